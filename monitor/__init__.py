@@ -1,0 +1,1 @@
+"""The Wayside Monitor service: station, hub, simulator and commands."""

@@ -1,0 +1,128 @@
+"""The readable result of `wayside analyze`."""
+
+from collections import Counter, defaultdict
+from dataclasses import dataclass, field
+
+from pydantic import JsonValue
+
+from monitor.events import Alarm, Event, Reading, Throw, rfc3339
+from rules.catalogue import Language, term
+
+_MOST_ALARMS = 200
+_MOST_THROWS = 10
+_HEADLINE_VALUES = ("clear_v", "residual_v", "generator_v", "carrier_hz", "ballast_ohm_km")
+
+
+@dataclass
+class _Episode:
+    alarm: Alarm
+    cleared: float | None = None
+    consequences: list[str] = field(default_factory=list)
+
+
+class Summary:
+    """Collects events in bounded memory, and words them."""
+
+    def __init__(self, language: Language, epoch: float) -> None:
+        self._language = language
+        self._epoch = epoch
+        self._episodes: list[_Episode] = []
+        self._open: dict[tuple[str, str], _Episode] = {}
+        self._raised = 0
+        self._unlisted: Counter[str] = Counter()
+        self._throws: dict[str, list[Throw]] = defaultdict(list)
+        self._throw_counts: Counter[str] = Counter()
+        self._ranges: dict[str, dict[str, tuple[float, float]]] = defaultdict(dict)
+
+    def add(self, event: Event) -> None:
+        if isinstance(event, Alarm):
+            self._add_alarm(event)
+        elif isinstance(event, Throw):
+            self._throw_counts[event.asset] += 1
+            self._throws[event.asset] = [*self._throws[event.asset][1 - _MOST_THROWS :], event]
+        elif isinstance(event, Reading):
+            self._add_reading(event)
+
+    def text(self, end: float) -> str:
+        """The summary of a recording that ends at this Unix time."""
+        start = f", {rfc3339(self._epoch)}" if self._epoch else ""
+        lines = [
+            f"{self._word('summary_recording')}: {self._clock(end)}{start}",
+            f"\n{self._word('summary_alarms')}: {self._raised}",
+        ]
+        for episode in self._episodes:
+            lines += self._alarm_lines(episode)
+        lines += [f"  + {count} × {key}" for key, count in self._unlisted.items()]
+        for asset, throws in self._throws.items():
+            count = self._throw_counts[asset]
+            lines.append(f"\n{asset}: {self._word('summary_throws')}: {count}")
+            lines += ["  …"] * (count > len(throws)) + [self._throw_line(t) for t in throws]
+        for asset, ranges in self._ranges.items():
+            lines.append(f"\n{asset}")
+            for name, (low, high) in ranges.items():
+                lines.append(f"  {self._word(name)}: {low:.4g} … {high:.4g}")
+        return "\n".join(lines)
+
+    def _add_alarm(self, alarm: Alarm) -> None:
+        key = (alarm.asset, alarm.code)
+        if not alarm.active:
+            if episode := self._open.pop(key, None):
+                episode.cleared = alarm.time
+            return
+        self._raised += 1
+        root = alarm.grouped_under
+        if root and (episode := self._open.get((root.asset, root.code))):
+            if " ".join(key) not in episode.consequences:
+                episode.consequences.append(" ".join(key))
+        elif len(self._episodes) < _MOST_ALARMS:
+            self._open[key] = _Episode(alarm)
+            self._episodes.append(self._open[key])
+        else:
+            self._unlisted[" ".join(key)] += 1
+
+    def _add_reading(self, reading: Reading) -> None:
+        for name, value in reading.values.items():
+            band = name.startswith("band_") and name.count("_") == 2
+            if value is not None and (band or name in _HEADLINE_VALUES):
+                low, high = self._ranges[reading.asset].get(name, (value, value))
+                self._ranges[reading.asset][name] = (min(low, value), max(high, value))
+
+    def _alarm_lines(self, episode: _Episode) -> list[str]:
+        alarm = episode.alarm
+        end = self._clock(episode.cleared) if episode.cleared else self._word("summary_active")
+        evidence = "; ".join(
+            f"{self._word(name)}: {self._value(value)}" for name, value in alarm.evidence.items()
+        )
+        priority = self._word(f"summary_{alarm.priority}")
+        lines = [
+            f"  {self._clock(alarm.time)} – {end}  {alarm.asset}  {alarm.code} [{priority}]",
+            f"      {alarm.text}",
+            f"      {evidence}",
+        ]
+        if alarm.cause:
+            lines.append(f"      {self._word('summary_cause')}: {self._word(alarm.cause)}")
+        if episode.consequences:
+            grouped = ", ".join(episode.consequences)
+            lines.append(f"      {self._word('summary_consequences')}: {grouped}")
+        return [*lines, f"      → {alarm.action}"]
+
+    def _throw_line(self, throw: Throw) -> str:
+        return (
+            f"  {self._clock(throw.time)}  {throw.duration_s:.2f} s  "
+            f"{throw.mean:.3g} {throw.unit} (max {throw.peak:.3g})  "
+            f"{self._word(throw.direction or '')}  {', '.join(throw.findings)}"
+        ).rstrip()
+
+    def _value(self, value: JsonValue) -> str:
+        if isinstance(value, list):
+            return ", ".join(map(self._value, value))
+        if isinstance(value, float):
+            return f"{value:.4g}"
+        return "?" if value is None else self._word(str(value))
+
+    def _word(self, name: str) -> str:
+        return term(name, self._language)
+
+    def _clock(self, time: float) -> str:
+        minutes, seconds = divmod(round(time - self._epoch), 60)
+        return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"

@@ -1,0 +1,1 @@
+"""The site file and the hub file, one module a table."""

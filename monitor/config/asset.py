@@ -1,0 +1,55 @@
+"""What all assets share in the site file: an id and wired inputs."""
+
+from typing import Annotated, Literal
+
+from pydantic import BeforeValidator, Field, PlainValidator, field_validator
+
+from drivers.settings import Settings
+
+
+def _number_as_text(value: object) -> object:
+    return str(value) if type(value) is int else value
+
+
+Id = Annotated[str, BeforeValidator(_number_as_text), Field(min_length=1, max_length=128)]
+
+
+def _channel(value: object) -> int | str:
+    if isinstance(value, str) or (type(value) is int and value >= 0):
+        return value
+    raise ValueError("should be a channel's name, or its index from 0")
+
+
+class Input(Settings):
+    """One channel of one source. Its value is `sample * scale + offset`."""
+
+    source: str
+    channel: Annotated[int | str, PlainValidator(_channel)]
+    kind: Literal["level", "waveform"] = "level"
+    scale: float = 1.0
+    offset: float = 0.0
+
+    @field_validator("scale")
+    @classmethod
+    def _not_blind(cls, scale: float) -> float:
+        if scale == 0:
+            raise ValueError("a scale of 0 would hide the signal")
+        return scale
+
+
+class Contact(Input):
+    """An input that is true above `threshold`, or below it with `invert`."""
+
+    threshold: float = 0.5
+    invert: bool = False
+
+
+class Asset(Settings):
+    """A track circuit, point or return current. Each kind narrows `inputs` to its own table."""
+
+    id: Id
+    inputs: Settings
+
+    def wired(self) -> dict[str, Input]:
+        """The inputs that are connected, by name."""
+        return {name: value for name, value in self.inputs if isinstance(value, Input)}

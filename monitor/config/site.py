@@ -1,0 +1,142 @@
+"""The site file: one station's sources and assets."""
+
+from collections import Counter
+from pathlib import Path
+from typing import Any, Literal, Self
+from urllib.parse import quote
+
+import platformdirs
+from pydantic import Field, field_validator, model_validator
+
+from drivers.errors import InputError
+from drivers.settings import RelativePath, Settings
+from monitor.config.asset import Asset, Id
+from monitor.config.delivery import BrokerSettings, JournalSettings, MqttSettings
+from monitor.config.hub import HubTables
+from monitor.config.loading import read_toml, validate
+from monitor.config.maintenance import MaintenanceWindow
+from monitor.config.point import Point
+from monitor.config.return_current import ReturnCurrent
+from monitor.config.sources import AnySource
+from monitor.config.track_circuit import TrackCircuit
+from monitor.events import STATION_ASSET, source_asset
+from rules.catalogue import Language, Priority, entries
+
+# In the order of processing: a circuit's diagnosis reads the return currents of the same moment.
+ASSET_TABLES = ("return_currents", "track_circuits", "points")
+MAX_ASSETS = 2000
+MAX_SOURCES = 256
+
+
+class SiteTable(Settings):
+    """`[site]`"""
+
+    id: Id
+    name: str | None = Field(default=None, max_length=200)
+    language: Language = "en"
+    mains_hz: Literal[50, 60] = 50
+    state_dir: RelativePath | None = None
+    learned: RelativePath | None = None
+    """A folder of learned state for `analyze` to start from. Black-box replays set it."""
+
+
+class AlarmOverride(Settings):
+    """`[alarms.<CODE>]`: departures from the catalogue."""
+
+    priority: Priority | None = None
+    on_delay_s: float | None = Field(default=None, ge=0)
+    off_delay_s: float | None = Field(default=None, ge=0)
+
+
+class ReadingSettings(Settings):
+    """`[readings]`: when the daemon publishes an asset's values."""
+
+    deadband_pct: float = Field(default=2.0, ge=0)
+    heartbeat_s: float = Field(default=30.0, ge=1, le=60)
+
+
+class BlackBoxSettings(Settings):
+    """`[black_box]`: raw samples kept around each alarm. A quota of 0 turns it off."""
+
+    quota_mb: float = Field(default=500.0, ge=0)
+    before_s: float = Field(default=45.0, ge=1, le=600)
+    after_s: float = Field(default=10.0, ge=1, le=600)
+
+
+class Site(HubTables):
+    """The whole file. The hub's tables apply when the station runs its own hub."""
+
+    site: SiteTable
+    mqtt: MqttSettings | None = None
+    broker: BrokerSettings = BrokerSettings()
+    journal: JournalSettings = JournalSettings()
+    readings: ReadingSettings = ReadingSettings()
+    black_box: BlackBoxSettings = BlackBoxSettings()
+    alarms: dict[str, AlarmOverride] = Field(default_factory=dict)
+    maintenance: tuple[MaintenanceWindow, ...] = ()
+    sources: dict[Id, AnySource] = Field(default_factory=dict, max_length=MAX_SOURCES)
+    track_circuits: tuple[TrackCircuit, ...] = ()
+    points: tuple[Point, ...] = ()
+    return_currents: tuple[ReturnCurrent, ...] = ()
+
+    def assets(self) -> list[tuple[str, Asset]]:
+        """Every asset, with the name of its table."""
+        return [(table, asset) for table in ASSET_TABLES for asset in getattr(self, table)]
+
+    @property
+    def state_dir(self) -> Path:
+        """Where the journal, learned state and black box are kept."""
+        default = platformdirs.user_state_path("wayside") / f"site-{quote(self.site.id, safe='')}"
+        return self.site.state_dir or default
+
+    @field_validator("alarms")
+    @classmethod
+    def _known_codes(cls, alarms: dict[str, AlarmOverride]) -> dict[str, AlarmOverride]:
+        if unknown := sorted(alarms.keys() - entries().keys()):
+            raise ValueError(f"no such alarm code: {', '.join(unknown)}")
+        return alarms
+
+    @model_validator(mode="after")
+    def _names_agree(self) -> Self:
+        used = Counter([STATION_ASSET, *map(source_asset, self.sources)])
+        for table, asset in self.assets():
+            place = f"{table}[{asset.id!r}]"
+            used[asset.id] += 1
+            if used[asset.id] > 1:
+                raise ValueError(f"{place}.id: another asset has this id")
+            for name, wire in asset.wired().items():
+                if wire.source not in self.sources:
+                    raise ValueError(
+                        f"{place}.inputs.{name}.source: there is no [sources.{wire.source}] table"
+                    )
+        return self
+
+
+def load_site(path: Path) -> Site:
+    """Read and validate a site file. Raises `InputError`."""
+    return parse_site(read_toml(path), path)
+
+
+def parse_site(tables: dict[str, Any], path: Path) -> Site:
+    """Validate the tables of the site file at `path`, with `[defaults]` applied."""
+    tables = dict(tables)
+    defaults = tables.pop("defaults", {})
+    if not isinstance(defaults, dict):
+        raise InputError(f"{path}: defaults: should be a table")
+    for name, shared in defaults.items():
+        if name not in ASSET_TABLES or not isinstance(shared, dict):
+            raise InputError(
+                f"{path}: defaults.{name}: should be a table named {' or '.join(ASSET_TABLES)}"
+            )
+    listed = {name: tables[name] for name in ASSET_TABLES if isinstance(tables.get(name), list)}
+    if sum(map(len, listed.values())) > MAX_ASSETS:
+        raise InputError(f"{path}: more than the limit of {MAX_ASSETS} assets")
+    for name, assets in listed.items():
+        tables[name] = [_merged(defaults.get(name, {}), asset) for asset in assets]
+    return validate(Site, tables, path)
+
+
+def _merged(shared: Any, own: Any) -> Any:
+    if not (isinstance(shared, dict) and isinstance(own, dict)):
+        return own
+    return shared | {key: _merged(shared.get(key), value) for key, value in own.items()}

@@ -1,0 +1,1 @@
+"""Streaming signal processing on arrays. Knows nothing of railways or I/O."""

@@ -1,0 +1,1 @@
+"""The control centre: store, alarm handling, time series, dashboard and feeds."""

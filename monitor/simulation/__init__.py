@@ -1,0 +1,1 @@
+"""Physical models of a station, offered as ordinary sources."""

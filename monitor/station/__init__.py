@@ -1,0 +1,1 @@
+"""The relay room: asset monitors, the pipeline, the journal and the daemon."""

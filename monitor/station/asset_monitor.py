@@ -1,0 +1,106 @@
+"""The contract between the pipeline and the monitor of one asset."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from pydantic import JsonValue
+
+from drivers.source import Samples
+from monitor.config.asset import Contact, Input
+from monitor.config.site import Site
+from monitor.station.framing import Frame
+from monitor.station.measurements import Measured, WaveRequest
+from monitor.station.outlet import Outlet, Tick
+
+
+class WiringError(Exception):
+    """An asset's table asks for what its sources cannot give."""
+
+    def __init__(self, key: str, cause: str) -> None:
+        super().__init__(f"{key}: {cause}")
+
+
+@dataclass(slots=True)
+class Signal:
+    """One input during the current tick. The pipeline updates it in place."""
+
+    wire: Input
+    rate_hz: float
+    channel: int
+    frame: Frame
+    level: float | None = None
+    """The scaled value: the tick's median, or what was measured on request. None is unknown.
+
+    A source slower than the tick holds its last value between samples.
+    """
+    clipped: bool = False
+    """The converter reached the end of its range, so `level` may be too small."""
+    measured: Measured | None = None
+
+    @property
+    def samples(self) -> Samples:
+        """The tick's scaled samples, which follow on from the last tick's. NaN is unknown."""
+        row: Samples = self.frame.samples[self.channel]
+        return row * self.wire.scale + self.wire.offset
+
+    @property
+    def start_s(self) -> float:
+        """The time of `samples[0]`."""
+        return self.frame.start_s
+
+    @property
+    def state(self) -> bool | None:
+        """A contact's state. None is unknown."""
+        if self.level is None or not isinstance(self.wire, Contact):
+            return None
+        return (self.level > self.wire.threshold) != self.wire.invert
+
+
+@dataclass(frozen=True, slots=True)
+class Surroundings:
+    """What a monitor is given when it is made."""
+
+    site: Site
+    signals: Mapping[str, Signal]
+    outlet: Outlet
+    peers: Mapping[str, "AssetMonitor"]
+    """Every monitor of the station by asset id. Complete by the first tick."""
+
+
+class AssetMonitor(ABC):
+    """Joins DSP to rules for one asset. Made as `Monitor(asset, surroundings)`; does no I/O."""
+
+    def __init__(self, surroundings: Surroundings) -> None:
+        self.signals = surroundings.signals
+        self.outlet = surroundings.outlet
+
+    @abstractmethod
+    def rules(self) -> dict[str, str | None]:
+        """Every code of this kind: None where the wiring supports it, or else what it lacks."""
+
+    @abstractmethod
+    def step(self, tick: Tick) -> None:
+        """Read `self.signals`, and report through `self.outlet`."""
+
+    def requests(self) -> dict[str, WaveRequest]:
+        """What to measure on waveform inputs. The others arrive as raw samples."""
+        return {}
+
+    def limits(self) -> dict[str, JsonValue]:
+        """The limits in force, by name, for the dashboard and reports."""
+        return {}
+
+    def finish(self, tick: Tick) -> None:  # noqa: B027
+        """The stream has ended: report what is still pending."""
+
+    def snapshot(self) -> dict[str, Any] | None:
+        """What was learned, as JSON with a `version`. It should change rarely: it goes to flash."""
+        return None
+
+    def restore(self, state: dict[str, Any]) -> None:  # noqa: B027
+        """Take back a snapshot, before the first tick. May raise on one that makes no sense."""
+
+    def relearn(self) -> None:  # noqa: B027
+        """Forget what was learned, because the asset has been worked on."""

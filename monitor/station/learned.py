@@ -1,0 +1,70 @@
+"""Keeps what monitors have learned: one JSON file an asset."""
+
+import hashlib
+import json
+import logging
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from drivers.errors import InputError
+
+log = logging.getLogger(__name__)
+
+FOLDER_NAME = "learned"
+FORMAT_VERSION = 1
+
+
+class LearnedStore:
+    """A folder of snapshots, and of requests to relearn that a running daemon picks up."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._saved: dict[str, bytes] = {}
+
+    def load(self, assets: Iterable[str]) -> dict[str, dict[str, Any]]:
+        """The snapshots of these assets. A damaged one is reported and left out."""
+        found = {}
+        for asset in assets:
+            path = self._path(asset, ".json")
+            try:
+                stored = json.loads(path.read_bytes())
+                if stored["format"] > FORMAT_VERSION:
+                    raise InputError(f"{path}: written by a newer release")
+                found[asset] = dict(stored["state"])
+            except (FileNotFoundError, NotADirectoryError):
+                continue
+            except (OSError, ValueError, KeyError, TypeError) as error:
+                log.warning("%s: learned state of %s is unreadable: %s", path, asset, error)
+        return found
+
+    def save(self, asset: str, state: dict[str, Any]) -> None:
+        """Write a snapshot if it has changed. A power loss leaves the old one or the new one."""
+        data = json.dumps({"format": FORMAT_VERSION, "asset": asset, "state": state}).encode()
+        digest = hashlib.sha256(data).digest()
+        if self._saved.get(asset) == digest:
+            return
+        self._folder.mkdir(parents=True, exist_ok=True)
+        draft = self._path(asset, ".draft")
+        with draft.open("wb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(self._path(asset, ".json"))
+        self._saved[asset] = digest
+
+    def request_relearn(self, asset: str) -> None:
+        """Ask the daemon to relearn an asset: within seconds, or when it next starts."""
+        self._folder.mkdir(parents=True, exist_ok=True)
+        self._path(asset, ".relearn").touch()
+
+    def relearn_requested(self, asset: str) -> bool:
+        return self._path(asset, ".relearn").exists()
+
+    def relearn_done(self, asset: str) -> None:
+        self._path(asset, ".relearn").unlink(missing_ok=True)
+
+    def _path(self, asset: str, suffix: str) -> Path:
+        # Ids are any text; a digest is a safe name on every file system.
+        return self._folder / (hashlib.sha256(asset.encode()).hexdigest()[:24] + suffix)

@@ -1,0 +1,41 @@
+"""What a monitor may ask to have measured on a waveform input, and what it gets back."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+from pydantic import JsonValue
+
+
+@dataclass(frozen=True, slots=True)
+class WaveRequest:
+    """`tone` is a keyed carrier under mains, `rms` a supply or relay, `ripple` a DC supply's."""
+
+    measure: Literal["tone", "rms", "ripple"]
+    carrier_hz: float = 0.0
+    modulation_hz: float = 0.0
+
+
+@dataclass(frozen=True, slots=True)
+class ToneReading:
+    """A keyed carrier over the latest window. Levels are RMS, in the input's unit."""
+
+    neighbours: dict[float, float]
+    """The level of each other standard carrier."""
+    interference: float | None
+    """What stands in the carrier's band during the keying pauses."""
+    keyed: bool | None
+    """Whether the energy in the band has this circuit's keying; None when there is too little."""
+    mains: float | None
+    """The level of the mains fundamental, before cancellation."""
+
+
+@dataclass(frozen=True, slots=True)
+class Measured:
+    """One tick's result for one request."""
+
+    level: float | None
+    tone: ToneReading | None = None
+    values: dict[str, float | None] = field(default_factory=dict)
+    """Spectral features. They join the asset's readings, prefixed with the input's name."""
+    spectrum: dict[str, JsonValue] | None = None
+    """Now and then: the spectrum before and after cancellation."""

@@ -1,0 +1,194 @@
+"""Blocks in, events out: the one pipeline behind live hardware, the simulator and recordings.
+
+It is synchronous, does no I/O and takes its time from the samples. All sources are cut into the
+same ticks, so the events do not depend on how the samples were split into blocks.
+"""
+
+import logging
+import math
+from collections.abc import Iterable, Mapping
+from pkgutil import resolve_name
+from typing import Any
+
+from drivers.errors import InputError
+from drivers.source import Block, Layout
+from monitor.config.asset import Asset
+from monitor.config.site import Site
+from monitor.events import STATION_ASSET, Alarm, Event, source_asset
+from monitor.station.asset_monitor import AssetMonitor, Surroundings, WiringError
+from monitor.station.asset_watch import ASSET_CODES, AssetWatch
+from monitor.station.outlet import Outlet, Tick
+from monitor.station.source_feed import SOURCE_CODES, SourceFeed
+from monitor.station.waveforms import LOOKAHEAD_TICKS
+
+log = logging.getLogger(__name__)
+
+# Named as text, so that a site loads only the libraries of the assets it has.
+MONITORS = {
+    "return_currents": "monitor.station.return_current:ReturnCurrentMonitor",
+    "track_circuits": "monitor.station.track_circuit:TrackCircuitMonitor",
+    "points": "monitor.station.point:PointMonitor",
+}
+
+TICK_S = 0.25
+"""Two whole keying periods at 8 Hz, and three at 12 Hz."""
+
+# After this many ticks with no data at all, the pipeline leaps to where the data resume.
+_IDLE_TICKS = 240
+
+
+class Pipeline:
+    """Call `feed` with each block, and collect the results with `take`."""
+
+    def __init__(
+        self, site: Site, layouts: Mapping[str, Layout], epoch: float = 0.0, start_s: float = 0.0
+    ) -> None:
+        """`epoch` is the Unix time of the timeline's zero. Raises `InputError` on bad wiring."""
+        fastest_hz = max((layout.rate_hz for layout in layouts.values()), default=math.inf)
+        length_s = TICK_S if fastest_hz > 1.001 else float(round(1 / fastest_hz))
+        self.site = site
+        self._cut = self._judged = math.floor(start_s / length_s)
+        self.tick = Tick(length_s, epoch, self._judged * length_s)
+        self._events: list[Event] = []
+        self.outlets: dict[str, Outlet] = {}
+        self.station = self._outlet(STATION_ASSET)
+        self._feeds = {
+            name: SourceFeed(layout, site.site.mains_hz, self._outlet(source_asset(name)))
+            for name, layout in layouts.items()
+        }
+        self.monitors: dict[str, AssetMonitor] = {}
+        self._watches = [self._watch(table, asset) for table, asset in site.assets()]
+        feeds = self._feeds.values()
+        self._lookahead = LOOKAHEAD_TICKS if any(f.needs_lookahead for f in feeds) else 0
+        self._idle = 0
+
+    def resume(self, active: Iterable[Alarm], learned: Mapping[str, dict[str, Any]]) -> None:
+        """Carry on from an earlier run. Alarms that nothing can judge any more are cleared."""
+        judged = {feed.outlet.asset: set(SOURCE_CODES) for feed in self._feeds.values()}
+        for name, monitor in self.monitors.items():
+            supported = (code for code, lack in monitor.rules().items() if lack is None)
+            judged[name] = {*ASSET_CODES, *supported}
+            if name in learned:
+                try:
+                    monitor.restore(learned[name])
+                except Exception as error:
+                    log.warning("%s: learned state is unusable, learning anew: %r", name, error)
+                    monitor.relearn()
+        for alarm in active:
+            if alarm.asset == STATION_ASSET or alarm.code in judged.get(alarm.asset, ()):
+                self.outlets[alarm.asset].active.add(alarm.code)
+            else:
+                cleared = {"active": False, "evidence": {"reason": "no_longer_monitored"}}
+                self._events.append(alarm.model_copy(update={"time": self.tick.time, **cleared}))
+
+    def describe(self) -> None:
+        """Emit the station's list of assets, and each asset's limits and rules."""
+        assets = {watch.outlet.asset: watch.kind for watch in self._watches}
+        assets |= {feed.outlet.asset: "source" for feed in self._feeds.values()}
+        self.station.detail("station", {"name": self.site.site.name, "assets": assets})
+        for watch in self._watches:
+            watch.describe()
+
+    def feed(self, source: str, block: Block) -> None:
+        """Take a block, and judge every tick that all sources have now delivered."""
+        self._feeds[source].add(block)
+        self._run()
+
+    def lose(self, source: str, reason: str | None = None) -> None:
+        """A source has ended or failed: go on without it until it delivers again."""
+        feed = self._feeds[source]
+        feed.awaited, feed.trouble = False, reason
+        self._run()
+
+    def advance(self, time_s: float) -> None:
+        """Judge all ticks up to this time, without the sources that are late for them."""
+        while (end_s := (self._cut + 1) * self.tick.length_s) <= time_s:
+            for feed in self._feeds.values():
+                feed.awaited &= feed.framer.covers(end_s)
+            self._step()
+        self._run()
+
+    def finish(self) -> None:
+        """Judge what is left: no more blocks will come."""
+        for feed in self._feeds.values():
+            feed.awaited = False
+        while any(feed.framer.next_sample_s < math.inf for feed in self._feeds.values()):
+            self._leap()
+            self._step()
+        for _ in range(self._lookahead):
+            self._step()
+        for watch in self._watches:
+            watch.guarded(watch.monitor.finish, self.tick)
+
+    def take(self) -> list[Event]:
+        """Remove and return the events so far."""
+        events = self._events.copy()
+        self._events.clear()
+        return events
+
+    def lead_s(self, source: str) -> float:
+        """How much of a source's data is waiting for the other sources."""
+        return self._feeds[source].framer.reach_s - self._cut * self.tick.length_s
+
+    def _outlet(self, asset: str) -> Outlet:
+        self.outlets[asset] = Outlet(self.site, asset, self.tick, self._events)
+        return self.outlets[asset]
+
+    def _watch(self, table: str, asset: Asset) -> AssetWatch:
+        try:
+            signals = {}
+            for name, wire in asset.wired().items():
+                try:
+                    signals[name] = self._feeds[wire.source].connect(wire)
+                except InputError as error:
+                    raise WiringError(f"inputs.{name}.channel", str(error)) from None
+            surroundings = Surroundings(self.site, signals, self._outlet(asset.id), self.monitors)
+            monitor: AssetMonitor = resolve_name(MONITORS[table])(asset, surroundings)
+            for name, request in monitor.requests().items():
+                self._feeds[signals[name].wire.source].measure(name, signals[name], request)
+        except WiringError as error:
+            raise InputError(f"{table}[{asset.id!r}].{error}") from None
+        self.monitors[asset.id] = monitor
+        return AssetWatch(table.removesuffix("s"), monitor, self._feeds)
+
+    def _run(self) -> None:
+        awaited = [feed.framer for feed in self._feeds.values() if feed.awaited]
+        while awaited:
+            if not all(framer.covers((self._cut + 1) * self.tick.length_s) for framer in awaited):
+                return
+            if self._idle >= _IDLE_TICKS and any(f.next_sample_s == math.inf for f in awaited):
+                return
+            if not self._leap():
+                self._step()
+
+    def _leap(self) -> bool:
+        if self._idle < _IDLE_TICKS:
+            return False
+        resumes_s = min(feed.framer.next_sample_s for feed in self._feeds.values())
+        ticks = math.floor(resumes_s / self.tick.length_s) - self._cut
+        if ticks <= 0:
+            return False
+        self._cut += ticks
+        self._judged += ticks
+        for feed in self._feeds.values():
+            feed.framer.skip(self._cut * self.tick.length_s)
+        return True
+
+    def _step(self) -> None:
+        tick, feeds = self.tick, self._feeds.values()
+        self._cut += 1
+        end_s = self._cut * tick.length_s
+        self._idle = 0 if any(f.framer.next_sample_s < end_s for f in feeds) else self._idle + 1
+        for feed in feeds:
+            feed.cut(end_s)
+        if self._cut - self._judged <= self._lookahead:
+            return
+        self._judged += 1
+        tick.end_s = self._judged * tick.length_s
+        for feed in feeds:
+            feed.step(tick)
+        for watch in self._watches:
+            watch.step(tick)
+        if tick.end_s.is_integer():
+            for outlet in self.outlets.values():
+                outlet.reading()

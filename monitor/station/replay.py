@@ -1,0 +1,71 @@
+"""Runs the pipeline over recordings at full speed."""
+
+import heapq
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from pathlib import Path
+
+from drivers.errors import InputError
+from drivers.source import Block, Recording
+from monitor.config.site import Site
+from monitor.events import Event
+from monitor.station.assembly import assemble, read_layouts
+from monitor.station.learned import LearnedStore
+
+# Events wait in memory while a block is judged, so a slow source's long blocks are cut up.
+_LONGEST_BLOCK_TICKS = 256
+
+
+class Replay:
+    """One pass over a site's recordings. Those that tell their start time are aligned by it."""
+
+    def __init__(self, site: Site, path: Path) -> None:
+        self._recordings: dict[str, Recording] = {}
+        for name, source in site.sources.items():
+            if not isinstance(source, Recording):
+                raise InputError(
+                    f"{path}: sources.{name}.driver: {source.driver} is a live device. "
+                    'Capture it with `wayside record`, and name the file with driver = "file"'
+                )
+            self._recordings[name] = source
+        self._layouts = read_layouts(site, path)
+        starts = [x.start_time for x in self._layouts.values() if x.start_time is not None]
+        self.epoch = min(starts, default=0.0)
+        """The Unix time at which the recordings start; 0 where none tells."""
+        self.pipeline = assemble(site, path, self._layouts, self.epoch)
+        self.failures: list[InputError] = []
+        """Recordings that broke off. The others are still read to their end."""
+        if site.site.learned:
+            self.pipeline.resume((), LearnedStore(site.site.learned).load(self.pipeline.monitors))
+
+    def events(self, on_progress: Callable[[float], None] = lambda _: None) -> Iterator[Event]:
+        """Yield every event. `on_progress` is told the share done, 0 to 1."""
+        pipeline = self.pipeline
+        pipeline.describe()
+        done = dict.fromkeys(self._recordings, 0.0)
+        streams = [self._blocks(name) for name in self._recordings]
+        for _, name, block in heapq.merge(*streams, key=lambda item: item[0]):
+            if block is None:
+                pipeline.lose(name)
+            else:
+                pipeline.feed(name, block)
+            done[name] = 1.0 if block is None else block.progress or done[name]
+            on_progress(sum(done.values()) / len(done))
+            yield from pipeline.take()
+        pipeline.finish()
+        yield from pipeline.take()
+
+    def _blocks(self, name: str) -> Iterator[tuple[float, str, Block | None]]:
+        """A recording's blocks, each with the time reached before it, and then None."""
+        layout = self._layouts[name]
+        offset_s = 0.0 if layout.start_time is None else layout.start_time - self.epoch
+        step = max(1, round(_LONGEST_BLOCK_TICKS * self.pipeline.tick.length_s * layout.rate_hz))
+        reach_s = 0.0
+        try:
+            for block in self._recordings[name].blocks():
+                for part in block.split(step, layout.rate_hz):
+                    yield reach_s, name, replace(part, start_s=part.start_s + offset_s)
+                    reach_s = part.start_s + offset_s + part.samples.shape[1] / layout.rate_hz
+        except InputError as error:
+            self.failures.append(error)
+        yield reach_s, name, None

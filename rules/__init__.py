@@ -1,0 +1,1 @@
+"""Railway knowledge as pure code, with no I/O and no signal processing."""

@@ -1,0 +1,54 @@
+"""The alarm catalogue: priority, delays and wording of every code, in English and Ukrainian.
+
+Each TOML file here holds one family. `[codes.<CODE>]` describes an alarm, and `[terms]` words
+the names that appear in readings and evidence, and the values that evidence can take.
+"""
+
+import tomllib
+from dataclasses import dataclass
+from functools import cache
+from importlib.resources import files
+from typing import Any, Literal
+
+Language = Literal["en", "uk"]
+Priority = Literal["critical", "high", "low"]
+
+
+@dataclass(frozen=True, slots=True)
+class Entry:
+    """One alarm code."""
+
+    code: str
+    priority: Priority
+    text: dict[Language, str]
+    action: dict[Language, str]
+    on_delay_s: float
+    """How long the condition must hold before the alarm is raised."""
+    off_delay_s: float
+    """How long the condition must be absent before the alarm clears."""
+
+
+@cache
+def _families() -> list[dict[str, Any]]:
+    found = sorted((f for f in files(__name__).iterdir() if f.name.endswith(".toml")), key=str)
+    return [tomllib.loads(family.read_text(encoding="utf-8")) for family in found]
+
+
+@cache
+def entries() -> dict[str, Entry]:
+    """Every alarm, by code."""
+    return {
+        code: Entry(code, **fields)
+        for family in _families()
+        for code, fields in family.get("codes", {}).items()
+    }
+
+
+@cache
+def _terms() -> dict[str, dict[Language, str]]:
+    return {name: words for family in _families() for name, words in family["terms"].items()}
+
+
+def term(name: str, language: Language) -> str:
+    """Word a value name or a cause. A name from a newer release is returned as it is."""
+    return _terms().get(name, {}).get(language, name)

@@ -1,0 +1,66 @@
+import os
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from tests.processes import Mosquitto, Processes, VictoriaMetrics
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    max_examples=60,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+NO_OUTSIDE_DATA = "the outside recordings are absent: set WAYSIDE_DATA to their folder"
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    """With WAYSIDE_NO_SKIPS set, a missing program is a failure. Outside data is not ours."""
+    report = yield
+    strict = os.environ.get("WAYSIDE_NO_SKIPS")
+    if strict and report.skipped and NO_OUTSIDE_DATA not in str(report.longrepr):
+        report.outcome = "failed"
+        report.longrepr = f"no skip is allowed here: {report.longrepr}"
+    return report
+
+
+@pytest.fixture(autouse=True)
+def _private_state_folder(tmp_path_factory, monkeypatch):
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path_factory.mktemp("state")))
+
+
+@pytest.fixture(scope="session")
+def outside_data():
+    """The folder of recordings that others measured, which the project may not redistribute."""
+    beside = Path(__file__).resolve().parents[2] / "shared" / "data"
+    folder = Path(os.environ.get("WAYSIDE_DATA", beside))
+    if not folder.is_dir():
+        pytest.skip(NO_OUTSIDE_DATA)
+    return folder
+
+
+@pytest.fixture
+def processes(tmp_path):
+    """Starts programs, and ends them when the test ends."""
+    with Processes(tmp_path) as started:
+        yield started
+
+
+@pytest.fixture
+def mosquitto(processes):
+    return Mosquitto(processes).start()
+
+
+@pytest.fixture
+def victoria(processes):
+    return VictoriaMetrics(processes).start()
