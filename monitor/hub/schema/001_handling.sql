@@ -1,4 +1,4 @@
--- What operators did. Times are Unix seconds.
+-- What operators did, and who they are. Times are Unix seconds.
 
 CREATE TABLE maintenance_windows (
     id      INTEGER PRIMARY KEY AUTOINCREMENT,
@@ -9,3 +9,44 @@ CREATE TABLE maintenance_windows (
     author  TEXT NOT NULL,
     comment TEXT NOT NULL
 );
+CREATE INDEX maintenance_by_site ON maintenance_windows (site, ends);
+
+-- Rows are only ever added.
+CREATE TABLE audit (
+    id      INTEGER PRIMARY KEY AUTOINCREMENT,
+    time    REAL NOT NULL,
+    author  TEXT NOT NULL,
+    action  TEXT NOT NULL,
+    site    TEXT,
+    asset   TEXT,
+    code    TEXT,
+    until   REAL,  -- the end of a shelving or a maintenance window
+    comment TEXT NOT NULL
+);
+CREATE INDEX audit_by_alarm ON audit (site, asset, code);
+
+CREATE TABLE users (
+    name          TEXT PRIMARY KEY,
+    role          TEXT NOT NULL,
+    password_hash TEXT NOT NULL  -- Argon2id
+);
+
+-- Browser logins and API tokens. Only the SHA-256 of each secret is kept.
+CREATE TABLE logins (
+    digest  TEXT PRIMARY KEY,
+    name    TEXT NOT NULL,  -- users.name
+    expires REAL NOT NULL
+);
+
+CREATE TABLE tokens (
+    name    TEXT PRIMARY KEY,
+    role    TEXT NOT NULL,
+    digest  TEXT NOT NULL UNIQUE,
+    created REAL NOT NULL
+);
+
+-- The alarm figures read a month of raises from this index alone, without parsing any payload.
+CREATE INDEX alarm_changes ON events (
+    time, site, asset, name, json_extract(payload, '$.active'),
+    json_extract(payload, '$.grouped_under') IS NULL AND json_extract(payload, '$.test') IS NULL
+) WHERE type = 'alarm';

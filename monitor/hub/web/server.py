@@ -1,0 +1,81 @@
+"""Runs the dashboard inside the hub's event loop."""
+
+import asyncio
+import errno
+import logging
+import socket
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import uvicorn
+
+from drivers.errors import InputError
+from monitor.config.web import WebSettings
+from monitor.hub.context import HubContext
+from monitor.hub.web.app import build_app
+
+log = logging.getLogger(__name__)
+
+
+class _Server(uvicorn.Server):
+    @contextmanager
+    def capture_signals(self) -> Iterator[None]:
+        # Signals belong to the service that this is a part of.
+        yield
+
+
+async def serve_web(context: HubContext) -> None:
+    """Serve until cancelled. Raises `InputError` if the `[web]` table cannot be obeyed."""
+    settings = context.settings.web
+    with build_app(context) as app:
+        config = uvicorn.Config(
+            app,
+            lifespan="off",
+            ws="none",
+            log_config=None,
+            access_log=False,
+            server_header=False,
+            forwarded_allow_ips=[str(network) for network in settings.trusted_proxies],
+            ssl_certfile=settings.cert_file,
+            ssl_keyfile=settings.key_file,
+            timeout_graceful_shutdown=1,
+        )
+        try:
+            config.load()
+        except OSError as error:
+            raise InputError(
+                f"web.cert_file: {settings.cert_file} and its key cannot be used: {error}"
+            ) from None
+        with _listen(settings) as listener:
+            context.web_url = _address(settings, listener)
+            log.info("the dashboard is at %s", context.web_url)
+            await _run(_Server(config), listener)
+
+
+async def _run(server: _Server, listener: socket.socket) -> None:
+    serving = asyncio.create_task(server.serve([listener]))
+    try:
+        await asyncio.shield(serving)
+    finally:
+        server.should_exit = True
+        await serving
+
+
+def _listen(settings: WebSettings) -> socket.socket:
+    host, port = settings.host, settings.port
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    try:
+        return socket.create_server((host, port), family=family)
+    except OSError as error:
+        if error.errno != errno.EADDRINUSE or "port" in settings.model_fields_set:
+            raise InputError(f"web: cannot listen on {host}:{port}: {error.strerror}") from None
+    log.warning("port %d is in use, so the dashboard takes a free one", port)
+    return socket.create_server((host, 0), family=family)
+
+
+def _address(settings: WebSettings, listener: socket.socket) -> str:
+    host, port = listener.getsockname()[:2]
+    if host in ("0.0.0.0", "::"):
+        host = socket.gethostname()
+    scheme = "https" if settings.cert_file else "http"
+    return f"{scheme}://[{host}]:{port}" if ":" in host else f"{scheme}://{host}:{port}"
