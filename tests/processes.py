@@ -7,12 +7,14 @@ import shutil
 import socket
 import subprocess
 import sys
+import threading
 import time
 import urllib.parse
 import urllib.request
 from pathlib import Path
 
 import pytest
+from paho.mqtt import client as paho
 
 WAYSIDE = Path(sys.executable).parent / "wayside"
 
@@ -145,3 +147,35 @@ class VictoriaMetrics(_Server):
         query = urllib.parse.urlencode({"match[]": selector})
         lines = http_get(f"{self.url}/api/v1/export?{query}").splitlines()
         return [json.loads(line) for line in lines]
+
+
+class Subscriber:
+    """A plain MQTT client, as an integrator would write. Each payload also gets its `topic`."""
+
+    def __init__(self, port):
+        self._heard = []
+        subscribed = threading.Event()
+        self._client = paho.Client(paho.CallbackAPIVersion.VERSION2)
+        self._client.on_connect = lambda client, *_: client.subscribe("wayside/v1/#", 1)
+        self._client.on_subscribe = lambda *_: subscribed.set()
+        self._client.on_message = self._hear
+        self._client.connect("127.0.0.1", port)
+        self._client.loop_start()
+        assert subscribed.wait(30)
+
+    def _hear(self, _client, _data, message):
+        if message.payload:
+            self._heard.append(json.loads(message.payload) | {"topic": message.topic})
+
+    def all(self, **fields):
+        return [event for event in list(self._heard) if fields.items() <= event.items()]
+
+    def wait(self, **fields):
+        return eventually(lambda: self.all(**fields), fields)[0]
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self._client.disconnect()
+        self._client.loop_stop()

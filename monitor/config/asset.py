@@ -53,3 +53,7 @@ class Asset(Settings):
     def wired(self) -> dict[str, Input]:
         """The inputs that are connected, by name."""
         return {name: value for name, value in self.inputs if isinstance(value, Input)}
+
+    def related(self) -> tuple[str, ...]:
+        """The ids of the other assets that this one's diagnosis reads."""
+        return ()

@@ -15,6 +15,12 @@ from drivers.text import decode_text
 
 MAX_FILE_BYTES = 4 * 2**20
 _MAX_PROBLEMS_SHOWN = 20
+_SLIPS = {
+    r"=\s*-?\d+,\d": "write numbers with a decimal point, not a comma",
+    "[“”«»„‘’]": 'use straight quotes (")',
+    "\u00a0": "replace the non-breaking space with an ordinary one",
+    r'=\s*"[^"]*\\': "write a path with / or between single quotes",
+}
 
 Model = TypeVar("Model", bound=Settings)
 
@@ -32,9 +38,16 @@ def read_toml(path: Path) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except ValueError as error:
-        raise InputError(f"{path}: not valid TOML: {error}") from None
+        raise InputError(f"{path}: not valid TOML: {error}{_hint(text, str(error))}") from None
     except RecursionError:
         raise InputError(f"{path}: not valid TOML: nested too deeply") from None
+
+
+def _hint(text: str, error: str) -> str:
+    """Name the usual slip on the line that the parser refused."""
+    number = re.search(r"at line (\d+)", error)
+    line = text.split("\n")[int(number[1]) - 1 if number else -1]
+    return next((f": {hint}" for slip, hint in _SLIPS.items() if re.search(slip, line)), "")
 
 
 def validate(model: type[Model], tables: dict[str, Any], path: Path) -> Model:
@@ -59,6 +72,8 @@ def _problem(model: type[BaseModel], tables: dict[str, Any], item: ErrorDetails)
             cause = "this key is required"
         case "model_type" | "dict_type":
             cause = "should be a table"
+        case "tuple_type" | "list_type":
+            cause = "should be a list: [a, b], or tables headed with double brackets"
         case _:
             cause = item["msg"].removeprefix("Value error, ").replace("Input should", "should")
     key = _key(tables, item["loc"])

@@ -53,6 +53,7 @@ class ReadingSettings(Settings):
 
     deadband_pct: float = Field(default=2.0, ge=0)
     heartbeat_s: float = Field(default=30.0, ge=1, le=60)
+    spectrum_s: float = Field(default=600.0, ge=0)
 
 
 class BlackBoxSettings(Settings):
@@ -61,6 +62,8 @@ class BlackBoxSettings(Settings):
     quota_mb: float = Field(default=500.0, ge=0)
     before_s: float = Field(default=45.0, ge=1, le=600)
     after_s: float = Field(default=10.0, ge=1, le=600)
+    memory_mb: float = Field(default=64.0, gt=0)
+    """With many fast channels, this and not `before_s` sets how far back a capture reaches."""
 
 
 class Site(HubTables):

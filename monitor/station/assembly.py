@@ -19,11 +19,9 @@ def read_layouts(site: Site, path: Path) -> dict[str, Layout]:
     return layouts
 
 
-def assemble(
-    site: Site, path: Path, layouts: dict[str, Layout], epoch: float = 0.0, start_s: float = 0.0
-) -> Pipeline:
+def assemble(site: Site, path: Path, layouts: dict[str, Layout], epoch: float = 0.0) -> Pipeline:
     """Build the pipeline of the site file at `path`."""
     try:
-        return Pipeline(site, layouts, epoch, start_s)
+        return Pipeline(site, layouts, epoch)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None

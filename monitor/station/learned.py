@@ -32,19 +32,24 @@ class LearnedStore:
                 stored = json.loads(path.read_bytes())
                 if stored["format"] > FORMAT_VERSION:
                     raise InputError(f"{path}: written by a newer release")
-                found[asset] = dict(stored["state"])
+                if stored["state"] is not None:
+                    found[asset] = dict(stored["state"])
             except (FileNotFoundError, NotADirectoryError):
                 continue
             except (OSError, ValueError, KeyError, TypeError) as error:
                 log.warning("%s: learned state of %s is unreadable: %s", path, asset, error)
         return found
 
-    def save(self, asset: str, state: dict[str, Any]) -> None:
-        """Write a snapshot if it has changed. A power loss leaves the old one or the new one."""
+    def save(self, asset: str, state: dict[str, Any] | None) -> bytes:
+        """Write a snapshot if it has changed, and return it as stored."""
         data = json.dumps({"format": FORMAT_VERSION, "asset": asset, "state": state}).encode()
-        digest = hashlib.sha256(data).digest()
-        if self._saved.get(asset) == digest:
-            return
+        if self._saved.get(asset) != data:
+            self.write(asset, data)
+            self._saved[asset] = data
+        return self._saved[asset]
+
+    def write(self, asset: str, data: bytes) -> None:
+        """Store what `save` returned. A power loss leaves the old snapshot or the new one."""
         self._folder.mkdir(parents=True, exist_ok=True)
         draft = self._path(asset, ".draft")
         with draft.open("wb") as file:
@@ -52,7 +57,6 @@ class LearnedStore:
             file.flush()
             os.fsync(file.fileno())
         draft.replace(self._path(asset, ".json"))
-        self._saved[asset] = digest
 
     def request_relearn(self, asset: str) -> None:
         """Ask the daemon to relearn an asset: within seconds, or when it next starts."""

@@ -60,23 +60,30 @@ class Outlet:
         self._entries: dict[str, Entry] = {}
 
     def judge(
-        self, code: str, holds: bool | None, why: Explanation, delay_s: float | None = None
+        self,
+        code: str,
+        holds: bool | None,
+        why: Explanation,
+        delay_s: float | None = None,
+        elapsed_s: float | None = None,
     ) -> None:
         """State a condition, on every tick. None is unknown: it neither raises nor clears.
 
         `delay_s` lengthens the delay that applies, for a moment that calls for more patience.
+        `elapsed_s` is the time since the last judgement, where that is not one tick.
         """
         if holds is None:
             return
         active = code in self.active
         if holds == active:
             if code in self._held_s:
-                self._held_s[code] -= _FORGETTING * self._tick.length_s
+                self._held_s[code] -= _FORGETTING * (elapsed_s or self._tick.length_s)
                 if active or self._held_s[code] < 0:
                     del self._held_s[code]
             return
         entry = self.entry(code)
-        held_s = self._held_s.get(code, -self._tick.length_s) + self._tick.length_s
+        step_s = elapsed_s or self._tick.length_s
+        held_s = self._held_s.get(code, -step_s) + step_s
         self._held_s[code] = held_s
         if held_s >= max(entry.off_delay_s if active else entry.on_delay_s, delay_s or 0):
             self.set(code, holds, why)

@@ -6,7 +6,7 @@ same ticks, so the events do not depend on how the samples were split into block
 
 import logging
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pkgutil import resolve_name
 from typing import Any
 
@@ -17,6 +17,7 @@ from monitor.config.site import Site
 from monitor.events import STATION_ASSET, Alarm, Event, source_asset
 from monitor.station.asset_monitor import AssetMonitor, Surroundings, WiringError
 from monitor.station.asset_watch import ASSET_CODES, AssetWatch
+from monitor.station.framing import Frame
 from monitor.station.outlet import Outlet, Tick
 from monitor.station.source_feed import SOURCE_CODES, SourceFeed
 from monitor.station.waveforms import LOOKAHEAD_TICKS
@@ -40,15 +41,13 @@ _IDLE_TICKS = 240
 class Pipeline:
     """Call `feed` with each block, and collect the results with `take`."""
 
-    def __init__(
-        self, site: Site, layouts: Mapping[str, Layout], epoch: float = 0.0, start_s: float = 0.0
-    ) -> None:
+    def __init__(self, site: Site, layouts: Mapping[str, Layout], epoch: float = 0.0) -> None:
         """`epoch` is the Unix time of the timeline's zero. Raises `InputError` on bad wiring."""
         fastest_hz = max((layout.rate_hz for layout in layouts.values()), default=math.inf)
         length_s = TICK_S if fastest_hz > 1.001 else float(round(1 / fastest_hz))
         self.site = site
-        self._cut = self._judged = math.floor(start_s / length_s)
-        self.tick = Tick(length_s, epoch, self._judged * length_s)
+        self._cut = self._judged = 0
+        self.tick = Tick(length_s, epoch)
         self._events: list[Event] = []
         self.outlets: dict[str, Outlet] = {}
         self.station = self._outlet(STATION_ASSET)
@@ -61,6 +60,8 @@ class Pipeline:
         feeds = self._feeds.values()
         self._lookahead = LOOKAHEAD_TICKS if any(f.needs_lookahead for f in feeds) else 0
         self._idle = 0
+        self.tap: Callable[[Mapping[str, Frame]], None] | None = None
+        """Is shown the raw frames of each tick, by source."""
 
     def resume(self, active: Iterable[Alarm], learned: Mapping[str, dict[str, Any]]) -> None:
         """Carry on from an earlier run. Alarms that nothing can judge any more are cleared."""
@@ -179,8 +180,9 @@ class Pipeline:
         self._cut += 1
         end_s = self._cut * tick.length_s
         self._idle = 0 if any(f.framer.next_sample_s < end_s for f in feeds) else self._idle + 1
-        for feed in feeds:
-            feed.cut(end_s)
+        frames = {name: feed.cut(end_s) for name, feed in self._feeds.items()}
+        if self.tap:
+            self.tap(frames)
         if self._cut - self._judged <= self._lookahead:
             return
         self._judged += 1
@@ -190,5 +192,7 @@ class Pipeline:
         for watch in self._watches:
             watch.step(tick)
         if tick.end_s.is_integer():
-            for outlet in self.outlets.values():
-                outlet.reading()
+            for watch in self._watches:
+                watch.outlet.reading()
+            for feed in feeds:
+                feed.outlet.reading()

@@ -7,6 +7,7 @@ from collections import deque
 import numpy as np
 
 from drivers.source import Block, Layout, Samples
+from drivers.timebase import RATE_TOLERANCE
 from monitor.config.asset import Input
 from monitor.station.asset_monitor import Signal, WiringError
 from monitor.station.framing import Frame, Framer
@@ -17,7 +18,6 @@ from monitor.station.waveforms import WaveformMeters, refusal
 log = logging.getLogger(__name__)
 
 SOURCE_CODES = ("SYS_SOURCE_SILENT", "SYS_SOURCE_RATE", "SYS_SOURCE_LOSS", "SYS_MONITOR_FAULT")
-_RATE_TOLERANCE = 0.02
 _LOSS_LIMIT = 0.02
 _LOSS_AVERAGING_S = 10.0
 
@@ -70,12 +70,15 @@ class SourceFeed:
         self._gaps += block.gap
         self._measured_rate_hz = block.measured_rate_hz
 
-    def cut(self, time_s: float) -> None:
+    def cut(self, time_s: float) -> Frame:
         """Take the samples up to this time, and run the waveform meters on them."""
         frame = self.framer.cut(time_s)
         self._ahead.append(frame)
-        if not self._requests:
-            return
+        if self._requests:
+            self._measure(frame)
+        return frame
+
+    def _measure(self, frame: Frame) -> None:
         try:
             if self._meters is None:
                 requests = [request for _, request in self._requests]
@@ -135,7 +138,7 @@ class SourceFeed:
         if self.delivering:
             outlet.judge("SYS_SOURCE_LOSS", self._loss > _LOSS_LIMIT, self._why)
             if measured_hz is not None:
-                wrong = abs(measured_hz / self.layout.rate_hz - 1) > _RATE_TOLERANCE
+                wrong = abs(measured_hz / self.layout.rate_hz - 1) > RATE_TOLERANCE
                 outlet.judge("SYS_SOURCE_RATE", wrong, self._why)
 
     def _why(self) -> Finding:

@@ -10,7 +10,7 @@ def command(
     file: Annotated[Path, typer.Argument(metavar="SITE.toml", help="A site with file sources.")],
     as_json: Annotated[bool, typer.Option("--json", help="Print one event a line.")] = False,
     details: Annotated[
-        bool, typer.Option("--details", help="With --json: also print `detail` events.")
+        bool, typer.Option("--details", help="With --json: add `detail` events and source health.")
     ] = False,
     report: Annotated[
         Path | None, typer.Option(metavar="OUT.html", help="Write a page with plots.")
@@ -28,6 +28,7 @@ def command(
     site = load_site(file)
     replay = Replay(site, file)
     summary = Summary(site.site.language, replay.epoch)
+    assets = replay.pipeline.monitors
     page = None
     if report:
         from monitor.hub.reports.recording import RecordingReport
@@ -39,7 +40,11 @@ def command(
                 page.add(event)
             if not as_json:
                 summary.add(event)
-            elif details or event.type != "detail":
+            elif (
+                details
+                or event.type == "alarm"
+                or (event.type != "detail" and event.asset in assets)
+            ):
                 line = event.payload() | {"t": round(event.time - replay.epoch, 3)}
                 print(json.dumps(line, separators=(",", ":")))
     if not as_json:
