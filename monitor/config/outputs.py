@@ -1,17 +1,94 @@
 """Where a hub sends events, and how long it keeps them."""
 
-from drivers.settings import Settings
+import os
+from typing import Annotated, Literal, get_args
+from urllib.parse import urlsplit
+
+from pydantic import Field, SecretStr, field_validator
+
+from drivers.settings import RelativePath, Settings
+from monitor.config.asset import Id
+from rules.catalogue import Language, Priority
+
+AssetKind = Literal["track_circuit", "point", "return_current", "system"]
+"""`system` is a source, a station or the hub itself."""
+
+_Days = Annotated[float, Field(gt=0, le=36_500)]
+
+
+def _secret(value: SecretStr | None, file: RelativePath | None, env: str | None) -> str:
+    if value:
+        return value.get_secret_value()
+    return file.read_text().strip() if file else os.environ[env] if env else ""
 
 
 class InfluxSettings(Settings):
-    """`[influxdb]`"""
+    """`[influxdb]`: a server that takes InfluxDB 2's write API."""
 
     url: str
+    org: str = Field(default="wayside", min_length=1)
+    bucket: str = Field(default="wayside", min_length=1)
+    token: SecretStr | None = None
+    token_file: RelativePath | None = None
+    token_env: str | None = None
+    ca_file: RelativePath | None = None
+    timeout_s: float = Field(default=20.0, gt=0, le=600)
+    settle_s: float = Field(default=60.0, ge=1, le=86_400)
+    """How long after acknowledging an event the server can still lose it in a crash."""
+
+    @property
+    def destination(self) -> str:
+        """Names where events go. A new destination is sent all that the store holds."""
+        return f"{self.url} {self.org} {self.bucket}"
+
+    def read_token(self) -> str:
+        return _secret(self.token, self.token_file, self.token_env)
+
+    @field_validator("url")
+    @classmethod
+    def _a_server(cls, url: str) -> str:
+        try:
+            parts = urlsplit(url)
+            valid = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
+        except ValueError:
+            valid = False
+        if not valid or parts.query or parts.fragment or not url.isprintable() or " " in url:
+            raise ValueError("should be like http://127.0.0.1:8086")
+        if "@" in parts.netloc:
+            raise ValueError("should hold no user or password: use token_file or token_env")
+        return url.rstrip("/").removesuffix("/api/v2/write")
 
 
 class RetentionSettings(Settings):
-    """`[retention]`"""
+    """`[retention]`: the defaults suit a hub embedded in a station, on flash storage."""
+
+    readings_days: _Days = 14.0
+    throws_days: _Days = 730.0
+    rollups_days: _Days = 730.0
+    alarms_days: _Days = 1825.0
+    max_mb: float = Field(default=2048.0, ge=1)
+    min_free_mb: float = Field(default=100.0, ge=0)
 
 
 class FeedSettings(Settings):
-    """`[[feeds]]`"""
+    """`[[feeds]]`: one address, and the alarms that it is told of."""
+
+    name: Id
+    url: SecretStr | None = None
+    url_file: RelativePath | None = None
+    url_env: str | None = None
+    sites: tuple[Id, ...] | None = Field(default=None, min_length=1)
+    asset_kinds: tuple[AssetKind, ...] | None = Field(default=None, min_length=1)
+    priorities: tuple[Priority, ...] = Field(default=get_args(Priority), min_length=1)
+    language: Language | None = None
+    """By default an alarm is worded as its station worded it."""
+    clears: bool = True
+    escalate_after_s: float | None = Field(default=None, gt=0)
+    """Send only the alarms that nobody has acknowledged in this time."""
+    digest_after: int = Field(default=5, ge=1, le=1000)
+    digest_window_s: float = Field(default=60.0, gt=0, le=86_400)
+    late_after_s: float = Field(default=900.0, gt=0)
+    """An alarm that took longer than this to reach the hub is backfill."""
+
+    def read_url(self) -> str:
+        return _secret(self.url, self.url_file, self.url_env)

@@ -1,0 +1,182 @@
+"""What one feed has to say: raises are queued, and judged by the alarm's present state."""
+
+import json
+import sqlite3
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from monitor.config.outputs import AssetKind, FeedSettings
+from monitor.events import Alarm
+from monitor.hub.alarm_state import suppression
+
+_INTAKE_ROWS = 500
+# A root may be raised in the same moment as its consequences, and arrive after them.
+_WAIT_FOR_ROOT_S = 2.0
+# An old raise may have its clear further on in the same backlog.
+_WAIT_FOR_BACKLOG_S = 20.0
+_KIND_BY_CODE: dict[str, AssetKind] = {
+    "FR": "track_circuit",
+    "TC_": "track_circuit",
+    "PT_": "point",
+    "EMC_": "return_current",
+}
+_ONE_CALL = "feed = ? AND site = ? AND asset = ? AND code = ?"
+
+
+@dataclass(frozen=True)
+class Call:
+    """News of one alarm."""
+
+    alarm: Alarm
+    """Its latest raise."""
+    raises: int
+    """How many raises are news. With none, only the clear is."""
+    cleared_at: float | None
+    late: bool
+
+
+class Calls:
+    """One feed's queue, which is kept in the store."""
+
+    def __init__(
+        self, connection: sqlite3.Connection, settings: FeedSettings, started: float
+    ) -> None:
+        """A feed that the store does not know begins with what arrived after `started`."""
+        self._connection = connection
+        self._settings = settings
+        with connection:
+            connection.execute(
+                "INSERT OR IGNORE INTO feed_progress (feed, cursor) VALUES (?, coalesce(("
+                "SELECT cursor FROM events WHERE type = 'alarm' AND received < ? "
+                "ORDER BY cursor DESC LIMIT 1), 0))",
+                (settings.name, started),
+            )
+
+    def take_in(self) -> None:
+        """Queue the new raises that are routed to this feed."""
+        name = self._settings.name
+        while rows := self._connection.execute(
+            "SELECT cursor, received, events.payload, episode FROM events LEFT JOIN alarms "
+            "ON alarms.site = events.site AND alarms.asset = events.asset AND code = name "
+            "WHERE type = 'alarm' AND cursor > (SELECT cursor FROM feed_progress WHERE feed = ?) "
+            "ORDER BY cursor LIMIT ?",
+            (name, _INTAKE_ROWS),
+        ).fetchall():
+            queued = list(filter(None, map(self._queued, rows)))
+            with self._connection:
+                # An alarm that chatters keeps its first deadline, or it would never escalate.
+                self._connection.executemany(
+                    "INSERT INTO feed_calls VALUES (?, ?, ?, ?, 1, ?, ?, FALSE) "
+                    "ON CONFLICT DO UPDATE SET raises = raises + 1, late = excluded.late, "
+                    "not_before = iif(raises, min(not_before, excluded.not_before), "
+                    "excluded.not_before)",
+                    queued,
+                )
+                self._connection.execute(
+                    "UPDATE feed_progress SET cursor = ? WHERE feed = ?", (rows[-1]["cursor"], name)
+                )
+
+    def due(self, now: float) -> list[Call]:
+        """What should be sent now. Raises that no longer need telling are dropped."""
+        rows = self._connection.execute(
+            "SELECT * FROM feed_calls JOIN alarms USING (site, asset, code) "
+            "WHERE feed = ? AND (raises OR NOT active) ORDER BY raised_at",
+            (self._settings.name,),
+        ).fetchall()
+        calls, dropped = [], []
+        for row in rows:
+            wanted = self._wanted(row, now) if row["raises"] else True
+            if wanted:
+                cleared_at = None if row["active"] else row["cleared_at"]
+                alarm = Alarm.model_validate_json(row["payload"])
+                calls.append(Call(alarm, row["raises"], cleared_at, bool(row["late"])))
+            elif wanted is not None:
+                dropped.append((None, row["site"], row["asset"], row["code"]))
+        self._close(dropped)
+        return calls
+
+    def sent(self, calls: Iterable[Call]) -> None:
+        self._close(
+            [
+                (self._settings.clears and call.cleared_at is None, *_key(call.alarm))
+                for call in calls
+            ]
+        )
+
+    def _queued(self, event: sqlite3.Row) -> tuple[str, str, str, str, float, bool] | None:
+        alarm, settings = Alarm.model_validate_json(event["payload"]), self._settings
+        # A raise that arrived after the present episode's, and did not replace it, is history.
+        if not alarm.active or event["cursor"] > (event["episode"] or 0):
+            return None
+        late = event["received"] - alarm.time > settings.late_after_s
+        if alarm.test or (late and event["cursor"] != event["episode"]) or not self._routed(alarm):
+            return None
+        wait_s = max(
+            settings.escalate_after_s or 0.0,
+            _WAIT_FOR_ROOT_S if alarm.grouped_under else 0.0,
+            _WAIT_FOR_BACKLOG_S if late and alarm.priority != "critical" else 0.0,
+        )
+        # With no wait there is no deadline at all, which a clock that steps back cannot put off.
+        return settings.name, *_key(alarm), event["received"] + wait_s if wait_s else 0.0, late
+
+    def _routed(self, alarm: Alarm) -> bool:
+        settings = self._settings
+        return (
+            alarm.priority in settings.priorities
+            and (settings.sites is None or alarm.site in settings.sites)
+            and (settings.asset_kinds is None or self._kind(alarm) in settings.asset_kinds)
+        )
+
+    def _kind(self, alarm: Alarm) -> str:
+        described = self._connection.execute(
+            "SELECT payload FROM latest "
+            "WHERE site = ? AND asset = ? AND type = 'detail' AND name = 'asset'",
+            (alarm.site, alarm.asset),
+        ).fetchone()
+        if described:
+            return str(json.loads(described["payload"])["data"].get("kind"))
+        by_code = (kind for start, kind in _KIND_BY_CODE.items() if alarm.code.startswith(start))
+        return next(by_code, "system")
+
+    def _wanted(self, row: sqlite3.Row, now: float) -> bool | None:
+        """Whether to send a queued raise. None is not yet."""
+        escalating = self._settings.escalate_after_s is not None
+        if escalating and row["acked_at"] is not None:
+            return False
+        if suppression(self._connection, row, now):
+            return None if row["active"] else False
+        if now < row["not_before"]:
+            return None
+        # What is over is worth waking someone for, late or unanswered, only if it was dangerous.
+        if not row["active"] and (escalating or row["late"]):
+            return bool(row["priority"] == "critical")
+        return True
+
+    def _close(self, calls: list[tuple[bool | None, str, str, str]]) -> None:
+        """Empty the queue of these alarms, each led by whether a clear is now owed, if known."""
+        if not calls:
+            return
+        name = self._settings.name
+        with self._connection:
+            self._connection.executemany(
+                "UPDATE feed_calls SET raises = 0, announced = coalesce(?, announced) "
+                f"WHERE {_ONE_CALL}",
+                [(announced, name, *key) for announced, *key in calls],
+            )
+            self._connection.execute(
+                "DELETE FROM feed_calls WHERE feed = ? AND NOT raises AND NOT announced", (name,)
+            )
+
+
+def forget_other_feeds(connection: sqlite3.Connection, names: list[str]) -> None:
+    """Drop the queues of removed feeds, so that one put back later does not replay history."""
+    with connection:
+        for table in ("feed_progress", "feed_calls"):
+            connection.execute(
+                f"DELETE FROM {table} WHERE feed NOT IN (SELECT value FROM json_each(?))",
+                (json.dumps(names),),
+            )
+
+
+def _key(alarm: Alarm) -> tuple[str, str, str]:
+    return alarm.site, alarm.asset, alarm.code

@@ -1,0 +1,62 @@
+"""Sends a message through apprise, and keeps the address out of logs and errors."""
+
+import logging
+import re
+from collections.abc import Iterable
+
+from apprise import Apprise, AppriseAsset, NotifyFormat
+
+from drivers.errors import InputError
+from monitor.config.outputs import FeedSettings
+from monitor.hub.feeds.wording import Message
+
+# Apprise masks the secrets in its log lines only by guessing which parts of an address they are.
+logging.getLogger("apprise").propagate = False
+
+
+class UndeliveredError(Exception):
+    """The service did not take the message. The text holds nothing of the address."""
+
+
+class Channel:
+    """The service behind one feed's address."""
+
+    def __init__(self, settings: FeedSettings) -> None:
+        # With no time limit of its own, apprise sends from the calling thread, and not from a
+        # pool that every feed would share and that would hold up the hub's exit.
+        asset = AppriseAsset(
+            app_id="Wayside Monitor",
+            app_desc="Wayside Monitor",
+            app_url="",
+            image_url_mask="",
+            image_url_logo="",
+            async_mode=False,
+            interpret_emojis=False,
+            service_timeout=0,
+        )
+        service = Apprise.instantiate(settings.read_url(), asset=asset)
+        if service is None:
+            raise InputError(
+                f"feeds[{settings.name!r}]: apprise cannot use this address; it should look like "
+                "mailtos://user:password@host?to=..., tgram://token/chat or jsons://host/path"
+            )
+        self._apprise = Apprise(service, asset=asset)
+
+    def send(self, message: Message) -> None:
+        """Raises `UndeliveredError`."""
+        # Declared as text, the message is escaped for services that read HTML or Markdown.
+        result = self._apprise.notify(
+            message.body, message.title, message.tone, body_format=NotifyFormat.TEXT
+        )
+        if not result:
+            raise UndeliveredError(_reason(entry.message for entry in result.logs()))
+
+
+def _reason(complaints: Iterable[str]) -> str:
+    """Sum up apprise's complaints in words of our own."""
+    text = " ".join(complaints)
+    if status := re.search(r"error=(\d{3})\b", text):
+        return f"the service answered with status {status[1]}"
+    if "connection error" in text.lower():
+        return "the service could not be reached, or refused the login"
+    return "the service did not take the message"

@@ -1,0 +1,109 @@
+"""One feed at work: it paces its messages, and keeps trying a service that is down."""
+
+import logging
+import sqlite3
+import time
+from threading import Event
+
+from monitor.config.outputs import FeedSettings
+from monitor.hub.context import HubContext
+from monitor.hub.feeds.calls import Call, Calls
+from monitor.hub.feeds.channel import Channel, UndeliveredError
+from monitor.hub.feeds.wording import message_of, urgency
+from monitor.hub.worker import Backoff
+
+log = logging.getLogger(__name__)
+
+_IDLE_S = 0.5
+_CRITICAL_GAP_S = 5.0
+
+
+class Pace:
+    """Allows so many messages in a window. More than that become a digest, which fills it."""
+
+    def __init__(self, settings: FeedSettings) -> None:
+        self._settings = settings
+        self._sent_at: list[float] = []
+
+    def next_message(self, due: list[Call], now: float) -> list[Call]:
+        """The calls to send together now, if any."""
+        self._sent_at = [at for at in self._sent_at if now - at < self._settings.digest_window_s]
+        room = self._settings.digest_after - len(self._sent_at)
+        if len(due) <= room:
+            return sorted(due, key=urgency)[:1]
+        critical = any(call.raises and call.alarm.priority == "critical" for call in due)
+        if room > 0 or (critical and now - self._sent_at[-1] >= _CRITICAL_GAP_S):
+            return due
+        return []
+
+    def sent(self, calls: list[Call], now: float) -> None:
+        self._sent_at += [now] * (1 if len(calls) == 1 else self._settings.digest_after)
+
+
+class Feed:
+    """A call leaves the queue only once it is sent, so a crash can repeat one but not lose it."""
+
+    def __init__(
+        self,
+        context: HubContext,
+        connection: sqlite3.Connection,
+        settings: FeedSettings,
+        started: float,
+    ) -> None:
+        self._context = context
+        self._connection = connection
+        self._settings = settings
+        self._channel = Channel(settings)
+        self._calls = Calls(connection, settings, started)
+        self._pace = Pace(settings)
+        self._backoff = Backoff(first_s=1.0, longest_s=30.0)
+        self._failing_since: float | None = connection.execute(
+            "SELECT failing_since FROM feed_progress WHERE feed = ?", (settings.name,)
+        ).fetchone()[0]
+
+    def run(self, stop: Event) -> None:
+        while not stop.wait(self.step(stop)):
+            pass
+
+    def step(self, stop: Event) -> float:
+        """Send at most one message, and return how long to pause."""
+        self._calls.take_in()
+        due = self._calls.due(time.time())
+        calls = self._pace.next_message(due, time.monotonic())
+        if not due:
+            self._note_failing(None)
+        if not calls:
+            return _IDLE_S
+        try:
+            self._channel.send(message_of(calls, self._settings, self._context.settings.web.zone))
+        except UndeliveredError as error:
+            if self._failing_since is None:
+                log.warning("feed %s: %s; will keep trying", self._settings.name, error)
+            self._note_failing(self._failing_since or time.time())
+            return self._backoff.failed()
+        self._pace.sent(calls, time.monotonic())
+        self._record(calls, stop)
+        self._note_failing(None)
+        return 0.0
+
+    def _record(self, calls: list[Call], stop: Event) -> None:
+        """Wait out a full disk here: starting over would send the message again and again."""
+        while True:
+            try:
+                self._calls.sent(calls)
+                return
+            except sqlite3.OperationalError:
+                if stop.wait(_IDLE_S):
+                    raise
+
+    def _note_failing(self, since: float | None) -> None:
+        if since == self._failing_since:
+            return
+        if since is None:
+            self._backoff.succeeded()
+        with self._connection:
+            self._connection.execute(
+                "UPDATE feed_progress SET failing_since = ? WHERE feed = ?",
+                (since, self._settings.name),
+            )
+        self._failing_since = since
