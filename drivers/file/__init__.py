@@ -1,52 +1,114 @@
-"""Recordings in files."""
+"""Recordings in files: CSV, WAV, FLAC, COMTRADE and serial captures, one module a format."""
 
-import gzip
-from collections.abc import Iterator
-from itertools import islice
+import math
+import stat
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Protocol
 
-import numpy as np
-import soundfile
-
-from drivers.errors import InputError
-from drivers.settings import RelativePath
+from drivers.ad7714_frames import FRAME_BYTES, FrameDecoder
+from drivers.file.capture import Capture
+from drivers.file.comtrade import Comtrade, companion
+from drivers.file.damage import Damage
+from drivers.file.options import (
+    MAX_CHANNELS,
+    MAX_FILE_BYTES,
+    MAX_RATE_HZ,
+    MAX_VALUES_A_SECOND,
+    MIN_RATE_HZ,
+    FileOptions,
+)
+from drivers.file.reading import head
+from drivers.file.riff import RIFF_MAGICS
+from drivers.file.sound import Sound
+from drivers.file.table import Table
 from drivers.source import Block, Layout, Recording
 
 
-class FileSource(Recording):
-    """A CSV or WAV file."""
+class Reader(Protocol):
+    """One format. Making a reader looks at the head of the file, and refuses a bad one."""
 
-    path: RelativePath
-    rate_hz: float | None = None
+    layout: Layout
+
+    def blocks(self, damage: Damage) -> Iterator[Block]: ...
+
+
+_READERS: dict[str, Callable[[FileOptions], Reader]] = {
+    "csv": Table,
+    "wav": Sound,
+    "flac": Sound,
+    "comtrade": Comtrade,
+    "ad7714": Capture,
+}
+_SOUND_MAGICS = (*RIFF_MAGICS, b"fLaC", b"riff", b"ID3")
+_WORKBOOK_MAGICS = (b"PK\3\4", b"\xd0\xcf\x11\xe0")
+
+
+class FileSource(Recording, FileOptions):
+    """A recording, read a block at a time. Damage is logged as a warning, and read past."""
+
+    driver: str = "file"
 
     def layout(self) -> Layout:
-        if not self.path.is_file():
-            raise InputError(f"{self.path}: no such file")
-        if self.path.suffix in (".wav", ".flac"):
-            info = soundfile.info(self.path)
-            return Layout(info.samplerate, tuple(map(str, range(info.channels))))
-        lines = self._lines()
-        names = next(lines).strip().split(",")
-        if names[0] in ("t", "time", "time_s"):
-            times = [float(line.split(",")[0]) for line in islice(lines, 101)]
-            return Layout(round((len(times) - 1) / (times[-1] - times[0]), 6), tuple(names[1:]))
-        if self.rate_hz is None:
-            raise InputError(f"{self.path}: no time column: set rate_hz")
-        return Layout(self.rate_hz, tuple(names))
+        with self._errors_named():
+            layout = self._reader().layout
+        return replace(layout, start_time=self.unix_time(self.start)) if self.start else layout
 
     def blocks(self) -> Iterator[Block]:
-        layout, count = self.layout(), 0
-        for rows in self._rows():
-            yield Block(count / layout.rate_hz, rows.T[-len(layout.channels) :].copy())
-            count += len(rows)
+        damage, empty = Damage(self.path), True
+        with self._errors_named():
+            reader = self._reader()
+            own_hz = reader.layout.rate_hz
+            if self.rate_hz and not math.isclose(own_hz, self.rate_hz, rel_tol=0.01):
+                damage.note(f"its own rate is {own_hz:g}, so rate_hz = {self.rate_hz:g} is unused")
+            for block in reader.blocks(damage):
+                empty = False
+                yield block
+        damage.total()
+        if empty:
+            raise self.refusal("holds no samples")
 
-    def _rows(self) -> Iterator[np.ndarray]:
-        if self.path.suffix in (".wav", ".flac"):
-            yield from soundfile.blocks(self.path, 8192, always_2d=True)
-            return
-        lines = islice(self._lines(), 1, None)
-        while chunk := list(islice(lines, 8192)):
-            yield np.genfromtxt(chunk, delimiter=",", ndmin=2)
+    def _reader(self) -> Reader:
+        status = self.path.stat()
+        if not stat.S_ISREG(status.st_mode):
+            raise self.refusal("is not a regular file")
+        if not status.st_size:
+            raise self.refusal("is empty")
+        if status.st_size > MAX_FILE_BYTES:
+            raise self.refusal(f"larger than the limit of {MAX_FILE_BYTES // 2**40} TiB")
+        reader = _READERS[self.format or self._format()](self)
+        self._check_limits(reader.layout.rate_hz, len(reader.layout.channels))
+        return reader
 
-    def _lines(self) -> Iterator[str]:
-        with (gzip.open if self.path.suffix == ".gz" else open)(self.path, "rt") as file:
-            yield from file
+    def _format(self) -> str:
+        start, suffix = head(self.path, 4096), self.path.suffix.lower()
+        if start.startswith(_SOUND_MAGICS) and suffix == ".gz":
+            raise self.refusal("a sound file cannot be read while gzipped: unpack it")
+        if suffix in (".wav", ".flac") or (start.startswith(_SOUND_MAGICS) and b"\0" in start):
+            return "wav"
+        if suffix in (".cfg", ".cff") or (suffix == ".dat" and companion(self.path, ".cfg")):
+            return "comtrade"
+        if start.startswith(_WORKBOOK_MAGICS):
+            raise self.refusal("is a workbook or an archive: save the recording as CSV")
+        frames = sum(run.volts.shape[1] for run in FrameDecoder().feed(start))
+        if frames * FRAME_BYTES > len(start) / 2:
+            raise self.refusal('looks like a serial capture: set format = "ad7714"')
+        return "csv"
+
+    def _check_limits(self, rate_hz: float, channels: int) -> None:
+        if not 0 < channels <= MAX_CHANNELS:
+            raise self.refusal(f"has {channels} channels: the limits are 1 and {MAX_CHANNELS}")
+        if not MIN_RATE_HZ <= rate_hz <= MAX_RATE_HZ:
+            raise self.refusal(
+                f"has {rate_hz:g} samples/s: the limits are 1 a day and {MAX_RATE_HZ:.0f} a second"
+            )
+        if rate_hz * channels > MAX_VALUES_A_SECOND:
+            raise self.refusal(f"more than the limit of {MAX_VALUES_A_SECOND:.0f} values a second")
+
+    @contextmanager
+    def _errors_named(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise self.refusal(error.strerror or str(error)) from None

@@ -1,0 +1,196 @@
+"""CSV and its kin: a table of text with a row for each sample."""
+
+import logging
+import math
+import re
+import unicodedata
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
+from itertools import islice
+
+import numpy as np
+
+from drivers.errors import InputError
+from drivers.file import reading
+from drivers.file.damage import Damage
+from drivers.file.grid import Grid
+from drivers.file.options import BLOCK_VALUES, FileOptions, rows_a_block
+from drivers.file.pace import Pace, find_pace
+from drivers.file.table_rows import RowParser, Rows
+from drivers.file.table_shape import Column, Kind, find_shape
+from drivers.file.table_time import TimeReader, time_columns
+from drivers.source import Block, Layout, Samples
+from drivers.text import detect_encoding, note_code_page
+
+log = logging.getLogger(__name__)
+
+_HEAD_LINES = 1024
+_NUMERIC = (Kind.NUMBER, Kind.EMPTY)
+_PACE_ROWS, _PACE_STEPS, _MOST_PACE_ROWS = 4000, 12, 500_000
+_MOST_EMPTY_ROWS_AT_THE_END = 20
+_BRACKETED_UNIT = re.compile(r"\s*(,[^,]*|\(.*\)|\[.*\])$")
+
+
+@dataclass(frozen=True, slots=True)
+class TableLayout(Layout):
+    """Names are matched more loosely, and a column of text cannot be wired."""
+
+    text: dict[int, str] = field(default_factory=dict, hash=False)
+    """An example cell of each channel that holds no numbers."""
+    time_name: str | None = None
+
+    def index(self, channel: int | str) -> int:
+        try:
+            found = Layout.index(self, channel)
+        except InputError as error:
+            alike = [i for i, name in enumerate(self.channels) if _alike(name, channel)]
+            if len(alike) != 1:
+                aside = f" (the time column {self.time_name!r} is not a channel)"
+                raise InputError(f"{error}{'' if self.time_name is None else aside}") from None
+            found = alike[0]
+        if found in self.text:
+            name, cell = self.channels[found], self.text[found]
+            raise InputError(f"column {name!r} holds text such as {cell!r}, not numbers")
+        if self.time_name is not None and found == channel and self.channels[0] != "0":
+            _explain_indexes(self.time_name, self.channels[0])
+        return found
+
+
+@lru_cache(maxsize=256)
+def _explain_indexes(time_name: str, first_channel: str) -> None:
+    """Once for a table, however many inputs are wired to it by index."""
+    log.info("channel 0 is %r: the time column %r is not counted", first_channel, time_name)
+
+
+def _alike(name: str, wanted: int | str) -> bool:
+    def bare(text: str) -> str:
+        return re.sub(r"[\s_]", "", unicodedata.normalize("NFKC", text)).casefold()
+
+    return isinstance(wanted, str) and bare(wanted) in map(
+        bare, (name, _BRACKETED_UNIT.sub("", name))
+    )
+
+
+class Table:
+    """The channels are the columns other than date and time, counted from 0."""
+
+    def __init__(self, options: FileOptions) -> None:
+        self._options = options
+        path, quiet = options.path, Damage(options.path, quiet=True)
+        self._encoding = options.encoding or detect_encoding(reading.head(path), str(path))
+        lines = reading.lines(reading.Bytes(path, quiet), self._encoding, quiet)
+        self._shape = find_shape(next(reading.batches(lines, _HEAD_LINES), []), options)
+        self._times = time_columns(self._shape, options)
+        self._channels = [i for i in range(len(self._shape.columns)) if i not in self._times]
+        self._pace: Pace | None = None
+        start = self._read_pace(quiet) if self._times else None
+        rate_hz = self._pace.rate_hz if self._pace else options.rate_hz
+        if rate_hz is None:
+            cause = "its times never advance" if self._times else "it has no known time column"
+            raise options.refusal(f"{cause}: set rate_hz, or name one with time_column")
+        self.layout = self._layout(rate_hz, start)
+
+    def blocks(self, damage: Damage) -> Iterator[Block]:
+        if not self._options.encoding:
+            note_code_page(self._encoding, str(self._options.path))
+        source = reading.Bytes(self._options.path, damage)
+        if self._pace is None:
+            blocks = self._counted(source, damage)
+        else:
+            grid = Grid(self._pace, self._options, damage)
+            batches = _whole_ticks(self._timed(source, self._time_reader(), damage))
+            blocks = (block for batch in batches for block in grid.blocks(*batch))
+        for block in blocks:
+            yield replace(block, progress=source.progress)
+
+    def _layout(self, rate_hz: float, start: float | None) -> Layout:
+        columns = [self._shape.columns[index] for index in self._channels]
+        names = tuple(column.name or str(index) for index, column in enumerate(columns))
+        text = {i: _example(c) for i, c in enumerate(columns) if c.kind not in _NUMERIC}
+        time_name = self._shape.columns[self._times[-1]].name if self._times else None
+        return TableLayout(rate_hz, names, start, text, time_name)
+
+    def _time_reader(self) -> TimeReader:
+        return TimeReader(self._shape, self._times, self._options)
+
+    def _read_pace(self, quiet: Damage) -> float | None:
+        """Find the pace from the first rows, and return the time of the very first."""
+        options, reader, times_s = self._options, self._time_reader(), np.empty(0)
+        for batch, _ in self._timed(reading.Bytes(options.path, quiet), reader, quiet):
+            times_s = np.r_[times_s, batch]
+            enough = len(times_s) >= _PACE_ROWS and np.count_nonzero(np.diff(times_s)) > _PACE_STEPS
+            if enough or len(times_s) >= _MOST_PACE_ROWS:
+                break
+        if not len(times_s):
+            example = _example(self._shape.columns[self._times[0]])
+            raise options.refusal(f"no row has a valid time: the first is {example!r}")
+        steps = np.diff(times_s)
+        if (steps < 0).sum() > max(2, (steps > 0).sum() / 2):
+            raise options.refusal("the time keeps going back: sort the rows by time, oldest first")
+        self._pace = find_pace(times_s)
+        if self._pace and not self._pace.even and options.rate_hz:
+            self._pace = replace(self._pace, rate_hz=options.rate_hz)
+        if self._pace and math.isclose(self._pace.rate_hz * 1000, options.rate_hz or 0):
+            raise options.refusal('its times fit rate_hz only as milliseconds: set time_unit = "ms"')
+        origin = reader.origin()
+        return None if origin is None else origin + float(times_s[0])
+
+    def _rows(self, source: reading.Bytes, damage: Damage) -> Iterator[Rows]:
+        parser = RowParser(self._shape, self._times, self._options, damage)
+        line = self._shape.lines_above + 1
+        lines = islice(reading.lines(source, self._encoding, damage), line - 1, None)
+        for batch in reading.batches(lines, rows_a_block(len(self._shape.columns)) // 2):
+            rows = parser.parse(batch, line)
+            line += len(batch)
+            if rows.lines:
+                yield rows
+
+    def _timed(
+        self, source: reading.Bytes, reader: TimeReader, damage: Damage
+    ) -> Iterator[tuple[Samples, Samples]]:
+        for rows in self._rows(source, damage):
+            if reader.numeric:
+                times_s = reader.from_numbers(rows.numbers[self._times[0]])
+            else:
+                times_s = reader.from_stamps(rows.stamps)
+            values = rows.numbers[self._channels]
+            if (untimed := np.isnan(times_s)).any():
+                place = f"line {rows.lines[int(untimed.argmax())]}"
+                damage.note("a row without a valid time is left out", place, int(untimed.sum()))
+                times_s, values = times_s[~untimed], values[:, ~untimed]
+            if len(times_s):
+                yield times_s, values
+
+    def _counted(self, source: reading.Bytes, damage: Damage) -> Iterator[Block]:
+        """Blocks timed by the count of rows. A few empty rows at the very end are not samples."""
+        count, held = 0, np.empty((len(self._channels), 0))
+        for rows in self._rows(source, damage):
+            samples = np.hstack([held, rows.numbers[self._channels]])
+            known = np.flatnonzero(~np.isnan(samples).all(axis=0))
+            end = known[-1] + 1 if len(known) else 0
+            if samples.shape[1] - end > _MOST_EMPTY_ROWS_AT_THE_END:
+                end = samples.shape[1]
+            if end:
+                yield Block(count / self.layout.rate_hz, samples[:, :end])
+            count, held = count + int(end), samples[:, end:]
+
+
+def _example(column: Column) -> str:
+    return next(filter(None, column.cells), "")[:40]
+
+
+def _whole_ticks(batches: Iterator[tuple[Samples, Samples]]) -> Iterator[tuple[Samples, Samples]]:
+    """The same rows, cut so that those which share a time stay in one batch."""
+    held: tuple[Samples, Samples] | None = None
+    for times_s, values in batches:
+        if held is not None:
+            joined = int(np.argmax(np.r_[times_s != held[0][-1], True]))
+            held = np.r_[held[0], times_s[:joined]], np.hstack([held[1], values[:, :joined]])
+            if joined == len(times_s) and held[1].size < 8 * BLOCK_VALUES:
+                continue
+            yield held
+            times_s, values = times_s[joined:], values[:, joined:]
+        held = (times_s, values) if len(times_s) else None
+    if held is not None:
+        yield held

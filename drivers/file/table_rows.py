@@ -1,0 +1,145 @@
+"""Parses the body of a table, a batch of lines at a time."""
+
+import csv
+import math
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import chain
+
+import numpy as np
+
+from drivers.cells import number, split
+from drivers.file.damage import Damage
+from drivers.file.options import FileOptions
+from drivers.file.table_shape import CONTACT_WORDS, Kind, Shape
+from drivers.source import Samples
+
+_TOTAL = re.compile(r"(totals?|sum|average|mean|разом|усього|всього|итого|всего)\b", re.IGNORECASE)
+_MOST_LINES_IN_A_CELL = 10
+
+
+@dataclass(frozen=True, slots=True)
+class Rows:
+    """One batch: numbers of shape (columns, rows), and the stamp and line number of each row."""
+
+    numbers: Samples
+    stamps: Sequence[str]
+    lines: Sequence[int]
+
+
+class RowParser:
+    """Clean batches go through NumPy's parser. Any other is taken cell by cell."""
+
+    def __init__(
+        self, shape: Shape, times: tuple[int, ...], options: FileOptions, damage: Damage
+    ) -> None:
+        self._shape = shape
+        self._options = options
+        self._damage = damage
+        self._timed = bool(times)
+        columns = shape.columns
+        self._stamped = times if times and columns[times[-1]].kind == Kind.STAMP else ()
+        self._numeric = [
+            i for i, column in enumerate(columns) if column.kind in (Kind.NUMBER, Kind.EMPTY)
+        ]
+
+    def parse(self, lines: list[str], first_line: int) -> Rows:
+        with suppress(ValueError, IndexError):
+            return self._clean(lines, first_line)
+        rows, line_numbers = self._split(lines, first_line)
+        numbers = np.full((len(self._shape.columns), len(rows)), np.nan)
+        columns = list(zip(*rows, strict=True))
+        for index in self._numeric if rows else ():
+            numbers[index] = self._numbers(columns[index], index, line_numbers)
+        stamps = [" ".join(row[index].strip() for index in self._stamped) for row in rows]
+        return Rows(numbers, stamps, line_numbers)
+
+    def _clean(self, lines: list[str], first_line: int) -> Rows:
+        """Raises `ValueError` or `IndexError` unless each line is a full row of plain numbers."""
+        shape, text = self._shape, "\n".join(lines)
+        separator, width = shape.separator, len(shape.columns)
+        if '"' in text or (shape.thousands and shape.thousands in text.replace(separator, "")):
+            raise ValueError("quotes or grouped digits")
+        cells = text.count(separator) + len(lines) - (text + "\n").count(separator + "\n")
+        if separator == " " or cells != width * len(lines) or "" in lines:
+            raise ValueError("ragged rows")
+        plain = text.replace(",", ".").split("\n") if separator != "," else lines
+        numbers = np.full((width, len(lines)), np.nan)
+        numbers[self._numeric] = np.loadtxt(
+            plain, delimiter=separator, comments=None, usecols=self._numeric, ndmin=2
+        ).T
+        parts = ([line.split(separator, i + 1)[i] for line in lines] for i in self._stamped)
+        stamps = list(map(" ".join, zip(*parts, strict=True)))
+        return Rows(numbers, stamps, range(first_line, first_line + len(lines)))
+
+    def _split(self, lines: list[str], first_line: int) -> tuple[list[list[str]], list[int]]:
+        shape = self._shape
+        rows, line_numbers = [], []
+        taken = iter(enumerate(lines, first_line))
+        for line_number, line in taken:
+            if line.startswith(("# ", "```")) or line == "#":
+                continue
+            # In a single column, an empty line is how an empty cell is written.
+            if not line.strip(" ") and len(shape.columns) > 1:
+                continue
+            if '"' in line or shape.separator == " ":
+                row = self._quoted(line, (more for _, more in taken), line_number)
+            else:
+                row = line.split(shape.separator)
+            if self._is_sample(row):
+                rows.append(self._fitted(row, line_number))
+                line_numbers.append(line_number)
+        return rows, line_numbers
+
+    def _quoted(self, line: str, following: Iterator[str], line_number: int) -> list[str]:
+        """A quoted cell may hold line ends, so this takes as many lines as the row needs."""
+        lines = chain([line], following)
+        try:
+            return next(split(_at_most(lines), self._shape.separator))
+        except csv.Error:
+            raise self._options.refusal(f"line {line_number}: a quote is never closed") from None
+
+    def _is_sample(self, row: list[str]) -> bool:
+        label = next(filter(None, row), "").strip()
+        if not label:
+            return not self._timed
+        if not label[0].isalpha():
+            return True
+        repeated_header = tuple(map(str.strip, row)) == self._shape.header
+        return not (repeated_header or _TOTAL.match(label))
+
+    def _fitted(self, row: list[str], line_number: int) -> list[str]:
+        width, place = len(self._shape.columns), f"line {line_number}"
+        if len(row) == width:
+            return row
+        if any(map(str.strip, row[width:])):
+            self._damage.note("a row has too many cells, so its values are unknown", place)
+            return [cell if i in self._stamped else "" for i, cell in enumerate(row[:width])]
+        if any(column.kind == Kind.NUMBER for column in self._shape.columns[len(row) :]):
+            self._damage.note("a row has too few cells, so its last values are unknown", place)
+        return row[:width] + [""] * (width - len(row))
+
+    def _numbers(self, cells: Sequence[str], index: int, line_numbers: list[int]) -> list[float]:
+        thousands = self._shape.thousands
+        if not thousands and "_" not in "".join(cells):
+            with suppress(ValueError):
+                return [float(cell.replace(",", ".") or "nan") for cell in cells]
+        known = {
+            cell: CONTACT_WORDS.get(cell.strip().casefold(), number(cell, thousands))
+            for cell in set(cells)
+        }
+        values = [known[cell] for cell in cells]
+        if None in values:
+            row, name = values.index(None), self._shape.columns[index].name or index
+            place = f"line {line_numbers[row]}, column {name}, {cells[row][:40]!r}"
+            self._damage.note("a cell is not a number, so it is unknown", place, values.count(None))
+        return [math.nan if value is None else value for value in values]
+
+
+def _at_most(lines: Iterator[str]) -> Iterator[str]:
+    for count, line in enumerate(lines):
+        if count == _MOST_LINES_IN_A_CELL:
+            raise csv.Error
+        yield line

@@ -1,0 +1,207 @@
+"""Finds the table in the first lines of a CSV file: its separator, header and first row."""
+
+import csv
+import math
+import re
+from collections import Counter
+from dataclasses import dataclass
+from enum import Enum, auto
+from itertools import accumulate
+
+from drivers.cells import declared_separator, find_separator, number, split, thousands_mark
+from drivers.errors import InputError
+from drivers.file.options import MAX_CHANNELS, FileOptions
+from drivers.file.stamps import DATE, is_stamp
+
+CONTACT_WORDS = {
+    **dict.fromkeys(("true", "on", "yes", "так", "да", "істина", "истина", "вкл", "увімк"), 1.0),
+    **dict.fromkeys(("false", "off", "no", "ні", "нет", "хибність", "ложь"), 0.0),
+    **dict.fromkeys(("выкл", "откл", "викл", "вимк"), 0.0),
+}
+_UNIT = re.compile(
+    r"[(\[]?([mkuµnмк]?(v|a|w|s|hz|ohm|в|а|вт|с|гц|ом)|volts?|amps?|amperes?|watts?|secs?|seconds?"
+    r"|сек|min|h|мкс|ohm.?km|ом.?км|utc|bool|units?|°c|%|-)( ?rms)?[)\]]?",
+    re.IGNORECASE,
+)
+_DECIMAL_COMMA = re.compile(r" *[-+]?\d+(,\d+([eE][-+]?\d+)?)? *")
+_ANY_GROUPING = re.compile(r"[-+]?\d{1,3}([.,]\d{3})+([.,]\d*)?")
+_JUDGED_CELLS = 8000
+
+
+class Kind(Enum):
+    """What a cell, or most of a column, holds."""
+
+    EMPTY = auto()
+    NUMBER = auto()
+    STAMP = auto()
+    DATE = auto()
+    TEXT = auto()
+
+
+@dataclass(frozen=True, slots=True)
+class Column:
+    name: str
+    unit: str
+    kind: Kind
+    cells: tuple[str, ...]
+    """A sample of its cells, in order."""
+
+
+@dataclass(frozen=True, slots=True)
+class Shape:
+    separator: str
+    thousands: str | None
+    lines_above: int
+    header: tuple[str, ...]
+    """The header's cells as they stand, to know it when a logger writes it again."""
+    columns: tuple[Column, ...]
+
+
+def find_shape(lines: list[str], options: FileOptions) -> Shape:
+    """Raises `InputError` where these lines hold no table of numbers, or an ambiguous one."""
+    separator = _separator(lines, options)
+    try:
+        rows = [next(split([line.lstrip("#")], separator)) for line in lines]
+    except csv.Error as error:
+        raise options.refusal(f"not a table of text: {error}") from None
+    rows = [[cell.strip() for cell in row] for row in rows]
+    if max(map(len, rows), default=0) > MAX_CHANNELS + 2:
+        raise options.refusal(f"more than the limit of {MAX_CHANNELS} channels")
+    live = [i for i, row in enumerate(rows) if any(row) and not lines[i].startswith("#")]
+    lower = [rows[i] for i in live[len(live) // 2 :]]
+    kinds = [_column_kind(cells) for cells in _sample(lower, max(map(len, lower), default=0))]
+    first = next((i for i in live if _is_data(rows[i], kinds)), None)
+    if first is None:
+        raise options.refusal(_no_data(rows, live))
+    if first == live[0] and len(live) > 1 and _counts_columns(rows[first]):
+        first = live[1]
+    body = [rows[i] for i in live if i >= first]
+    usual_width = Counter(map(_width, body)).most_common(1)[0][0]
+    above = [row for row, line in zip(rows[:first], lines, strict=False) if _heads(row, line)]
+    header, names, units = _header(above, usual_width)
+    if header and _width(names) < usual_width and separator == ",":
+        raise options.refusal(
+            f"line {first + 1} has {usual_width} cells under {_width(names)} names: "
+            "if commas are both decimal marks and separators, save it with semicolons"
+        )
+    width = max(_width(names), usual_width)
+    names, units = _padded(names, width), _padded(units, width)
+    columns = tuple(map(_column, names, units, _sample(body, width)))
+    # Rows of bare separators before the first number are samples with no values.
+    while first and len(rows[first - 1]) >= width > 1 and not any(rows[first - 1]):
+        first -= 1
+    return Shape(separator, _thousands(columns, separator, options), first, tuple(header), columns)
+
+
+def _separator(lines: list[str], options: FileOptions) -> str:
+    if given := options.separator or (lines and declared_separator(lines[0])):
+        return given
+    filled = [line for line in lines if line.strip() and not line.startswith("#")]
+    lower = filled[len(filled) // 2 :][-50:]
+    found = find_separator(lower)
+    if found == "," and all(map(_DECIMAL_COMMA.fullmatch, lower)):
+        titles = [line for line in filled if not _DECIMAL_COMMA.fullmatch(line)]
+        if options.decimal == "," or (titles and "," not in titles[-1]):
+            return ";"
+        if not titles and not options.decimal:
+            raise options.refusal(f'{lower[0]} may be one number or two: set decimal = "," or "."')
+    return found or ";"
+
+
+def _kind(cell: str) -> Kind:
+    value = CONTACT_WORDS.get(cell.casefold(), number(cell))
+    if value is not None:
+        return Kind.EMPTY if math.isnan(value) else Kind.NUMBER
+    if _ANY_GROUPING.fullmatch(cell):
+        return Kind.NUMBER
+    return Kind.STAMP if is_stamp(cell) else Kind.DATE if DATE.fullmatch(cell) else Kind.TEXT
+
+
+def _column_kind(cells: tuple[str, ...]) -> Kind:
+    # Spreadsheet errors such as #DIV/0! stand where numbers would.
+    counts = Counter(_kind(cell) for cell in cells if not cell.startswith("#"))
+    del counts[Kind.EMPTY]
+    return max(counts, key=lambda kind: (counts[kind], -kind.value), default=Kind.EMPTY)
+
+
+def _column(name: str, unit: str, cells: tuple[str, ...]) -> Column:
+    return Column(name, unit, _column_kind(cells), cells)
+
+
+def _sample(rows: list[list[str]], width: int) -> list[tuple[str, ...]]:
+    """The columns of enough rows to judge them by, taken evenly from all."""
+    step = max(1, min(len(rows) * width // _JUDGED_CELLS, len(rows) // 8))
+    return list(zip(*(_padded(row, width) for row in rows[::step]), strict=True))
+
+
+def _is_data(row: list[str], kinds: list[Kind]) -> bool:
+    """Whether a row's cells are of their columns' kinds. One dirty cell does not make a title."""
+    filled = [
+        (cell, _kind(cell) == kind)
+        for cell, kind in zip(row, kinds, strict=False)
+        if kind not in (Kind.EMPTY, Kind.TEXT) and _kind(cell) != Kind.EMPTY
+    ]
+    if any(is_stamp(cell) for cell, fits in filled if fits) and filled[0][1]:
+        return True
+    misfits = [cell for cell, fits in filled if not fits]
+    if any(not re.search(r"\d|^#", cell) for cell in misfits) or 2 * len(row) <= len(kinds):
+        return False
+    return len(filled) > len(misfits) and len(filled) >= 2 * len(misfits) and filled[0][1]
+
+
+def _no_data(rows: list[list[str]], live: list[int]) -> str:
+    if len(live) < 2:
+        return "holds no rows of numbers"
+    return f"holds no rows of numbers: line {live[-1] + 1} begins {rows[live[-1]][0][:40]!r}"
+
+
+def _counts_columns(row: list[str]) -> bool:
+    """Whether a row is the header `0,1,2` of a table whose columns had no names."""
+    cells = row[1:] if row[0] == "" else row
+    return len(cells) > 2 and cells == list(map(str, range(len(cells))))
+
+
+def _heads(row: list[str], line: str) -> bool:
+    return any(row) and not declared_separator(line) and not line.startswith("```")
+
+
+def _header(above: list[list[str]], width: int) -> tuple[list[str], list[str], list[str]]:
+    """The header row as it stands, the names that it gives, and the units under it."""
+    above = [row for row in above if _filled(row) * 2 >= width or len(row) >= width]
+    units: list[str] = []
+    if len(above) > 1 and _filled(above[-2]) >= _filled(above[-1]):
+        known = sum(bool(_UNIT.fullmatch(cell)) for cell in above[-1])
+        if known * 2 >= _filled(above[-1]) and _filled(above[-2]) * 2 > width:
+            units = above.pop()
+    if not above:
+        return [], [], units
+    header = above[-1]
+    upper = _padded(above[-2] if len(above) > 1 else [], max(width, len(header)))
+    groups = accumulate(upper, lambda left, cell: cell or left)
+    counts = Counter(header)
+    names = [
+        f"{group} {cell}".strip() if cell and counts[cell] > 1 else cell or own
+        for cell, own, group in zip(_padded(header, len(upper)), upper, groups, strict=True)
+    ]
+    return header, names, units
+
+
+def _thousands(columns: tuple[Column, ...], separator: str, options: FileOptions) -> str | None:
+    cells = (cell for column in columns if column.kind == Kind.NUMBER for cell in column.cells)
+    try:
+        return thousands_mark(cells, separator, options.decimal)
+    except InputError as doubt:
+        raise options.refusal(f'{doubt}: set decimal = "," or "."') from None
+
+
+def _filled(row: list[str]) -> int:
+    return sum(map(bool, row))
+
+
+def _width(row: list[str]) -> int:
+    """The number of cells, without the empty ones that a trailing separator leaves."""
+    return max((index + 1 for index, cell in enumerate(row) if cell), default=0)
+
+
+def _padded(row: list[str], width: int) -> list[str]:
+    return row[:width] + [""] * (width - len(row))

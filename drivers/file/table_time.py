@@ -1,0 +1,140 @@
+"""Finds the time column of a table, and reads its cells as seconds."""
+
+import math
+import re
+from collections.abc import Sequence
+from datetime import datetime, timedelta
+
+import numpy as np
+
+from drivers.cells import number
+from drivers.errors import InputError
+from drivers.file.options import FileOptions
+from drivers.file.stamps import StampReader, month_first
+from drivers.file.table_shape import Column, Kind, Shape
+from drivers.source import Layout, Samples
+
+_UNIT_S = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0, "day": 86400.0}
+_UNIT_WORDS = {
+    "s": "s|secs?|seconds?|с|c|сек|секунд[иы]?",
+    "ms": "ms|msec|millis|milliseconds?|мс",
+    "us": "us|µs|μs|usec|micros|microseconds?|мкс",
+    "ns": "ns|nanoseconds?|нс",
+    "min": "min|minutes?|хв|мин",
+    "h": "h|hours?|год|ч",
+}
+_TIME_WORDS = "t|ts|time|times|timestamp|stamp|datetime|date|elapsed|epoch|unix|unixtime|uptime"
+_TIME_WORD = re.compile(f"{_TIME_WORDS}|час|время|дата|т")
+_FILLER = re.compile("utc|local|rel|relative|abs|absolute|in|since|from|start|sample|offset|і|и")
+_UNIX_TIMES_S = (9e8, 4.1e9)
+_SPREADSHEET_DAYS = (36526, 73050)
+_SPREADSHEET_EPOCH = datetime.fromisoformat("1899-12-30")
+_LONGEST_RECORDING_S = 1e9
+
+
+def time_columns(shape: Shape, options: FileOptions) -> tuple[int, ...]:
+    """The positions of the date, if it stands apart, and of the time. Empty where there is none."""
+    columns, wanted = shape.columns, options.time_column
+    if wanted is False:
+        return ()
+    if wanted is not None:
+        try:
+            time = Layout(1.0, tuple(column.name for column in columns)).index(wanted)
+        except InputError as error:
+            raise options.refusal(f"time_column: {error}") from None
+    else:
+        found = [i for i, column in enumerate(columns) if column.kind == Kind.STAMP]
+        found += [i for i, column in enumerate(columns) if _is_named_time(column, shape)]
+        if not found:
+            return ()
+        time = found[0]
+    dates = [i for i, column in enumerate(columns) if column.kind == Kind.DATE and i != time]
+    return (dates[0], time) if dates and columns[time].kind == Kind.STAMP else (time,)
+
+
+def _words(text: str) -> list[str]:
+    return re.findall(r"[^\W_]+", re.sub("(?<=[a-z]{2})(?=[A-Z])", " ", text).casefold())
+
+
+def _unit(words: list[str]) -> str | None:
+    spellings = _UNIT_WORDS.items()
+    return next((u for word in words for u, known in spellings if re.fullmatch(known, word)), None)
+
+
+def _is_named_time(column: Column, shape: Shape) -> bool:
+    words = _words(column.name)
+    known = (_TIME_WORD.fullmatch(w) or _FILLER.fullmatch(w) or _unit([w]) for w in words)
+    if not words or not all(known) or all(map(_FILLER.fullmatch, words)):
+        return False
+    if any(len(word) > 3 and _TIME_WORD.fullmatch(word) for word in words) or "час" in words:
+        return column.kind != Kind.EMPTY
+    # A short name may be a temperature or a phase: it is time only if it rises.
+    values = np.array([number(cell, shape.thousands) for cell in column.cells], dtype=float)
+    steps = np.diff(values[~np.isnan(values)])
+    timely = _TIME_WORD.fullmatch(words[0]) or len(words[0]) > 1 or words == ["s"]
+    return bool(timely) and (steps > 0).sum() > 10 * (steps < 0).sum()
+
+
+class TimeReader:
+    """Reads the time cells of one pass over a table."""
+
+    def __init__(self, shape: Shape, positions: tuple[int, ...], options: FileOptions) -> None:
+        self._options = options
+        self._stamps: StampReader | None = None
+        column = shape.columns[positions[-1]]
+        if column.kind == Kind.STAMP:
+            order = month_first(shape.columns[positions[0]].cells, options)
+            self._stamps = StampReader(options.zone, order)
+        elif column.kind == Kind.NUMBER:
+            values = np.array([number(cell, shape.thousands) for cell in column.cells], dtype=float)
+            self._unit_s = _UNIT_S[self._number_unit(column, values[np.isfinite(values)])]
+        else:
+            example = next(filter(None, column.cells), "")[:40]
+            raise options.refusal(
+                f"the time column {column.name!r} holds {example!r}, which is neither seconds nor "
+                "a time such as 2026-12-20T14:03:01: change it, or set time_column = false"
+            )
+        self._first = math.nan
+
+    @property
+    def numeric(self) -> bool:
+        return self._stamps is None
+
+    def from_stamps(self, cells: Sequence[str]) -> Samples:
+        """Seconds from a time near the first row. NaN where a cell is not a time."""
+        assert self._stamps
+        return np.fromiter(map(self._stamps.seconds, cells), float, len(cells))
+
+    def from_numbers(self, values: Samples) -> Samples:
+        """Seconds from the first row. NaN where a value cannot be a time."""
+        if math.isnan(self._first):
+            self._first = float(values[np.isfinite(values).argmax()])
+        times_s = (values - self._first) * self._unit_s
+        return np.where(np.abs(times_s) < _LONGEST_RECORDING_S, times_s, np.nan)
+
+    def origin(self) -> float | None:
+        """The Unix time that the seconds count from, where the column tells it."""
+        if self._stamps:
+            return self._stamps.origin if self._stamps.dated else None
+        if self._unit_s == _UNIT_S["day"] and _within(self._first, _SPREADSHEET_DAYS):
+            return self._options.unix_time(_SPREADSHEET_EPOCH + timedelta(days=self._first))
+        first_s = self._first * self._unit_s
+        return first_s if _within(first_s, _UNIX_TIMES_S) else None
+
+    def _number_unit(self, column: Column, values: Samples) -> str:
+        words = _words(f"{column.name} {column.unit}")
+        if unit := self._options.time_unit or _unit(words):
+            return unit
+        first = float(values[0]) if len(values) else 0.0
+        step = float(np.ptp(values)) / len(values) if len(values) else 0.0
+        if _within(first, _SPREADSHEET_DAYS) and (step < 0.01 or {"date", "дата"} & set(words)):
+            raise self._options.refusal(
+                f"the time {first} may be seconds or a spreadsheet's date: "
+                'set time_unit = "s" or "day"'
+            )
+        unix = (u for u in ("ms", "us", "ns") if _within(first * _UNIT_S[u], _UNIX_TIMES_S))
+        return next(unix, "s")
+
+
+def _within(value: float, bounds: tuple[float, float]) -> bool:
+    return bounds[0] <= value < bounds[1]
