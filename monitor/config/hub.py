@@ -3,8 +3,10 @@
 from pathlib import Path
 
 import platformdirs
+from pydantic import Field
 
 from drivers.settings import RelativePath, Settings
+from monitor.config.asset import Id
 from monitor.config.delivery import BrokerSettings, MqttSettings
 from monitor.config.loading import read_toml, validate
 from monitor.config.outputs import FeedSettings, InfluxSettings, RetentionSettings
@@ -24,6 +26,10 @@ class HubTable(Settings):
     """`[hub]`"""
 
     state_dir: RelativePath | None = None
+    sites: tuple[Id, ...] | None = Field(default=None, min_length=1, max_length=10_000)
+    """The sites that this hub serves, and expects to hear from. By default, all that speak."""
+    silent_s: float = Field(default=45.0, ge=1)
+    """How long a station may say nothing before that is an alarm."""
 
 
 class HubFile(HubTables):

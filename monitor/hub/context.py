@@ -25,6 +25,10 @@ class HubContext:
     metrics: dict[str, float] = field(default_factory=dict)
     """Served at /metrics as `wayside_<name>`. A name that ends in `_total` is a counter."""
     broker_connected: bool = False
+    turns: int = 0
+    """Grows at least once a second for as long as ingest is not stuck."""
+    stored_at_s: float | None = None
+    """When the store last took a commit from ingest, on the monotonic clock."""
     web_url: str | None = None
     """The dashboard's address, once it listens."""
 

@@ -19,8 +19,17 @@ CREATE INDEX alarm_events_by_time ON events (time, site) WHERE type = 'alarm';
 CREATE TABLE stations (
     site      TEXT PRIMARY KEY,
     online    INTEGER NOT NULL,  -- while 0, every value of the station is unknown
-    last_seen REAL NOT NULL      -- on the hub's clock
+    last_seen REAL NOT NULL,     -- on the hub's clock; 0 for a station never heard
+    journal   TEXT               -- the journal that its status last named
 );
+
+-- What the hub has of each station journal. It outlives the events themselves.
+CREATE TABLE journals (
+    site    TEXT NOT NULL,
+    journal TEXT NOT NULL,
+    settled TEXT NOT NULL,  -- JSON: [first, last] ranges of seq, stored or known to be gone
+    PRIMARY KEY (site, journal)
+) WITHOUT ROWID;
 
 -- The newest reading, throw and detail of each name, for each asset.
 CREATE TABLE latest (
@@ -31,6 +40,8 @@ CREATE TABLE latest (
     time     REAL NOT NULL,
     received REAL NOT NULL,
     payload  TEXT NOT NULL,
+    journal  TEXT NOT NULL DEFAULT '',  -- with seq, the event's place in its station's order
+    seq      INTEGER NOT NULL DEFAULT 0,
     PRIMARY KEY (site, asset, type, name)
 );
 
@@ -58,5 +69,10 @@ CREATE TABLE alarms (
     acked_by       TEXT,
     shelved_until  REAL,
     out_of_service INTEGER NOT NULL DEFAULT 0,
+    journal        TEXT NOT NULL DEFAULT '',    -- journal, seq and time of the newest change
+    seq            INTEGER NOT NULL DEFAULT 0,
+    time           REAL NOT NULL DEFAULT 0,
+    raise_seq      INTEGER NOT NULL DEFAULT -1, -- seq of the latest raise, if in that journal
     PRIMARY KEY (site, asset, code)
 );
+CREATE INDEX active_alarms ON alarms (site, journal) WHERE active;

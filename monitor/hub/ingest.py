@@ -1,0 +1,188 @@
+"""The hub's side of the broker: subscribes, hands batches to the store, and sends receipts."""
+
+import asyncio
+import hashlib
+import logging
+import socket
+import sqlite3
+import time
+from collections import deque
+from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from pathlib import Path
+
+from aiomqtt import Client, Message, MqttError
+from pydantic import JsonValue
+
+from monitor.config.delivery import MqttSettings
+from monitor.config.hub import HubTable, HubTables
+from monitor.damage import newest_damaged
+from monitor.hub.context import HubContext
+from monitor.hub.intake import Arrival, Intake, Reports
+from monitor.hub.schema import STORE_NAME
+from monitor.mqtt import Link
+from monitor.protocol import EVENTS_ROOT, MAX_PAYLOAD_BYTES, SYNC_ROOT, Receipt, escape, sync_topic
+
+log = logging.getLogger(__name__)
+
+# Readings gather this long, to share a commit. Anything else is stored at once.
+_GATHER_S = 0.5
+_MAX_WAITING_BYTES = 32 * 2**20
+_BYTES_PER_ARRIVAL = 300
+_CACHE_KIB = 32_768
+_CHECKPOINT_PAGES = 8000
+_STORE_ALARM_S = 60.0
+
+# Readings come at QoS 0, which costs half as much: the receipts repair a loss either way. And so
+# the broker's queue for a stopped hub keeps its room for alarms, and holds no stale status.
+_SUBSCRIPTIONS = {"status": 0, "alarm/#": 1, "throw/#": 1, "detail/#": 0, "reading/#": 0}
+
+
+class Ingest:
+    """`listen` and `store` run side by side, each until it is cancelled."""
+
+    def __init__(
+        self, tables: HubTables, state_dir: Path, mqtt: MqttSettings, settings: HubTable
+    ) -> None:
+        self.context = HubContext(tables, state_dir, self.report)
+        self.subscribed = asyncio.Event()
+        self._sites = settings.sites
+        self._intake = Intake(settings, tables.web.language or "en")
+        self.link = Link(
+            mqtt,
+            _identifier(state_dir, settings),
+            self._arrive,
+            persistent=True,
+            on_failure=self._link_changed,
+        )
+        self._client: Client | None = None
+        self._link_changes: deque[str | None] = deque(maxlen=2)
+        self._arrivals: list[Arrival] = []
+        self._waiting_bytes = 0
+        self._urgent = asyncio.Event()
+        self._reports: dict[str, tuple[bool, Mapping[str, JsonValue]]] = {}
+        self._store_failure: tuple[str, float] | None = None
+        self._db: sqlite3.Connection | None = None
+        self.context.metrics.update(
+            ingest_dropped_total=0, ingest_store_failures_total=0, ingest_batches_total=0
+        )
+
+    def report(self, code: str, active: bool, evidence: Mapping[str, JsonValue]) -> None:
+        """Set one of the hub's own alarms, from any thread."""
+        self._reports[code] = active, evidence
+
+    async def listen(self) -> None:
+        await self.link.keep(self._subscribe)
+
+    async def store(self) -> None:
+        loop = asyncio.get_running_loop()
+        with ThreadPoolExecutor(1, "store") as writer:
+            try:
+                while True:
+                    receipts = await loop.run_in_executor(writer, self._write, *self._batch())
+                    await self._confirm(receipts)
+                    with suppress(TimeoutError):
+                        async with asyncio.timeout(_GATHER_S):
+                            await self._urgent.wait()
+            finally:
+                self._link_changed("the hub has stopped")
+                await loop.run_in_executor(writer, self._write, *self._batch())
+                await loop.run_in_executor(writer, self._close)
+                if self._client:
+                    self._link_changed(None)
+
+    async def _subscribe(self, client: Client) -> None:
+        self._client = client
+        try:
+            self._link_changed(None)
+            for site in map(escape, self._sites) if self._sites else ["+"]:
+                topics = [(f"{EVENTS_ROOT}/{site}/{t}", qos) for t, qos in _SUBSCRIPTIONS.items()]
+                granted = await client.subscribe([*topics, (f"{SYNC_ROOT}/{site}/replay", 0)])
+                if any(getattr(code, "is_failure", False) for code in granted):
+                    raise MqttError(f"the broker refuses a subscription to {EVENTS_ROOT}/{site}")
+            self.subscribed.set()
+            await asyncio.Future()
+        finally:
+            self._client = None
+
+    def _link_changed(self, trouble: str | None) -> None:
+        self.context.broker_connected = trouble is None
+        self._link_changes.append(trouble)
+
+    def _arrive(self, message: Message) -> None:
+        topic, payload = message.topic.value, message.payload[: MAX_PAYLOAD_BYTES + 1]
+        reading = topic.split("/", 4)[3:4] == ["reading"]
+        if self._waiting_bytes > _MAX_WAITING_BYTES * (1 if reading else 2):
+            self.context.metrics["ingest_dropped_total"] += 1
+            return
+        self._waiting_bytes += len(topic) + len(payload) + _BYTES_PER_ARRIVAL
+        self._arrivals.append(Arrival(topic, payload, message.retain))
+        if not (reading or topic.endswith("/status")):
+            self._urgent.set()
+
+    def _batch(self) -> tuple[list[Arrival], list[str | None]]:
+        batch = self._arrivals, list(self._link_changes)
+        self._arrivals, self._waiting_bytes = [], 0
+        self._link_changes.clear()
+        self._urgent.clear()
+        return batch
+
+    def _write(self, arrivals: list[Arrival], link_changes: list[str | None]) -> dict[str, Receipt]:
+        metrics, intake = self.context.metrics, self._intake
+        for trouble in link_changes:
+            intake.presence.link(trouble, time.monotonic())
+        try:
+            receipts = intake.take(self._db or self._open(), arrivals, self._own_alarms())
+        except (sqlite3.Error, OSError) as error:
+            if not self._store_failure:
+                log.error("the store cannot be written, so stations keep their events: %s", error)
+            self._store_failure = str(error), time.monotonic()
+            metrics["ingest_store_failures_total"] += 1
+            receipts = {}
+        else:
+            metrics["ingest_batches_total"] += 1
+            self.context.stored_at_s = time.monotonic()
+        metrics.update({f"ingest_{name}_total": count for name, count in intake.counts.items()})
+        metrics["ingest_events_missing"] = sum(intake.missing.values())
+        self.context.turns += 1
+        return receipts
+
+    def _own_alarms(self) -> Reports:
+        failure = self._store_failure
+        if failure and time.monotonic() - failure[1] > _STORE_ALARM_S:
+            failure = self._store_failure = None
+        aside = newest_damaged(self.context.state_dir / STORE_NAME)
+        return self._reports.copy() | {
+            "SYS_STORE_UNWRITABLE": (True, {"error": failure[0]}) if failure else (False, {}),
+            "SYS_STORE_DAMAGED": (True, {"file": aside.name}) if aside else (False, {}),
+        }
+
+    def _open(self) -> sqlite3.Connection:
+        self._db = self.context.connect()
+        self._db.execute(f"PRAGMA cache_size = -{_CACHE_KIB}")
+        self._db.execute(f"PRAGMA wal_autocheckpoint = {_CHECKPOINT_PAGES}")
+        return self._db
+
+    def _close(self) -> None:
+        if self._db:
+            self._db.close()
+            self._db = None
+
+    async def _confirm(self, receipts: dict[str, Receipt]) -> None:
+        if client := self._client:
+            # A lost receipt is made good by the one that answers the next status.
+            with suppress(MqttError, TimeoutError):
+                async with asyncio.timeout(_GATHER_S):
+                    await asyncio.gather(
+                        *(
+                            client.publish(sync_topic(site, "receipt"), receipt.model_dump_json())
+                            for site, receipt in receipts.items()
+                        )
+                    )
+
+
+def _identifier(state_dir: Path, settings: HubTable) -> str:
+    """The same after a restart, but a new one when the subscriptions change."""
+    identity = repr((socket.gethostname(), state_dir.resolve(), settings.sites))
+    return f"wayside-hub-{hashlib.sha256(identity.encode()).hexdigest()[:11]}"

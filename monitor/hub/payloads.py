@@ -1,0 +1,130 @@
+"""Checks what arrives from the broker. Nothing else in the hub handles an unchecked payload."""
+
+import re
+from typing import Annotated, Any, NamedTuple
+from urllib.parse import unquote
+
+from pydantic import BaseModel, Field, ValidationError
+from pydantic_core import from_json, to_json
+
+from monitor.events import EVENT, Event, Reading
+from monitor.hub.context import HUB_SITE
+from monitor.protocol import (
+    EVENTS_ROOT,
+    JOURNAL_ID,
+    MAX_PAYLOAD_BYTES,
+    SYNC_ROOT,
+    Replay,
+    Seq,
+    Status,
+    levels_of,
+)
+from monitor.ranges import Run
+
+MAX_VALUES = 500
+
+_JOURNALLED_ID = re.compile(f"({JOURNAL_ID})-([1-9][0-9]*)")
+
+
+class RefusedError(ValueError):
+    """A message is not taken. The text says why, and quotes nothing of the payload's values."""
+
+
+class Delivery(NamedTuple):
+    """An event with its identity."""
+
+    event: Event
+    journal: str
+    """Empty for a sender that keeps no journal of ours: its `id` alone tells duplicates."""
+    seq: int
+    id: str
+    payload: str
+    """Written anew from the checked event, so readers of the store can rely on its form."""
+
+
+class Replayed(NamedTuple):
+    """A station's answer to a request for missing events."""
+
+    site: str
+    journal: str
+    covers: list[Run]
+    deliveries: list[Delivery]
+    refusals: list[str]
+
+
+class _Envelope(BaseModel):
+    seq: Seq
+    id: Annotated[str, Field(min_length=1, max_length=200)] | Seq
+    time: str
+
+
+def delivery_of(event: Event, seq: int, event_id: str) -> Delivery:
+    found = _JOURNALLED_ID.fullmatch(event_id)
+    journal = found[1] if found and found[2] == str(seq) else ""
+    payload = to_json(event.payload() | {"seq": seq, "id": event_id}, inf_nan_mode="null")
+    return Delivery(event, journal, seq, event_id, payload.decode())
+
+
+def split_topic(topic: str) -> tuple[str, list[str]] | None:
+    """The site of a topic and the levels below it, or None if it is not one of ours."""
+    for root in (EVENTS_ROOT, SYNC_ROOT):
+        if topic.startswith(f"{root}/"):
+            site, *levels = map(unquote, topic[len(root) + 1 :].split("/"))
+            return (site, levels) if (root == SYNC_ROOT) == (levels == ["replay"]) else None
+    return None
+
+
+def parse(site: str, levels: list[str], payload: bytes) -> Delivery | Status | Replayed:
+    """Raises `RefusedError`."""
+    if len(payload) > MAX_PAYLOAD_BYTES:
+        raise RefusedError(f"larger than the limit of {MAX_PAYLOAD_BYTES} bytes")
+    if site == HUB_SITE:
+        raise RefusedError("this site id is the hub's own")
+    try:
+        if levels == ["status"]:
+            return _status(site, payload)
+        fields = from_json(payload, allow_inf_nan=False)
+        if levels == ["replay"]:
+            return _replayed(site, Replay.model_validate(fields))
+        delivery = _delivery(site, fields)
+    except ValueError as error:
+        raise RefusedError(_cause(error)) from None
+    if levels_of(delivery.event) != levels:
+        raise RefusedError("its type, asset or code differs from its topic")
+    return delivery
+
+
+def _delivery(site: str, fields: Any) -> Delivery:
+    envelope, event = _Envelope.model_validate(fields), EVENT.validate_python(fields)
+    if event.site != site:
+        raise RefusedError("its site differs from its topic")
+    if isinstance(event, Reading) and len(event.values) > MAX_VALUES:
+        raise RefusedError(f"more than the limit of {MAX_VALUES} values")
+    return delivery_of(event, envelope.seq, str(envelope.id))
+
+
+def _status(site: str, payload: bytes) -> Status:
+    if payload in (b"online", b"offline"):
+        return Status.model_validate({"site": site, "state": payload.decode()})
+    status = Status.model_validate(from_json(payload, allow_inf_nan=False))
+    if status.site != site:
+        raise RefusedError("its site differs from its topic")
+    return status
+
+
+def _replayed(site: str, replay: Replay) -> Replayed:
+    replayed = Replayed(site, replay.journal, replay.covers, [], [])
+    for fields in replay.events:
+        # One bad event must not be asked for again and again, nor hold up the others.
+        try:
+            replayed.deliveries.append(_delivery(site, fields))
+        except ValueError as error:
+            replayed.refusals.append(_cause(error))
+    return replayed
+
+
+def _cause(error: ValueError) -> str:
+    if not isinstance(error, ValidationError):
+        return str(error)
+    first = error.errors(include_url=False, include_input=False)[0]
+    return f"{'.'.join(map(str, first['loc'])) or 'payload'}: {first['type']}"

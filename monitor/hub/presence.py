@@ -1,0 +1,153 @@
+"""Knows which stations can be heard, and raises an alarm for those that cannot."""
+
+import math
+from dataclasses import dataclass
+
+from pydantic import JsonValue
+
+from monitor.config.hub import HubTable
+from monitor.events import STATION_ASSET, rfc3339
+from monitor.hub.context import HUB_SITE
+from monitor.hub.present import HUB_JOURNAL
+from monitor.hub.store import Transaction
+from monitor.protocol import REASSERT_S, Status
+from rules.catalogue import Language, entries
+
+SILENT = "SYS_STATION_SILENT"
+BROKER_LOST = "SYS_BROKER_LOST"
+
+
+@dataclass(slots=True)
+class _Station:
+    heard_s: float = -math.inf
+    last_seen: float | None = None
+    online_since_s: float | None = None
+    left_s: float | None = None
+    """When it said, or its last will said, that it was going offline."""
+    journal: str | None = None
+    saved: tuple[bool, bool | None, float | None] | None = None
+
+
+class Presence:
+    """Times that end in `_s` are on the monotonic clock, so that a clock step silences nobody."""
+
+    def __init__(self, settings: HubTable, language: Language, now_s: float) -> None:
+        self._settings = settings
+        self._language = language
+        self._stations = {site: _Station() for site in settings.sites or ()}
+        self._connected = False
+        self._link_changed_s = now_s
+        self._link_trouble = ""
+        self._loaded = False
+
+    @property
+    def online_count(self) -> int:
+        return sum(station.online_since_s is not None for station in self._stations.values())
+
+    def link(self, trouble: str | None, now_s: float) -> None:
+        """The hub has the broker, or has not, and why."""
+        self._link_trouble = trouble or ""
+        if self._connected != (trouble is None):
+            self._connected, self._link_changed_s = trouble is None, now_s
+            for station in self._stations.values():
+                station.online_since_s = station.left_s = None
+
+    def event(self, site: str, live: bool, now_s: float, now: float) -> None:
+        """A retained message is not live: it proves nothing about its sender's present."""
+        station = self._stations.setdefault(site, _Station())
+        # A last will can overtake the last events. A sender with heartbeats returns by its status.
+        if live and not (station.journal and station.left_s is not None):
+            self._hear(station, now_s, now)
+
+    def status(self, status: Status, live: bool, now_s: float, now: float) -> None:
+        station = self._stations.setdefault(status.site, _Station())
+        if status.journal and status.journal != station.journal:
+            station.journal, station.online_since_s = status.journal, None
+        if live and status.state == "online":
+            self._hear(station, now_s, now)
+        elif status.state == "offline":
+            station.online_since_s = None
+            if live and station.left_s is None:
+                station.left_s = now_s
+
+    def forget_saved(self) -> None:
+        """The last transaction failed, so everything must be written again."""
+        self._loaded = False
+        for station in self._stations.values():
+            station.saved = None
+
+    def judge(self, transaction: Transaction, now_s: float) -> None:
+        """Write what has changed: who is online, and the alarms that follow from it."""
+        if not self._loaded:
+            self._load(transaction)
+        lost_s = now_s - self._link_changed_s
+        if self._connected or lost_s >= entries()[BROKER_LOST].on_delay_s:
+            evidence = {} if self._connected else {"error": self._link_trouble}
+            key = (HUB_SITE, HUB_SITE, BROKER_LOST)
+            transaction.set_alarm(key, not self._connected, evidence, self._language)
+        for site, station in self._stations.items():
+            self._judge_station(transaction, site, station, now_s)
+        self._clear_forgotten(transaction, now_s)
+
+    def _hear(self, station: _Station, now_s: float, now: float) -> None:
+        station.heard_s, station.last_seen, station.left_s = now_s, now, None
+        if station.online_since_s is None and self._connected:
+            station.online_since_s = now_s
+
+    def _load(self, transaction: Transaction) -> None:
+        for (site,) in transaction.db.execute("SELECT site FROM stations").fetchall():
+            if self._settings.sites is None or site in self._settings.sites:
+                self._stations.setdefault(site, _Station())
+            else:
+                self._hand_over(transaction, site)
+        self._loaded = True
+
+    def _hand_over(self, transaction: Transaction, site: str) -> None:
+        """A site is no longer this hub's. Its history stays, but nothing of its present."""
+        active = "SELECT site, asset, code FROM alarms WHERE active AND site = ?"
+        for key in transaction.db.execute(active, (site,)).fetchall():
+            transaction.set_alarm(key, False, {"reason": "no_longer_monitored"}, self._language)
+        transaction.db.execute("DELETE FROM stations WHERE site = ?", (site,))
+        transaction.db.execute("DELETE FROM latest WHERE site = ?", (site,))
+
+    def _judge_station(
+        self, transaction: Transaction, site: str, station: _Station, now_s: float
+    ) -> None:
+        silent = self._silent(station, now_s)
+        if silent:
+            station.online_since_s = None
+        state = (station.online_since_s is not None, silent, station.last_seen)
+        if state == station.saved:
+            return
+        transaction.set_station(site, state[0], station.last_seen)
+        if silent is not None and (not station.saved or silent != station.saved[1]):
+            seen = transaction.db.execute("SELECT last_seen FROM stations WHERE site = ?", (site,))
+            last_seen = seen.fetchone()[0]
+            evidence: dict[str, JsonValue] = {
+                "last_seen": rfc3339(last_seen) if last_seen else None
+            }
+            transaction.set_alarm((site, STATION_ASSET, SILENT), silent, evidence, self._language)
+        station.saved = state
+
+    def _silent(self, station: _Station, now_s: float) -> bool | None:
+        """None where it cannot be told yet, or at all: without a broker, nobody can be heard."""
+        if not self._connected:
+            return None
+        if now_s - max(station.heard_s, self._link_changed_s) >= self._settings.silent_s:
+            return True
+        # The delay lets a station restart without calling anybody out.
+        if station.left_s is not None and now_s - station.left_s >= entries()[SILENT].on_delay_s:
+            return True
+        return None if station.online_since_s is None else False
+
+    def _clear_forgotten(self, transaction: Transaction, now_s: float) -> None:
+        """Clear the alarms of a lost journal, which its station has had time to raise anew."""
+        rows = transaction.db.execute(
+            "SELECT site, asset, code FROM alarms a JOIN stations s USING (site) "
+            "WHERE active AND a.journal NOT IN (s.journal, '', ?)",
+            (HUB_JOURNAL,),
+        ).fetchall()
+        for key in rows:
+            station = self._stations.get(key["site"], _Station())
+            if station.online_since_s is not None and now_s - station.online_since_s >= REASSERT_S:
+                transaction.set_alarm(key, False, {"reason": "journal_replaced"}, self._language)

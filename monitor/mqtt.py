@@ -1,0 +1,155 @@
+"""A connection to the broker that is made again for as long as it is wanted."""
+
+import asyncio
+import logging
+import math
+import random
+import socket
+import ssl
+import time
+from collections.abc import Awaitable, Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NoReturn
+
+from aiomqtt import Client, Message, MqttError, Will
+
+from drivers.errors import InputError
+from monitor.config.delivery import MqttSettings
+from monitor.config.web import is_loopback
+
+log = logging.getLogger(__name__)
+
+WINDOW = 64
+"""How many messages may await the broker's acknowledgement at once."""
+
+_KEEPALIVE_S = 15
+_CONNECT_S = 20.0
+_DISCONNECT_S = 1.0
+_FIRST_RETRY_S, _LONGEST_RETRY_S = 0.25, 5.0
+
+# The library's own log repeats each failure that is reported here once.
+_library_log = logging.getLogger("aiomqtt")
+_library_log.setLevel(logging.CRITICAL)
+
+
+@dataclass(frozen=True)
+class Link:
+    """One client of a broker."""
+
+    settings: MqttSettings
+    identifier: str
+    on_message: Callable[[Message], None]
+    will: Will | None = None
+    persistent: bool = False
+    """Whether the broker should queue messages while this client is away."""
+    on_failure: Callable[[str], None] = lambda reason: None
+
+    async def keep(self, session: Callable[[Client], Awaitable[None]]) -> NoReturn:
+        """Run `session` on each connection. Raises `InputError` if credentials cannot be read."""
+        self.check()
+        address = f"{self.settings.host}:{self.settings.port}"
+        if self.settings.password and not self.settings.tls and not is_loopback(self.settings.host):
+            log.warning("the password for %s travels unencrypted: set mqtt.tls", address)
+        delay_s, reported = _FIRST_RETRY_S, None
+        while True:
+            began = time.monotonic()
+            try:
+                client = await self._connect()
+                log.info("connected to the broker at %s", address)
+                reported = None
+                await _converse(client, session)
+            except* (MqttError, InputError, TimeoutError) as failures:
+                reason = _reason(failures)
+                self.on_failure(reason)
+                if reason != reported:
+                    log.warning("no link to the broker at %s, and retrying: %s", address, reason)
+                    reported = reason
+            if time.monotonic() - began > _LONGEST_RETRY_S:
+                delay_s = _FIRST_RETRY_S
+            # At random, so that a thousand stations do not all return in the same instant.
+            await asyncio.sleep(delay_s * random.uniform(0.5, 1))
+            delay_s = min(2 * delay_s, _LONGEST_RETRY_S)
+
+    def check(self) -> None:
+        """Raises `InputError` if a secret or a certificate cannot be read."""
+        _credentials(self.settings)
+
+    async def _connect(self) -> Client:
+        on_message = self.on_message
+
+        class Handover(asyncio.Queue[Message]):
+            # Iterating over `client.messages` costs a task for each message.
+            def put_nowait(self, message: Message) -> None:
+                on_message(message)
+
+        client = Client(
+            self.settings.host,
+            self.settings.port,
+            identifier=self.identifier,
+            will=self.will,
+            clean_session=not self.persistent,
+            keepalive=_KEEPALIVE_S,
+            # The library's time-outs can swallow a cancellation. The keepalive finds a dead link.
+            timeout=math.inf,
+            queue_type=Handover,
+            max_inflight_messages=WINDOW,
+            socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
+            logger=_library_log,
+            # Read anew each time, so that a renewed secret or certificate needs no restart.
+            **_credentials(self.settings),
+        )
+        async with asyncio.timeout(_CONNECT_S):
+            return await client.__aenter__()
+
+
+async def _converse(client: Client, session: Callable[[Client], Awaitable[None]]) -> None:
+    async def fail_on_disconnection() -> None:
+        await anext(client.messages)
+
+    try:
+        async with asyncio.TaskGroup() as tasks:
+            watcher = tasks.create_task(fail_on_disconnection())
+            await session(client)
+            watcher.cancel()
+    finally:
+        with suppress(MqttError, OSError):
+            async with asyncio.timeout(_DISCONNECT_S):
+                await client.__aexit__(None, None, None)
+
+
+def _reason(error: BaseException) -> str:
+    while isinstance(error, BaseExceptionGroup):
+        error = error.exceptions[0]
+    return str(error.__cause__ or error) or "no answer"
+
+
+def _credentials(settings: MqttSettings) -> dict[str, Any]:
+    return {
+        "username": settings.username,
+        "password": settings.password.reveal("mqtt.password") if settings.password else None,
+        "tls_context": _tls_context(settings) if settings.tls else None,
+    }
+
+
+def _tls_context(settings: MqttSettings) -> ssl.SSLContext:
+    try:
+        context = ssl.create_default_context(cafile=settings.ca_file)
+    except OSError as error:
+        raise InputError(f"mqtt.ca_file: {settings.ca_file}: {error.strerror}") from None
+    if settings.cert_file:
+        load_identity(context, settings.cert_file, settings.key_file, "mqtt")
+    return context
+
+
+def load_identity(context: ssl.SSLContext, cert: Path, key: Path | None, table: str) -> None:
+    """Give a TLS context its certificate. Raises `InputError`."""
+    try:
+        # With no password given, OpenSSL would stop to ask for one at the terminal.
+        context.load_cert_chain(cert, key, password="")
+    except OSError as error:
+        raise InputError(
+            f"{table}.cert_file: {cert} and its key cannot be used "
+            f"(both should be PEM, with no passphrase): {error.strerror}"
+        ) from None

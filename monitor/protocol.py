@@ -1,0 +1,95 @@
+"""What stations and hubs say to each other over MQTT.
+
+    wayside/v1/<site>/...            station: events, and `status` every few seconds
+    wayside/sync/v1/<site>/receipt   hub: answers each status and replay with what it holds
+    wayside/sync/v1/<site>/replay    station: answers a receipt with the events that it lacks
+
+Repair has its own topics, so plain subscribers never see a hub catching up.
+"""
+
+import re
+from typing import Annotated, Any, Literal
+from urllib.parse import quote
+
+from pydantic import BaseModel, Field
+
+from monitor.events import Alarm, Detail, Event, Name, Time
+
+EVENTS_ROOT = "wayside/v1"
+SYNC_ROOT = "wayside/sync/v1"
+
+MAX_PAYLOAD_BYTES = 2**20
+HEARTBEAT_S = 5.0
+REASSERT_S = 45.0
+"""A station that lost its journal has this long to raise its alarms again. The rest clear."""
+
+# Brokers also refuse Unicode's non-characters, by dropping the connection.
+_NON_CHARACTERS = "".join(chr(plane << 16 | low) for plane in range(17) for low in (0xFFFE, 0xFFFF))
+_UNSAFE = re.compile(f"[/+#%\x00-\x1f\x7f-\x9f\ufdd0-\ufdef{_NON_CHARACTERS}]")
+
+JOURNAL_ID = "[0-9a-f]{16}"
+JournalId = Annotated[str, Field(pattern=f"^{JOURNAL_ID}$")]
+Seq = Annotated[int, Field(strict=True, ge=0, lt=2**63 - 1)]
+
+
+def escape(name: str) -> str:
+    """An id as one level of a topic."""
+    return _UNSAFE.sub(lambda found: quote(found[0], safe=""), name)
+
+
+def name_of(event: Event) -> str:
+    """What tells apart the events of one asset and type: a code, a detail's name, or nothing."""
+    if isinstance(event, Alarm):
+        return event.code
+    return event.name if isinstance(event, Detail) else ""
+
+
+def levels_of(event: Event) -> list[str]:
+    """The levels of an event's topic below its site, before escaping."""
+    name = name_of(event)
+    return [event.type, event.asset, name] if name else [event.type, event.asset]
+
+
+def subtopic(event: Event) -> str:
+    return "/".join(map(escape, levels_of(event)))
+
+
+def site_topic(site: str, below: str) -> str:
+    return f"{EVENTS_ROOT}/{escape(site)}/{below}"
+
+
+def sync_topic(site: str, kind: Literal["receipt", "replay"]) -> str:
+    return f"{SYNC_ROOT}/{escape(site)}/{kind}"
+
+
+def event_id(journal: str, seq: int) -> str:
+    return f"{journal}-{seq}"
+
+
+class Status(BaseModel):
+    """A station's heartbeat, farewell or last will."""
+
+    type: Literal["status"] = "status"
+    site: Name
+    state: Literal["online", "offline"]
+    time: Time | None = None
+    journal: JournalId | None = None
+    sent: Seq = 0
+    """The broker has taken every event up to this `seq`, so any that a hub lacks is lost."""
+
+
+class Receipt(BaseModel):
+    """What a hub holds, durably, of one journal."""
+
+    journal: JournalId
+    confirmed: Seq
+    highest: Seq
+    missing: list[tuple[Seq, Seq]]
+
+
+class Replay(BaseModel):
+    """All that a journal still holds of some runs of `seq`. The rest of them is gone for good."""
+
+    journal: JournalId
+    covers: list[tuple[Seq, Seq]] = Field(max_length=1000)
+    events: list[Any]
