@@ -3,7 +3,7 @@
 Every verdict is True, False, or None where an unknown input leaves it open.
 """
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from functools import lru_cache
 
 from rules.track_criteria import Check, Criteria, Occupancy, Receiver, Relay, within
@@ -80,11 +80,6 @@ def verdicts(criteria: Criteria) -> Mapping[str, bool | None]:
     )
     accounted_for = _any((healthy(criteria), explained))
     return found | {UNEXPLAINED: None if accounted_for is None else not accounted_for}
-
-
-def missing_inputs(wired: Collection[str]) -> dict[str, list[str]]:
-    """For each function, the inputs that it needs and does not have."""
-    return {f.code: [name for name in f.needs if name not in wired] for f in FAULT_FUNCTIONS}
 
 
 def _matches(criteria: Criteria, row: Mapping[str, int]) -> bool | None:

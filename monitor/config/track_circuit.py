@@ -128,9 +128,14 @@ class TrackCircuit(Asset):
     """The circuits that adjoin this one. Naming a pair on one side is enough."""
     return_current: Id | None = None
     """The return current that flows through this circuit's chokes."""
+    trend_warning_days: float = Field(default=14.0, ge=0, le=365)
+    """How long before a drifting value reaches its limit to warn. 0 turns the warning off."""
     limits: TrackLimits = TrackLimits()
     inputs: TrackInputs = TrackInputs()
     tonal: TonalSettings = TonalSettings()
+
+    def related(self) -> tuple[str, ...]:
+        return (*self.neighbours, *filter(None, [self.return_current]))
 
     @model_validator(mode="after")
     def _inputs_have_what_they_need(self) -> Self:

@@ -1,0 +1,1 @@
+"""The parts of a track circuit's monitor."""

@@ -1,0 +1,83 @@
+"""What a circuit's quantities usually are while it is clear and at rest."""
+
+import math
+from collections.abc import Mapping
+
+_PRESENT_S = 1.5
+_USUAL_S = 20.0
+_NEAR = 0.06
+_ADOPT_LOWER_S = 600.0
+_DRY_MEMORY_S = 3 * 86_400.0
+
+
+class UsualLevels:
+    """Follows slow drift, and stands still through trains and sudden faults.
+
+    Levels are given per volt of the generator where that is measured, so that the supply's swings
+    do not look like changes on the line.
+    """
+
+    def __init__(self) -> None:
+        self.present: dict[str, float] = {}
+        self._usual: dict[str, float] = {}
+        self._dry: dict[str, float] = {}
+        self._away_s = 0.0
+
+    def add(self, levels: Mapping[str, float], at_rest: bool, step_s: float) -> None:
+        """Take the known quantities. `at_rest`: the circuit is clear, still and fed properly."""
+        weight = 1 - math.exp(-step_s / _PRESENT_S)
+        was = self.present
+        self.present = {
+            name: level
+            if abs(level - was.get(name, math.inf)) > 0.1 * level
+            else was[name] + weight * (level - was[name])
+            for name, level in levels.items()
+        }
+        if not at_rest or "receiver" not in levels:
+            return
+        ratio = self.ratio("receiver")
+        if ratio is not None and abs(ratio - 1) <= _NEAR:
+            self._away_s = 0.0
+            self._follow(step_s)
+            return
+        self._away_s += step_s
+        # A higher level is soon believed: the usual one may have been learned beside a train.
+        if ratio is None or self._away_s >= (_USUAL_S if ratio > 1 else _ADOPT_LOWER_S):
+            self._usual, self._dry = dict(self.present), dict(self.present)
+            self._away_s = 0.0
+
+    def ratio(self, name: str) -> float | None:
+        """A quantity against its usual level."""
+        return _ratio(self.present.get(name), self._usual.get(name))
+
+    def dry_ratio(self, name: str) -> float | None:
+        """A quantity against what it was when the receiver last stood highest."""
+        return _ratio(self.present.get(name), self._dry.get(name))
+
+    def sag(self) -> float | None:
+        """The usual receiver level against its highest of the last days."""
+        return _ratio(self._usual.get("receiver"), self._dry.get("receiver"))
+
+    def rose(self, name: str, times: float, by: float) -> bool:
+        """Whether a quantity is so many times its usual level, and also above it by so much."""
+        present, usual = self.present.get(name), self._usual.get(name)
+        return (
+            present is not None and usual is not None and present > max(times * usual, usual + by)
+        )
+
+    def _follow(self, step_s: float) -> None:
+        weight = 1 - math.exp(-step_s / _USUAL_S)
+        drier = self._usual["receiver"] >= self._dry["receiver"]
+        for name, level in self.present.items():
+            usual = self._usual.setdefault(name, level)
+            # A quantity that has jumped while the receiver has not is a symptom: it is kept.
+            pace = weight if abs(level - usual) <= 0.5 * usual else weight * _USUAL_S / 3600
+            usual = self._usual[name] = usual + pace * (level - usual)
+            dry = self._dry.get(name, usual)
+            self._dry[name] = (
+                usual if drier else dry + min(1, step_s / _DRY_MEMORY_S) * (usual - dry)
+            )
+
+
+def _ratio(value: float | None, reference: float | None) -> float | None:
+    return value / reference if value is not None and reference and reference > 0 else None

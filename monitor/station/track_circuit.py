@@ -1,0 +1,152 @@
+"""The monitor of one track circuit: levels to criteria, criteria to alarms, and their causes."""
+
+from functools import partial
+from typing import Any
+
+from pydantic import JsonValue
+
+from monitor.config.track_circuit import LIMITS_OF, TrackCircuit
+from monitor.station.asset_monitor import AssetMonitor, Surroundings
+from monitor.station.measurements import WaveRequest
+from monitor.station.outlet import Tick
+from monitor.station.tonal_watch import TonalWatch
+from monitor.station.track import open_rail
+from monitor.station.track.alarms import TableAlarms
+from monitor.station.track.course import Course
+from monitor.station.track.criteria import CriteriaReader
+from monitor.station.track.diagnosis import Diagnosis
+from monitor.station.track.passes import PassWatch
+from monitor.station.track.shunt_loss import ShuntLossDetector
+from monitor.station.track.state import READING_OF, CircuitState
+from monitor.station.track.symptoms import SymptomReader
+from monitor.station.track.trends import TrendWatch
+from monitor.station.track.usual import UsualLevels
+from monitor.station.track.vicinity import Vicinity
+from monitor.station.track.wiring import check_return_current, lacks, neighbours_of
+
+_STRIDE = 0.03
+"""The least change of level that counts as movement, as a share of the pick-up level."""
+_LEARN_EVERY_S = 1.0
+
+
+class TrackCircuitMonitor(AssetMonitor):
+    """See docs/track-circuits.md."""
+
+    def __init__(self, circuit: TrackCircuit, surroundings: Surroundings) -> None:
+        super().__init__(surroundings)
+        signals, outlet = self.signals, self.outlet
+        self._circuit = circuit
+        self._peers = surroundings.peers
+        self._neighbour_ids = neighbours_of(circuit, surroundings.site)
+        check_return_current(circuit, surroundings.site)
+        self._limits = circuit.limits.in_force()
+        self._tonal = TonalWatch(
+            circuit.carrier_hz or 0.0,
+            circuit.modulation_hz or 0.0,
+            circuit.tonal,
+            signals,
+            outlet,
+            circuit.limits.receiver_min_v,
+            circuit.limits.shunt_max_v,
+        )
+        self._measured = [name for name in LIMITS_OF if name in signals]
+        self._level_signals = {name: signals[name] for name in READING_OF if name in signals}
+        self._reader = CriteriaReader(self._measured, self._limits, signals, outlet.active)
+        self._followed = next((name for name in ("receiver", "relay") if name in signals), None)
+        pick_up_v = self._limits[f"{self._followed or 'relay'}_min_v"]
+        self.state = CircuitState(circuit.id, Course(_STRIDE * pick_up_v))
+        self._symptoms = SymptomReader(circuit, self.state, signals, outlet)
+        self._diagnosis = Diagnosis(self.state, self._limits, self._symptoms, outlet)
+        explain = self._tonal.explain = self._diagnosis.explain
+        wired = {*signals, *self._measured}
+        self._table_lacks, self._pass_lacks = lacks(wired, self._limits, len(self._neighbour_ids))
+        supported = [code for code, lack in self._table_lacks.items() if lack is None]
+        self._alarms = TableAlarms(supported, self.state, outlet, explain)
+        self._passes = PassWatch(self.state, outlet, self._loss_detector(), explain)
+        self._open_rail = open_rail.OpenRailWatch(
+            self.state, outlet, partial(explain, open_rail.CODE)
+        )
+        self._trends = TrendWatch(self._limits_in_use(), circuit.trend_warning_days, outlet)
+        self._joined = False
+        self._learned_s: float | None = None
+
+    def rules(self) -> dict[str, str | None]:
+        return {
+            **self._table_lacks,
+            **self._pass_lacks,
+            "TC_TREND": self._trends.lack(),
+            **self._tonal.rules(),
+        }
+
+    def requests(self) -> dict[str, WaveRequest]:
+        return self._tonal.requests()
+
+    def limits(self) -> dict[str, JsonValue]:
+        return {**self._limits, **self._tonal.limits()}
+
+    def step(self, tick: Tick) -> None:
+        if not self._joined:
+            self._join_station()
+        state, vicinity = self.state, self._diagnosis.vicinity
+        self._tonal.step(tick)
+        self._measure(tick)
+        self.outlet.values.update(state.readings(tick.end_s))
+        if self._learned_s is None or tick.end_s - self._learned_s >= _LEARN_EVERY_S:
+            self._symptoms.learn(vicinity, tick.end_s, max(_LEARN_EVERY_S, tick.length_s))
+            self._learned_s = tick.end_s
+        false_clear = not self._table_lacks["TC_FALSE_CLEAR"] and self._reader.false_clear_now()
+        self._alarms.step(vicinity, false_clear, tick.end_s)
+        if "feed_current" in self.signals:
+            self._open_rail.step()
+        self._passes.step(tick, vicinity)
+        self._trends.step(tick, supplied=state.supply_failed_since_s is None)
+        self._diagnosis.step()
+
+    def finish(self, tick: Tick) -> None:
+        self._passes.finish()
+
+    def snapshot(self) -> dict[str, Any]:
+        return self._trends.snapshot()
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self._trends.restore(state)
+
+    def relearn(self) -> None:
+        self._trends.relearn()
+        self.state.usual = UsualLevels()
+
+    def _join_station(self) -> None:
+        states = {
+            name: peer.state
+            for name, peer in self._peers.items()
+            if isinstance(peer, TrackCircuitMonitor)
+        }
+        neighbours = [states[name] for name in self._neighbour_ids]
+        self._diagnosis.vicinity = Vicinity(self.state, neighbours, list(states.values()))
+        if self._circuit.return_current:
+            self._symptoms.return_current = self._peers[self._circuit.return_current].outlet
+        self._joined = True
+
+    def _measure(self, tick: Tick) -> None:
+        state = self.state
+        levels = state.levels = {name: s.level for name, s in self._level_signals.items()}
+        criteria = self._reader.read(levels, tick.length_s)
+        state.code_low = self._reader.code_low
+        if criteria != state.criteria:
+            state.enter(criteria, tick.end_s)
+        if state.train is not False:
+            state.last_maybe_train_s = tick.end_s
+        if self._followed:
+            sigma = self._reader.sigma(self._followed)
+            state.course.add(levels[self._followed], sigma, tick.end_s, tick.length_s)
+
+    def _loss_detector(self) -> ShuntLossDetector | None:
+        if "receiver" not in self.signals:
+            return None
+        limits = self._limits
+        return ShuntLossDetector(
+            self.signals["receiver"], limits["shunt_max_v"], limits["receiver_min_v"]
+        )
+
+    def _limits_in_use(self) -> dict[str, float]:
+        return {key: self._limits[key] for name in self._measured for key in LIMITS_OF[name]}

@@ -1,0 +1,107 @@
+"""From the symptoms of a track circuit to the likely cause of its alarms.
+
+The thresholds are assumed: the signatures that they stand for are published only in words.
+"""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+FALLEN = 0.9
+"""A level has fallen when it is below this share of its usual value."""
+
+FEED_CHANGE = 0.03
+"""A smaller change of the feed current is within a transducer's drift."""
+
+
+class Cause(StrEnum):
+    BROKEN_RAIL = "broken_rail"
+    SHORT_CIRCUIT = "short_circuit"
+    FAILED_JOINT = "failed_joint"
+    BURNT_JUMPER = "burnt_jumper"
+    WET_BALLAST = "wet_ballast"
+    INTERFERENCE = "interference"
+    CHOKE_SATURATION = "choke_saturation"
+    POWER_SUPPLY = "power_supply"
+    EQUIPMENT = "equipment"
+    UNDETERMINED = "undetermined"
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Symptoms:
+    """What the inputs show. None and False also stand for "not measured"."""
+
+    receiver_ratio: float | None = None
+    """The receiver against its usual clear level, for the same generator level."""
+    feed_ratio: float | None = None
+    """The feed current, likewise."""
+    sharp: bool = False
+    """The receiver came to its level in a step."""
+    train: bool = False
+    """A train is on the circuit or beside it, and may be what shunts it."""
+    sagged: bool = False
+    """The clear level has sunk more slowly than any train could make it."""
+    sag_shared: bool | None = None
+    """Nearby circuits have sunk too."""
+    generator_ok: bool | None = None
+    feed_end_failed: bool = False
+    """The generator or the filter is out of its limits."""
+    supply_failed: bool = False
+    ballast_low: bool = False
+    neighbour_carrier_rose: bool = False
+    mains_rose: bool = False
+    """The mains fundamental has appeared at the receiver."""
+    asymmetry_high: bool | None = None
+    choke_saturated: bool = False
+    unkeyed_energy: bool = False
+    """There is energy at the carrier that does not have the circuit's keying."""
+
+
+def likely_cause(seen: Symptoms) -> Cause:
+    """The cause of trouble that shows at the receiver."""
+    if seen.supply_failed:
+        return Cause.POWER_SUPPLY
+    if seen.feed_end_failed:
+        return Cause.EQUIPMENT
+    fell = seen.receiver_ratio is not None and seen.receiver_ratio < FALLEN
+    fell_sharply = fell and seen.sharp
+    if seen.neighbour_carrier_rose and not (fell_sharply and _rail_open(seen)):
+        return Cause.FAILED_JOINT
+    # A broken rail unbalances the traction current too, so it is looked for before the jumper.
+    if fell_sharply and _rail_open(seen):
+        return Cause.BROKEN_RAIL
+    if fell and seen.choke_saturated and not seen.sagged:
+        return Cause.CHOKE_SATURATION
+    if fell_sharply and _feed_rose(seen) and not (seen.train or _traction_unbalanced(seen)):
+        return Cause.SHORT_CIRCUIT
+    if _traction_unbalanced(seen) and not _signal_lost(seen):
+        return Cause.BURNT_JUMPER
+    if seen.unkeyed_energy:
+        return Cause.INTERFERENCE
+    if not fell_sharply and (seen.ballast_low or (seen.sagged and _leaking(seen))):
+        return Cause.WET_BALLAST
+    return Cause.UNDETERMINED
+
+
+def _rail_open(seen: Symptoms) -> bool:
+    if seen.feed_ratio is None or seen.receiver_ratio is None:
+        return False
+    # An unmeasured generator that fails takes the receiver and the feed current down alike.
+    alike = seen.feed_ratio - seen.receiver_ratio < 0.05
+    return seen.feed_ratio < 1 - FEED_CHANGE and bool(seen.generator_ok or not alike)
+
+
+def _feed_rose(seen: Symptoms) -> bool:
+    return seen.feed_ratio is not None and seen.feed_ratio > 1 + FEED_CHANGE
+
+
+def _traction_unbalanced(seen: Symptoms) -> bool:
+    return seen.mains_rose if seen.asymmetry_high is None else seen.asymmetry_high
+
+
+def _signal_lost(seen: Symptoms) -> bool:
+    """A burnt jumper leaves most of the signal. Without it, the rail itself may be open."""
+    return seen.receiver_ratio is not None and seen.receiver_ratio < 0.4
+
+
+def _leaking(seen: Symptoms) -> bool:
+    return _feed_rose(seen) if seen.sag_shared is None else seen.sag_shared
