@@ -11,6 +11,7 @@ from drivers.errors import InputError
 
 # In order of trust: a comma or a space may also stand inside a number or a time.
 SEPARATORS = ("\t", ";", "|", ",", " ")
+TOTAL_ROW = re.compile(r"(totals?|sum|average|mean|разом|усього|всього|итого|всего)\b", re.I)
 
 _SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[,;\t]*', re.IGNORECASE)
 _UNKNOWN = frozenset(("", "-", "--", "---", "–", "—", "?", "na", "n/a", "null", "none", "н/д"))

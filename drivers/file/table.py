@@ -132,7 +132,9 @@ class Table:
         if self._pace and not self._pace.even and options.rate_hz:
             self._pace = replace(self._pace, rate_hz=options.rate_hz)
         if self._pace and math.isclose(self._pace.rate_hz * 1000, options.rate_hz or 0):
-            raise options.refusal('its times fit rate_hz only as milliseconds: set time_unit = "ms"')
+            raise options.refusal(
+                'its times fit rate_hz only as milliseconds: set time_unit = "ms"'
+            )
         origin = reader.origin()
         return None if origin is None else origin + float(times_s[0])
 

@@ -2,7 +2,6 @@
 
 import csv
 import math
-import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -10,13 +9,12 @@ from itertools import chain
 
 import numpy as np
 
-from drivers.cells import number, split
+from drivers.cells import TOTAL_ROW, number, split
 from drivers.file.damage import Damage
 from drivers.file.options import FileOptions
 from drivers.file.table_shape import CONTACT_WORDS, Kind, Shape
 from drivers.source import Samples
 
-_TOTAL = re.compile(r"(totals?|sum|average|mean|разом|усього|всього|итого|всего)\b", re.IGNORECASE)
 _MOST_LINES_IN_A_CELL = 10
 
 
@@ -108,7 +106,7 @@ class RowParser:
         if not label[0].isalpha():
             return True
         repeated_header = tuple(map(str.strip, row)) == self._shape.header
-        return not (repeated_header or _TOTAL.match(label))
+        return not (repeated_header or TOTAL_ROW.match(label))
 
     def _fitted(self, row: list[str], line_number: int) -> list[str]:
         width, place = len(self._shape.columns), f"line {line_number}"

@@ -26,6 +26,7 @@ _UNIT = re.compile(
 _DECIMAL_COMMA = re.compile(r" *[-+]?\d+(,\d+([eE][-+]?\d+)?)? *")
 _ANY_GROUPING = re.compile(r"[-+]?\d{1,3}([.,]\d{3})+([.,]\d*)?")
 _JUDGED_CELLS = 8000
+_FEWEST_BLIND_ROWS = 500
 
 
 class Kind(Enum):
@@ -68,14 +69,10 @@ def find_shape(lines: list[str], options: FileOptions) -> Shape:
     if max(map(len, rows), default=0) > MAX_CHANNELS + 2:
         raise options.refusal(f"more than the limit of {MAX_CHANNELS} channels")
     live = [i for i, row in enumerate(rows) if any(row) and not lines[i].startswith("#")]
-    lower = [rows[i] for i in live[len(live) // 2 :]]
-    kinds = [_column_kind(cells) for cells in _sample(lower, max(map(len, lower), default=0))]
-    first = next((i for i in live if _is_data(rows[i], kinds)), None)
+    first = _first_data_row(rows, live)
     if first is None:
         raise options.refusal(_no_data(rows, live))
-    if first == live[0] and len(live) > 1 and _counts_columns(rows[first]):
-        first = live[1]
-    body = [rows[i] for i in live if i >= first]
+    body = [rows[i] for i in live if i >= first] or rows[first:]
     usual_width = Counter(map(_width, body)).most_common(1)[0][0]
     above = [row for row, line in zip(rows[:first], lines, strict=False) if _heads(row, line)]
     header, names, units = _header(above, usual_width)
@@ -132,6 +129,18 @@ def _sample(rows: list[list[str]], width: int) -> list[tuple[str, ...]]:
     """The columns of enough rows to judge them by, taken evenly from all."""
     step = max(1, min(len(rows) * width // _JUDGED_CELLS, len(rows) // 8))
     return list(zip(*(_padded(row, width) for row in rows[::step]), strict=True))
+
+
+def _first_data_row(rows: list[list[str]], live: list[int]) -> int | None:
+    """`live` lists the rows that are neither empty nor comments."""
+    lower = [rows[i] for i in live[len(live) // 2 :]]
+    kinds = [_column_kind(cells) for cells in _sample(lower, max(map(len, lower), default=0))]
+    first = next((i for i in live if _is_data(rows[i], kinds)), None)
+    if first is None:
+        begins_blind = live and len(rows) - live[-1] > _FEWEST_BLIND_ROWS
+        return live[-1] + 1 if begins_blind else None
+    numbered = first == live[0] and len(live) > 1 and _counts_columns(rows[first])
+    return live[1] if numbered else first
 
 
 def _is_data(row: list[str], kinds: list[Kind]) -> bool:
