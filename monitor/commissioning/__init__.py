@@ -1,0 +1,1 @@
+"""From a station's adjustment table to its first site file."""

@@ -1,0 +1,103 @@
+"""Finds the header of an adjustment table: under titles, and up to four rows high."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from monitor.commissioning.headings import Meaning, meaning_of, meaning_of_key
+from monitor.commissioning.sheets import Sheet
+
+_DEEPEST_START = 60
+_TALLEST = 4
+_VALUE = re.compile(r"[≤≥<>=~ ]*\d[\d\W]*( ?\w{1,3})?")
+
+
+@dataclass(frozen=True, slots=True)
+class Column:
+    letter: str
+    heading: str
+    meaning: Meaning | None
+
+    def __str__(self) -> str:
+        return f"column {self.letter}" + (f" ({self.heading})" if self.heading else "")
+
+
+@dataclass(frozen=True, slots=True)
+class Header:
+    columns: tuple[Column, ...]
+    first_row: int
+    """The index of the first row under it."""
+
+    @property
+    def meanings(self) -> set[Meaning]:
+        return {column.meaning for column in self.columns if column.meaning}
+
+
+def find_header(sheet: Sheet, named: Mapping[str, str]) -> Header | None:
+    """The header that explains most columns. `named` gives keys by column letter or heading."""
+    best: Header | None = None
+    for first_row, row in enumerate(sheet[:_DEEPEST_START]):
+        if not _holds_values(row):
+            continue
+        above = [line for line in sheet[:first_row] if any(line)]
+        for rows in _candidates(above):
+            header = Header(_columns(rows, named), first_row)
+            if len(header.meanings) >= max(2, len(best.meanings) if best else 0) and (
+                best is None or best.first_row == first_row or header.meanings > best.meanings
+            ):
+                best = header
+    return best
+
+
+def numbers_columns(row: list[str]) -> bool:
+    """Whether this is the row 1, 2, 3... that printed forms put under their headings."""
+    cells = [cell for cell in row if cell]
+    return len(cells) > 2 and cells == [str(number + 1) for number in range(len(cells))]
+
+
+def _holds_values(row: list[str]) -> bool:
+    return sum(map(bool, row)) > 1 and any(map(_VALUE.fullmatch, row))
+
+
+def _candidates(above: Sheet) -> list[Sheet]:
+    """Ever taller headers that end with these rows. A title has one cell, in the first column."""
+    while above and sum(map(bool, above[-1])) == 1 and not _is_lower_tier(above):
+        above = above[:-1]
+    rows: Sheet = []
+    for row in reversed(above[-_TALLEST:]):
+        if _holds_values(row) or not any(row[1:]):
+            break
+        rows.insert(0, row)
+    return [rows[start:] for start in reversed(range(len(rows)))]
+
+
+def _is_lower_tier(above: Sheet) -> bool:
+    """Whether a last row of one cell is a unit or a bound, and not the name of a yard's end."""
+    return not above[-1][0] and max(map(len, above[-1])) <= len("max, mV")
+
+
+def _columns(rows: Sheet, named: Mapping[str, str]) -> tuple[Column, ...]:
+    width = max(map(len, rows))
+    grid = [row + [""] * (width - len(row)) for row in rows]
+    # A merged heading stands in its first cell alone, and spans the headings below it.
+    for tier, row in enumerate(grid):
+        for x in range(1, width):
+            same_group = all(upper[x] == upper[x - 1] for upper in grid[:tier])
+            if not row[x] and same_group and any(lower[x] for lower in grid[tier + 1 :]):
+                row[x] = row[x - 1]
+    return tuple(
+        _column(_letter(x), list(dict.fromkeys(filter(None, headings))), named)
+        for x, headings in enumerate(zip(*grid, strict=True))
+    )
+
+
+def _column(letter: str, headings: list[str], named: Mapping[str, str]) -> Column:
+    heading = " ".join(headings)
+    key = named.get(letter.casefold()) or named.get(heading.casefold())
+    if key is None:
+        return Column(letter, heading, meaning_of(headings))
+    return Column(letter, heading, None if key == "skip" else meaning_of_key(key, headings))
+
+
+def _letter(index: int) -> str:
+    return (_letter(index // 26 - 1) if index >= 26 else "") + chr(ord("A") + index % 26)
