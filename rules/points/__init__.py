@@ -1,0 +1,5 @@
+"""Point machines: from the curve of a throw to named faults.
+
+`phases` and `signature` measure a throw; `reference`, `shapes` and `memory` learn what is usual;
+`failures`, `diagnosis`, `novelty` and `wear` judge; `standing` and `gauging` follow the alarms.
+"""

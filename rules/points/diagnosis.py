@@ -1,0 +1,149 @@
+"""Names what is wrong with a throw. One cause gets one code: its side effects are left out."""
+
+import math
+from dataclasses import dataclass
+
+from rules.points.failures import Evidence, Findings, duration_limits_s, failure, friction, sure
+from rules.points.novelty import NOVEL, novelty
+from rules.points.reference import Check, Reference
+from rules.points.signature import Measured, measure
+from rules.points.trace import Machine, count
+
+_LONGEST_TAIL_S = 3.5
+_FAR_TOO_LITTLE = math.log(0.6)
+
+
+@dataclass(frozen=True, slots=True)
+class Verdict:
+    """A throw as judged against one reference, or none."""
+
+    throw: Measured
+    findings: Findings
+    reference: Reference | None
+    compared: bool = False
+    """Every rule was applied, so the codes that are absent are known not to hold."""
+    clutch_judged: bool = False
+    novelty: float | None = None
+    partial: bool = False
+    """A way back from a failed throw: sound, but nothing to learn from."""
+
+
+def diagnose(
+    throw: Measured,
+    machine: Machine,
+    reference: Reference | None,
+    *,
+    detected: bool | None = None,
+    after_failure: bool = False,
+) -> Verdict:
+    """`detected` is whether the contacts showed the new position, where they are wired."""
+    throw = _with_the_usual_tail(throw, machine, reference)
+    if findings := failure(throw, machine, reference, detected):
+        clutch = friction(throw, machine, reference) if "PT_OBSTRUCTION" in findings else None
+        return Verdict(throw, findings | (clutch or {}), reference, False, clutch is not None)
+    if detected is False:
+        findings["PT_DETECTION"] = sure("position_not_detected")
+    duration_s = throw.signature.duration_s
+    usual_s = reference.duration_s if reference else math.inf
+    if not throw.complete or (after_failure and duration_s < 0.9 * usual_s):
+        return Verdict(throw, findings, reference, partial=True)
+    if duration_s > (longest_s := duration_limits_s(machine, reference)[1]):
+        findings["PT_SLOW"] = sure("over_time_limit", duration_s=duration_s, limit=longest_s)
+    if reference is None or not reference.firm:
+        if (tail_s := throw.signature.tail_s or 0) > _LONGEST_TAIL_S:
+            findings["PT_DETECTION"] = sure("tail_too_long", tail_s=tail_s, limit=_LONGEST_TAIL_S)
+        return Verdict(throw, findings, reference)
+    checks = reference.checks(throw.signature)
+    score = novelty(throw.signature, reference)
+    causes = _causes(throw, reference, checks) or _unnamed(machine, checks, score)
+    findings |= causes | _detection(throw, reference, checks)
+    return Verdict(throw, findings, reference, compared=True, novelty=score)
+
+
+def _with_the_usual_tail(
+    throw: Measured, machine: Machine, reference: Reference | None
+) -> Measured:
+    """In power alone a tail can be too like the throw to see; then the reference decides."""
+    trace = throw.trace
+    if reference is None or len(trace.currents) or not machine.three_phase:
+        return throw
+    if reference.tail_share <= 0.5 and (throw.signature.tail or 0) > 0.55 * throw.level:
+        return measure(trace, machine, throw.signature.time, len(trace.load))
+    usual = reference.typical("tail")
+    if reference.tail_share > 0.5 and usual > 0.55 * reference.level:
+        length = len(trace.load) - count(reference.typical("tail_s"))
+        if length > count(0.8 * reference.duration_s) and not throw.has_tail:
+            again = measure(trace, machine, throw.signature.time, length)
+            if (again.signature.tail or math.inf) < 1.2 * usual:
+                return again
+    return throw
+
+
+def _because(reason: str, name: str, check: Check) -> Evidence:
+    value, usual, limit = check.numbers()
+    # One half at the limit, nearing one as the margin is passed several times over.
+    confidence = round(min(0.99, 1 - 0.5 / max(1.0, abs(check.excess)) ** 2), 2)
+    return {"reason": reason, name: value, "usual": usual, "limit": limit, "confidence": confidence}
+
+
+def _causes(throw: Measured, reference: Reference, checks: dict[str, Check]) -> Findings:
+    machine, duration = reference.machine, checks["duration"]
+    found = _texture(machine, checks)
+    if "PT_JERKY" not in found:
+        found |= _load(throw, reference, checks)
+    # A loaded series motor slows down, which is no second fault.
+    if duration.high and (not found or machine.three_phase or duration.excess > 2.5):
+        found["PT_SLOW"] = _because("longer_than_usual", "duration_s", duration)
+    return found
+
+
+def _texture(machine: Machine, checks: dict[str, Check]) -> Findings:
+    found: Findings = {}
+    if (line := checks.get("line")) and line.high:
+        found["PT_MOTOR"] = _because("new_spectral_line", "line_growth", line)
+    if checks["swing"].high:
+        found["PT_JERKY"] = _because("rises_and_falls", "swing_pct", checks["swing"])
+    elif checks["roughness"].high and not found:
+        found["PT_JERKY"] = _because("unsteady_load", "roughness_pct", checks["roughness"])
+    elif checks["jump"].high and machine.three_phase and machine.unit == "A":
+        # An induction motor's current is so even that a single jolt means something.
+        found["PT_JERKY"] = _because("sudden_jolt", "jump_pct", checks["jump"])
+    return found
+
+
+def _load(throw: Measured, reference: Reference, checks: dict[str, Check]) -> Findings:
+    named = reference.machine.named
+    rise, unloaded, movement = checks["rise"], checks["unloaded"], checks["movement"]
+    if rise.high:
+        by_the_middle, by_the_end = reference.rise_shares(throw.signature)
+        if by_the_end > 0.8 and by_the_middle > 0.22:
+            return {"PT_DIRTY_CHAIRS": _because("steady_climb", "rise_pct", rise)}
+        if by_the_end > 0.8:
+            return {"PT_SPRINGING": _because("late_rise", "rise_pct", rise)}
+    if unloaded.high and checks["unloaded_share"].high:
+        return {"PT_NO_LOAD_CURRENT": _because("heavy_unloaded", named("unloaded"), unloaded)}
+    if movement.high:
+        return {"PT_HIGH_LOAD": _because("heavy_throughout", named("movement"), movement)}
+    return {}
+
+
+def _unnamed(machine: Machine, checks: dict[str, Check], score: float) -> Findings:
+    for name, key in (("movement", machine.named("movement")), ("duration", "duration_s")):
+        check = checks[name]
+        if check.excess < -1 and check.value - check.usual < _FAR_TOO_LITTLE:
+            return {"PT_ANOMALY": _because("far_below_usual", key, check)}
+    if score > NOVEL and checks["deviation"].high:
+        evidence = _because("unfamiliar_shape", "deviation_pct", checks["deviation"])
+        return {"PT_ANOMALY": evidence | {"novelty": score}}
+    return {}
+
+
+def _detection(throw: Measured, reference: Reference, checks: dict[str, Check]) -> Findings:
+    if reference.expects_tail and throw.signature.tail_s == 0:
+        return {"PT_DETECTION": sure("tail_absent", tail_s=0, usual=reference.typical("tail_s"))}
+    if (length := checks.get("tail_length")) and length.high:
+        return {"PT_DETECTION": _because("tail_too_long", "tail_s", length)}
+    if (level := checks.get("tail")) and abs(level.excess) > 1 and throw.trace.end_seen:
+        name = "tail_a" if len(throw.trace.currents) else "tail_w"
+        return {"PT_DETECTION": _because("tail_level", name, level)}
+    return {}

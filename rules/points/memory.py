@@ -1,0 +1,141 @@
+"""The throws that a point remembers, and the references that follow from them."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from rules.points.diagnosis import Verdict, diagnose
+from rules.points.failures import FAILURES, Evidence
+from rules.points.reference import Reference
+from rules.points.shapes import alternation, coordinates, two_shapes
+from rules.points.signature import Measured, Signature
+from rules.points.trace import Machine
+from rules.points.wear import Entry, drifts, entry_of, extended
+
+LEARNING_THROWS = 20
+_ROUGH_THROWS = 3
+_FIRM_THROWS = 8
+_FIRM_THROWS_UNDIRECTED = 14
+_RECENT_THROWS = 30
+
+
+@dataclass(slots=True)
+class Course:
+    """What has happened to one reference since it was learned."""
+
+    recent: list[dict[str, float]] = field(default_factory=list)
+    history: list[Entry] = field(default_factory=list)
+    worn: bool = False
+
+
+@dataclass(slots=True)
+class LaneRecord:
+    """The stored form of a lane."""
+
+    directed: bool = False
+    """Contacts or polarity keep the other direction's throws out."""
+    throws: list[Signature] = field(default_factory=list)
+    sides: list[bool] = field(default_factory=list)
+    """Which throws have a second shape; empty where there is one."""
+    courses: list[Course] = field(default_factory=list)
+    """One for each reference, once learning has ended."""
+
+
+class Lane:
+    """The throws that contacts, polarity and their place in a pair cannot tell apart."""
+
+    def __init__(self, record: LaneRecord, machine: Machine) -> None:
+        self.record = record
+        self._machine = machine
+        self._last_shape: int | None = None
+        self.references: list[Reference] = []
+        self._fit()
+
+    def judge(self, throw: Measured, *, detected: bool | None, after_failure: bool) -> Verdict:
+        """A throw is sound if it suits either shape."""
+        first = None
+        for reference in self._likeliest_first(throw.signature) or [None]:
+            verdict = diagnose(
+                throw, self._machine, reference, detected=detected, after_failure=after_failure
+            )
+            if not verdict.findings:
+                first = verdict
+                break
+            if first is None or self._is_next(reference):
+                first = verdict
+        assert first is not None
+        self._last_shape = self.shape_of(first)
+        return first
+
+    def shape_of(self, verdict: Verdict) -> int | None:
+        """Which of two shapes a throw was judged against; None where there is only one."""
+        two = len(self.references) == 2
+        return self.references.index(verdict.reference) if two and verdict.reference else None
+
+    def learn(self, verdict: Verdict) -> Evidence | None:
+        """Remember a throw, and return the evidence of wear if it shows any."""
+        failed = not verdict.findings.keys().isdisjoint(FAILURES)
+        if failed or verdict.partial:
+            return None
+        signature = verdict.throw.signature
+        if not self.record.courses:
+            if not (verdict.compared and verdict.findings):
+                self._add(signature)
+            return None
+        shape = self.shape_of(verdict) or 0
+        course, reference = self.record.courses[shape], self.references[shape]
+        indicators = reference.indicators(signature)
+        if not verdict.findings:
+            course.recent[:] = [*course.recent, indicators][-_RECENT_THROWS:]
+        # A sudden fault has its own alarm, and is no wear.
+        if not verdict.findings or course.worn:
+            course.history = extended(course.history, entry_of(signature.time, indicators))
+        warnings = (d.warning(standing=course.worn) for d in drifts(course.history, reference))
+        evidence = next(filter(None, warnings), None)
+        course.worn = evidence is not None
+        return evidence
+
+    def _add(self, signature: Signature) -> None:
+        record = self.record
+        record.throws.append(replace(signature, time=round(signature.time, 1)))
+        if len(record.throws) >= (_FIRM_THROWS if record.directed else _FIRM_THROWS_UNDIRECTED):
+            # Within one direction, only strict turns (a pair with a long pause) are two shapes.
+            sides = two_shapes(record.throws, 0.8 if record.directed else 0.25)
+            record.sides = [] if sides is None else sides.tolist()
+            self._last_shape = int(record.sides[-1]) if record.sides else None
+        self._fit()
+        if len(record.throws) >= LEARNING_THROWS * max(1, len(self.references)):
+            for reference in self.references:
+                history = [entry_of(t.time, reference.indicators(t)) for t in reference.throws]
+                record.courses.append(Course(reference.recent, history))
+
+    def _fit(self) -> None:
+        record = self.record
+        if len(record.throws) < _ROUGH_THROWS:
+            return
+        groups = [record.throws]
+        if record.sides:
+            sided = list(zip(record.throws, record.sides, strict=True))
+            groups = [[throw for throw, side in sided if side == shape] for shape in (False, True)]
+        needed = _FIRM_THROWS if record.directed else _FIRM_THROWS_UNDIRECTED
+        firm = len(record.throws) >= needed or bool(record.courses)
+        self.references = [
+            Reference(group, self._machine, firm=firm and len(group) >= 5) for group in groups
+        ]
+        if record.courses:
+            for reference, course in zip(self.references, record.courses, strict=True):
+                reference.recent = course.recent
+
+    def _likeliest_first(self, signature: Signature) -> list[Reference | None]:
+        def distance(reference: Reference) -> float:
+            points = coordinates([signature, *reference.throws])
+            return float(np.abs(points[0] - np.median(points[1:], axis=0)).mean())
+
+        two = len(self.references) == 2
+        return [*(sorted(self.references, key=distance) if two else self.references)]
+
+    def _is_next(self, reference: Reference | None) -> bool:
+        """A fault distorts the shape, so where throws take turns, the turn is the better guide."""
+        if self._last_shape is None or alternation(np.array(self.record.sides)) < 0.8:
+            return False
+        return reference is self.references[1 - self._last_shape]

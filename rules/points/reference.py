@@ -1,0 +1,210 @@
+"""What is usual for one machine in one direction, and how far a throw departs from it.
+
+Every indicator has two yardsticks. The first throws are the anchor, and never change. The recent
+healthy throws let the usual value follow the season, but only one margin up from the anchor, so
+that wear cannot become normal.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d, minimum_filter1d
+
+from rules.points.phases import boundaries
+from rules.points.signature import PROFILE_POINTS, Signature
+from rules.points.trace import RATE_HZ, Curve, Machine, smoothed
+
+Indicators = Mapping[str, float]
+
+DURATION_MARGIN = 0.18
+_FAINTEST_LINE = 0.004
+_LOGARITHMIC = ("duration", "movement", "unloaded", "tail_length", "tail", "line")
+
+
+def spread(values: Curve) -> Curve:
+    """A standard deviation along the first axis, which up to 30% of wild values do not spoil."""
+    distances = np.abs(values - np.median(values, axis=0))
+    result: Curve = np.quantile(distances, 0.7, axis=0, method="lower") / 1.04
+    return result
+
+
+def _span(start: float, stop: float) -> slice:
+    return slice(round(start * PROFILE_POINTS), round(stop * PROFILE_POINTS))
+
+
+@dataclass(frozen=True, slots=True)
+class Check:
+    """One indicator of one throw beside its usual value."""
+
+    name: str
+    value: float
+    usual: float
+    margin: float
+
+    @property
+    def excess(self) -> float:
+        """The departure, in margins."""
+        return (self.value - self.usual) / self.margin
+
+    @property
+    def high(self) -> bool:
+        return self.excess > 1
+
+    def numbers(self) -> tuple[float, float, float]:
+        """The value, the usual value and the nearer limit: in their unit, or else in percent."""
+        limit = self.usual + math.copysign(self.margin, self.excess)
+        values = np.array([self.value, self.usual, limit])
+        value, usual, limit = np.exp(values) if self.name in _LOGARITHMIC else 100 * values
+        return value, usual, limit
+
+
+class Reference:
+    """Medians throughout, so that a few bad throws among the first do no harm."""
+
+    def __init__(self, throws: Sequence[Signature], machine: Machine, *, firm: bool) -> None:
+        self.throws = throws
+        self.machine = machine
+        self.firm = firm
+        """There are enough throws for every rule, and not only for the gross ones."""
+        self.recent: list[dict[str, float]] = []
+        self.profiles = np.array([throw.profile for throw in throws])
+        levels = np.median(self.profiles, axis=1, keepdims=True)
+        self.profile: Curve = np.median(self.profiles / levels, axis=0) * np.median(levels)
+        self.edges = surge, unloaded, _ = boundaries(self.profile)
+        self._unloaded = slice(surge, max(surge + 1, unloaded - 1))
+        self._early = slice(start := max(unloaded + 1, PROFILE_POINTS // 4), start + 6)
+        self._movement = slice(start, round(0.8 * PROFILE_POINTS))
+        self.level = float(np.median(self.profile[self._movement]))
+        self.heaviest = float(smoothed(self.profile, 3)[start:].max())
+        self.duration_s = self.typical("duration_s")
+        tails = [throw.tail is not None for throw in throws]
+        self.tail_share = sum(tails) / len(tails)
+        spectra = [throw.lines for throw in throws if throw.lines]
+        spectra = [lines for lines in spectra if len(lines) == len(spectra[-1])]
+        # Lines move with the motor's speed, so each one also covers the bands beside it.
+        widened = maximum_filter1d(np.array(spectra), 3, axis=1) if len(spectra) > 4 else None
+        self._lines = None if widened is None else np.quantile(widened, 0.65, axis=0)
+        self._anchor = [self.indicators(throw) for throw in throws]
+        self.residuals = np.array([self.residual(profile) for profile in self.profiles])
+
+    @property
+    def expects_tail(self) -> bool:
+        return self.tail_share >= 0.8
+
+    def typical(self, field: str) -> float:
+        """The median of one field of the signatures; 0 where none has it."""
+        values = [value for throw in self.throws if (value := getattr(throw, field)) is not None]
+        return float(np.median(values)) if values else 0.0
+
+    def indicators(self, throw: Signature) -> dict[str, float]:
+        """The numbers that the rules compare. Levels and times are logarithms."""
+        profile = np.array(throw.profile)
+        gain = float(np.median((profile / self.profile)[self._movement]))
+        unloaded = float(np.quantile(profile[self._unloaded], 0.35))
+        found = {
+            "duration": math.log(throw.duration_s),
+            "movement": math.log(gain * self.level),
+            "unloaded": math.log(unloaded),
+            "unloaded_share": math.log(unloaded / gain / self.level),
+            "rise": float(self._rises(profile).max()),
+            "deviation": float(np.abs(self.residual(profile)).max()),
+            "swing": throw.swing,
+            "roughness": throw.roughness,
+            "jump": throw.jump,
+        }
+        if throw.tail:
+            found["tail"] = math.log(throw.tail)
+        if throw.tail_s:
+            found["tail_length"] = math.log(throw.tail_s)
+        if (growth := self.line_growth(throw)) is not None:
+            found["line"] = math.log(max(1.0, growth.max()))
+        return {name: round(value, 4) for name, value in found.items()}
+
+    def checks(self, throw: Signature) -> dict[str, Check]:
+        """Each indicator of a throw that the first throws had too."""
+        least, found = self._least_margins(), {}
+        for name, value in self.indicators(throw).items():
+            first = np.array([past[name] for past in self._anchor if name in past])
+            if len(first) < 0.3 * len(self._anchor):
+                continue
+            lately = np.array([past[name] for past in self.recent if name in past])
+            usual, scatter = float(np.median(first)), float(spread(first))
+            if len(lately) >= 5:
+                usual = float(np.clip(np.median(lately[-11:]), usual, usual + least[name]))
+                scatter = max(scatter, float(spread(lately)))
+            # Few throws tell little of the scatter, so it counts for more.
+            margin = max(least[name], (3.5 + 12 / (len(first) + len(lately))) * scatter)
+            if name in ("swing", "roughness", "jump"):
+                margin = max(margin, usual)
+            found[name] = Check(name, value, usual, margin * self.machine.tolerance)
+        return found
+
+    def _least_margins(self) -> dict[str, float]:
+        margins, step = self.machine.margins, self.typical("resolution")
+        return {
+            "duration": DURATION_MARGIN,
+            "movement": margins.level + step / 2,
+            "unloaded": margins.level + step,
+            "unloaded_share": margins.shape / 2 + step,
+            "rise": margins.shape + step,
+            "deviation": 1.7 * margins.shape + step,
+            "swing": margins.swing + step,
+            "roughness": margins.roughness + step / 2,
+            "jump": 1.3 * margins.shape + step,
+            "tail": (0.5 if self.machine.unit == "W" else 0.36) + step,
+            "tail_length": math.log(2 + 0.3 / max(0.2, self.typical("tail_s"))),
+            "line": math.log(3),
+        }
+
+    def _rises(self, profile: Curve) -> Curve:
+        """How far the second half stands above the reference, beyond what the start does."""
+        early = float(np.median((profile / self.profile)[self._early]))
+        # A light start alone is no rise, so it counts only by half.
+        expected = max(early, (early + 1) / 2) * maximum_filter1d(self.profile, 3)
+        rises: Curve = np.log(smoothed(profile / expected, 3))[_span(0.56, 0.98)]
+        return rises
+
+    def rise_shares(self, throw: Signature) -> tuple[float, float]:
+        """How much of its rise a throw has made by the middle, and late in the movement."""
+        ratio = smoothed(np.array(throw.profile) / self.profile, 3)
+        rise = ratio - np.median(ratio[self._early])
+        top = max(1e-6, rise[_span(0.56, 0.98)].max())
+        middle, late = np.median(rise[_span(0.5, 0.66)]), rise[_span(0.72, 0.98)].max()
+        return float(middle / top), float(late / top)
+
+    def residual(self, profile: Curve) -> Curve:
+        """A profile's departure in shape alone, forgiving small shifts in time, as a share."""
+        scaled = profile / np.median((profile / self.profile)[self._movement])
+        low, high = minimum_filter1d(self.profile, 5), maximum_filter1d(self.profile, 5)
+        outside = (scaled - np.clip(scaled, low, high)) / np.maximum(self.profile, self.level)
+        return smoothed(outside, 3)[self.edges[0] + 1 : -1]
+
+    def line_growth(self, throw: Signature) -> Curve | None:
+        """How many times each band's line exceeds the usual one."""
+        if self._lines is None or len(throw.lines) != len(self._lines):
+            return None
+        growth: Curve = np.array(throw.lines) / np.maximum(self._lines, _FAINTEST_LINE)
+        return growth
+
+    def description(self) -> dict[str, object]:
+        """The reference as a curve in time with its band, for people."""
+        times = (np.arange(round(self.duration_s * RATE_HZ)) + 0.5) / RATE_HZ
+        step_s = self.duration_s / PROFILE_POINTS
+        centres = (np.arange(PROFILE_POINTS) + 0.5) * step_s
+        curve = np.interp(times, centres, self.profile)
+        width = np.maximum(3 * spread(self.profiles), self.machine.margins.level * self.level)
+        width = np.interp(times, centres, width)
+        edges = [edge * step_s for edge in (0, *self.edges, PROFILE_POINTS)]
+        names = ("surge", "unloaded", "movement", "locking")
+        return {
+            "unit": self.machine.unit,
+            "curve_rate_hz": RATE_HZ,
+            "curve": curve,
+            "low": np.maximum(0, curve - width),
+            "high": curve + width,
+            "duration_s": self.duration_s,
+            "phases": {name: edges[n : n + 2] for n, name in enumerate(names)},
+            "throws": len(self.throws),
+        }
