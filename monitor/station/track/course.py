@@ -92,7 +92,12 @@ class Course:
 
     def _stride_to(self, level: float, stride: float, now_s: float, tick_s: float) -> None:
         rising, move = level > self._anchor, self._latest
-        if move is None or move.rising != rising or now_s - move.end_s > _LONGEST_PAUSE_S:
+        if move and now_s - move.end_s > _LONGEST_PAUSE_S:
+            move = None
+        if move and move.rising != rising and abs(level - self._anchor) < 2 * stride:
+            # Wheels make an uneven contact: one stride back does not end a move.
+            return
+        if move is None or move.rising != rising:
             move = self._latest = Move([(now_s - tick_s, self._anchor)], rising)
         move.extend(now_s, level, stride)
         self._anchor = level

@@ -1,6 +1,7 @@
 """Keeps an hourly history of a circuit's levels, and warns of those that drift towards a limit."""
 
 import math
+import zlib
 from array import array
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -27,7 +28,8 @@ _HOUR_S = 3600
 _KEPT_HOURS = 21 * 24
 _RECENT_S = 7 * DAY_S
 _SAMPLE_S = 5.0
-_CALM_HOURS = 24
+_REFIT_HOURS = 4
+_CALM_FITS = 6
 
 
 @dataclass(frozen=True, slots=True)
@@ -94,7 +96,7 @@ def _days_left(trend: Trend, limit: float, rising: bool, latest: list[float]) ->
 
 
 class TrendWatch:
-    """Emits the `trend` detail and judges TC_TREND, once an hour."""
+    """Emits the `trend` detail and judges TC_TREND, every few hours."""
 
     def __init__(self, limits: Mapping[str, float], warning_days: float, outlet: Outlet) -> None:
         """`limits` holds those of the measured inputs only."""
@@ -105,9 +107,12 @@ class TrendWatch:
         ]
         self._warning_days = warning_days
         self._outlet = outlet
+        # Each circuit's hour turns at its own minute, so the station never fits all at once.
+        self._stagger_s = zlib.crc32(outlet.asset.encode()) % _HOUR_S
         self._hour: int | None = None
+        self._fitted_hour = -math.inf
         self._next_sample_s = -math.inf
-        self._calm_hours = 0
+        self._calm_fits = 0
         self._relearned = False
 
     def lack(self) -> str | None:
@@ -124,7 +129,7 @@ class TrendWatch:
         if tick.end_s < self._next_sample_s:
             return
         self._next_sample_s = tick.end_s + _SAMPLE_S
-        hour = int(tick.time // _HOUR_S)
+        hour = int((tick.time - self._stagger_s) // _HOUR_S)
         if self._hour is not None and hour != self._hour:
             self._close_hour(self._hour)
         self._hour = hour
@@ -158,6 +163,11 @@ class TrendWatch:
     def _close_hour(self, hour: int) -> None:
         for history in self._histories:
             history.close_hour(hour)
+        if abs(hour - self._fitted_hour) >= _REFIT_HOURS:
+            self._fitted_hour = hour
+            self._fit(hour)
+
+    def _fit(self, hour: int) -> None:
         forecasts = [f for history in self._histories if (f := history.forecast(hour))]
         if not forecasts:
             return
@@ -165,8 +175,8 @@ class TrendWatch:
         self._outlet.detail("trend", {"trends": trends})
         soonest = min(forecasts, key=lambda forecast: forecast.days)
         finding = Finding({"trend_of": soonest.name, **soonest.fields()})
-        self._calm_hours = 0 if soonest.days <= 1.5 * self._warning_days else self._calm_hours + 1
+        self._calm_fits = 0 if soonest.days <= 1.5 * self._warning_days else self._calm_fits + 1
         if self._warning_days and soonest.days <= self._warning_days:
             self._outlet.set("TC_TREND", True, finding)
-        elif self._calm_hours >= _CALM_HOURS:
+        elif self._calm_fits >= _CALM_FITS:
             self._outlet.set("TC_TREND", False, finding)

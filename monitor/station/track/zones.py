@@ -33,7 +33,7 @@ class Noise:
     def add(self, value: float, step_s: float) -> None:
         change = value - self._last
         # The second difference of white noise averages 1.95 sigma.
-        scatter = min(abs(change - self._change) / 1.95, 3 * self.sigma + 0.005 * abs(value))
+        scatter = min(abs(change - self._change) / 1.95, 3 * self.sigma + 0.02 * abs(value))
         self._last, self._change = value, change
         self._count += 1
         if self._count > 2:
