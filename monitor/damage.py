@@ -7,10 +7,8 @@ from pathlib import Path
 
 def is_damage(error: Exception) -> bool:
     """Whether the file is at fault, and not the disk, which may recover."""
-    code = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_CORRUPT) & 0xFF
-    # SQLITE_ERROR is how a missing table or column shows.
-    damaged = code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR)
-    return damaged and not isinstance(error, OSError)
+    code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+    return code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
 
 
 def set_aside(path: Path, reason: str = "damaged") -> Path:

@@ -27,8 +27,8 @@ class HubContext:
     broker_connected: bool = False
     turns: int = 0
     """Grows at least once a second for as long as ingest is not stuck."""
-    stored_at_s: float | None = None
-    """When the store last took a commit from ingest, on the monotonic clock."""
+    storing: bool = True
+    """False while the store refuses what arrives, so that all it holds is out of date."""
     web_url: str | None = None
     """The dashboard's address, once it listens."""
 

@@ -23,6 +23,7 @@ from monitor.hub.intake import Arrival, Intake, Reports
 from monitor.hub.schema import STORE_NAME
 from monitor.mqtt import Link
 from monitor.protocol import EVENTS_ROOT, MAX_PAYLOAD_BYTES, SYNC_ROOT, Receipt, escape, sync_topic
+from rules.catalogue import entries
 
 log = logging.getLogger(__name__)
 
@@ -32,7 +33,7 @@ _MAX_WAITING_BYTES = 32 * 2**20
 _BYTES_PER_ARRIVAL = 300
 _CACHE_KIB = 32_768
 _CHECKPOINT_PAGES = 8000
-_STORE_ALARM_S = 60.0
+_UNWRITABLE = "SYS_STORE_UNWRITABLE"
 
 # Readings come at QoS 0, which costs half as much: the receipts repair a loss either way. And so
 # the broker's queue for a stopped hub keeps its room for alarms, and holds no stale status.
@@ -70,7 +71,7 @@ class Ingest:
 
     def report(self, code: str, active: bool, evidence: Mapping[str, JsonValue]) -> None:
         """Set one of the hub's own alarms, from any thread."""
-        self._reports[code] = active, evidence
+        self._reports[entries()[code].code] = active, evidence
 
     async def listen(self) -> None:
         await self.link.keep(self._subscribe)
@@ -139,10 +140,10 @@ class Ingest:
                 log.error("the store cannot be written, so stations keep their events: %s", error)
             self._store_failure = str(error), time.monotonic()
             metrics["ingest_store_failures_total"] += 1
-            receipts = {}
+            self.context.storing, receipts = False, {}
         else:
             metrics["ingest_batches_total"] += 1
-            self.context.stored_at_s = time.monotonic()
+            self.context.storing = True
         metrics.update({f"ingest_{name}_total": count for name, count in intake.counts.items()})
         metrics["ingest_events_missing"] = sum(intake.missing.values())
         self.context.turns += 1
@@ -150,11 +151,11 @@ class Ingest:
 
     def _own_alarms(self) -> Reports:
         failure = self._store_failure
-        if failure and time.monotonic() - failure[1] > _STORE_ALARM_S:
+        if failure and time.monotonic() - failure[1] > entries()[_UNWRITABLE].off_delay_s:
             failure = self._store_failure = None
         aside = newest_damaged(self.context.state_dir / STORE_NAME)
         return self._reports.copy() | {
-            "SYS_STORE_UNWRITABLE": (True, {"error": failure[0]}) if failure else (False, {}),
+            _UNWRITABLE: (True, {"error": failure[0]}) if failure else (False, {}),
             "SYS_STORE_DAMAGED": (True, {"file": aside.name}) if aside else (False, {}),
         }
 

@@ -90,7 +90,7 @@ class Intake:
         if isinstance(message, Status):
             self.presence.status(message, not arrival.retained, now_s, now)
         elif isinstance(message, Delivery):
-            self.presence.event(message.event.site, not arrival.retained, now_s, now)
+            self.presence.event(message, not arrival.retained, now_s, now)
         else:
             for cause in message.refusals:
                 self._refuse(arrival.topic, cause, now_s)

@@ -8,6 +8,7 @@ from pydantic import JsonValue
 from monitor.config.hub import HubTable
 from monitor.events import STATION_ASSET, rfc3339
 from monitor.hub.context import HUB_SITE
+from monitor.hub.payloads import Delivery
 from monitor.hub.present import HUB_JOURNAL
 from monitor.hub.store import Transaction
 from monitor.protocol import REASSERT_S, Status
@@ -40,10 +41,6 @@ class Presence:
         self._link_trouble = ""
         self._loaded = False
 
-    @property
-    def online_count(self) -> int:
-        return sum(station.online_since_s is not None for station in self._stations.values())
-
     def link(self, trouble: str | None, now_s: float) -> None:
         """The hub has the broker, or has not, and why."""
         self._link_trouble = trouble or ""
@@ -52,11 +49,12 @@ class Presence:
             for station in self._stations.values():
                 station.online_since_s = station.left_s = None
 
-    def event(self, site: str, live: bool, now_s: float, now: float) -> None:
+    def event(self, delivery: Delivery, live: bool, now_s: float, now: float) -> None:
         """A retained message is not live: it proves nothing about its sender's present."""
-        station = self._stations.setdefault(site, _Station())
-        # A last will can overtake the last events. A sender with heartbeats returns by its status.
-        if live and not (station.journal and station.left_s is not None):
+        station = self._stations.setdefault(delivery.event.site, _Station())
+        # Events can wait at the broker, and a last will can overtake them. So a sender that has
+        # heartbeats comes online by those alone.
+        if live and (not delivery.journal or station.online_since_s is not None):
             self._hear(station, now_s, now)
 
     def status(self, status: Status, live: bool, now_s: float, now: float) -> None:

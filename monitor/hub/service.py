@@ -26,6 +26,17 @@ _START_S = 20.0
 _SUBSCRIBE_S = 2.0
 _FIRST_RESTART_S, _LONGEST_RESTART_S = 1.0, 60.0
 
+# The table that turns a part on, its name, its coroutine, and the alarms that are its to clear.
+_OPTIONAL_PARTS = (
+    (
+        "influxdb",
+        "time-series writer",
+        "monitor.hub.timeseries:write_timeseries",
+        ("SYS_DATABASE_DOWN", "SYS_DATABASE_REFUSED"),
+    ),
+    ("feeds", "feeds", "monitor.hub.feeds:run_feeds", ("SYS_FEED_DOWN",)),
+)
+
 Part = Callable[[], Awaitable[None]]
 
 
@@ -83,10 +94,12 @@ def _other_parts(context: HubContext) -> dict[str, Part]:
         "dashboard": "monitor.hub.web.server:serve_web",
         "retention": "monitor.hub.retention:keep_retention",
     }
-    if context.settings.influxdb:
-        names["time-series writer"] = "monitor.hub.timeseries:write_timeseries"
-    if context.settings.feeds:
-        names["feeds"] = "monitor.hub.feeds:run_feeds"
+    for table, part, name, codes in _OPTIONAL_PARTS:
+        if getattr(context.settings, table):
+            names[part] = name
+        else:
+            for code in codes:
+                context.report(code, False, {"reason": "no_longer_monitored"})
     return {part: partial(resolve_name(name), context) for part, name in names.items()}
 
 

@@ -29,7 +29,7 @@ class Transaction:
     def __init__(self, db: sqlite3.Connection, now: float) -> None:
         self.db = db
         self.now = now
-        self._settled: dict[tuple[str, str], Ranges] = {}
+        self._settled: dict[str, dict[str, Ranges]] = {}
         self._live: dict[str, str | None] = {}
         self._readings: list[Reading] = []
 
@@ -49,18 +49,18 @@ class Transaction:
             apply_alarm(self.db, delivery, cursor, self._live_journal(event.site))
         else:
             apply_latest(self.db, delivery, self.now, self._live_journal(event.site))
-        if isinstance(event, Reading):
+        if isinstance(event, Reading) and not twin:
             self._readings.append(event)
         return not twin
 
     def settled(self, site: str, journal: str) -> Ranges:
         """The numbers of a journal that are stored or gone for good. Changes to it are saved."""
-        if (site, journal) not in self._settled:
-            row = self.db.execute(
-                "SELECT settled FROM journals WHERE site = ? AND journal = ?", (site, journal)
-            ).fetchone()
-            self._settled[site, journal] = Ranges(json.loads(row[0]) if row else ())
-        return self._settled[site, journal]
+        if site not in self._settled:
+            rows = self.db.execute("SELECT journal, settled FROM journals WHERE site = ?", (site,))
+            self._settled[site] = {row[0]: Ranges(json.loads(row[1])) for row in rows}
+        if journal not in self._settled[site]:
+            self._settled[site][journal] = Ranges()
+        return self._settled[site][journal]
 
     def name_journal(self, site: str, journal: str) -> None:
         """Note which journal a station says it is writing now."""
@@ -107,8 +107,13 @@ class Transaction:
     def finish(self) -> None:
         roll_up(self.db, self._readings)
         self.db.executemany(
-            "INSERT OR REPLACE INTO journals (site, journal, settled) VALUES (?, ?, ?)",
-            ((*key, json.dumps(ranges.runs[:_MAX_RUNS])) for key, ranges in self._settled.items()),
+            "INSERT INTO journals (site, journal, settled) VALUES (?, ?, ?) ON CONFLICT DO UPDATE "
+            "SET settled = excluded.settled WHERE settled != excluded.settled",
+            (
+                (site, journal, json.dumps(ranges.runs[:_MAX_RUNS]))
+                for site, journals in self._settled.items()
+                for journal, ranges in journals.items()
+            ),
         )
 
     def _live_journal(self, site: str) -> str | None:
@@ -120,7 +125,7 @@ class Transaction:
     def _twin(self, delivery: Delivery) -> int | None:
         """The cursor of the same event, where a station carried it over from another journal."""
         event = delivery.event
-        if isinstance(event, Reading) or delivery.journal in ("", HUB_JOURNAL):
+        if delivery.journal in ("", HUB_JOURNAL) or len(self._settled[event.site]) == 1:
             return None
         row = self.db.execute(
             "SELECT cursor FROM events INDEXED BY events_by_asset "

@@ -11,9 +11,9 @@ import shutil
 import sqlite3
 import threading
 import time
+from collections import deque
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack, suppress
-from itertools import islice
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -22,7 +22,7 @@ from monitor.damage import is_damage, newest_damaged, set_aside
 from monitor.events import Alarm, Event, Throw
 from monitor.locking import exclusive_use
 from monitor.protocol import MAX_PAYLOAD_BYTES, subtopic
-from monitor.station.journal_file import Entry, JournalFile, Record, Worth
+from monitor.station.journal_file import Entry, JournalFile, Worth
 
 log = logging.getLogger(__name__)
 
@@ -37,7 +37,10 @@ _MAX_SALVAGED = 20_000
 _MAX_PENDING = 2000
 # An event must fit in a replay that is otherwise full.
 _MAX_EVENT_BYTES = MAX_PAYLOAD_BYTES * 3 // 4
-_TROUBLE = (sqlite3.Error, OSError, ValueError, TypeError)
+_TROUBLE = (sqlite3.Error, OSError)
+# A disk at its limit comes and goes. Its alarms, and the changes of journal, must not.
+_DISK_MARGIN = 1.2
+_CALM_S = 60.0
 
 T = TypeVar("T")
 
@@ -61,6 +64,7 @@ class Journal:
         self._active: dict[str, Alarm] = {}
         self._written_at = -math.inf
         self._disk_error = ""
+        self._troubled_at = self._retry_at = -math.inf
         self._surroundings: dict[str, dict[str, Any] | None] = {}
         with ExitStack() as stack:
             stack.enter_context(exclusive_use(state_dir, "station"))
@@ -98,8 +102,7 @@ class Journal:
                 self._replace(error)
             self._pending.clear()
             self._written_at = time.monotonic()
-            if self.on_write:
-                self.on_write()
+            self._notify()
 
     def active_alarms(self) -> list[Alarm]:
         with self._lock:
@@ -115,9 +118,10 @@ class Journal:
         """The evidence of each of the journal's own alarms, or None where all is well."""
         file = self._file
         shedding = {"shed_count": file.shed_count, "limit_mb": file.limit_bytes / _MB}
+        unwritable = not file.path or time.monotonic() - self._troubled_at < _CALM_S
         return self._surroundings | {
             "SYS_JOURNAL_SHEDDING": shedding if file.shed_through > file.confirmed else None,
-            "SYS_JOURNAL_UNWRITABLE": None if file.path else {"error": self._disk_error},
+            "SYS_JOURNAL_UNWRITABLE": {"error": self._disk_error} if unwritable else None,
         }
 
     @property
@@ -143,6 +147,10 @@ class Journal:
                 self._file.save()
             self._file.close()
 
+    def _notify(self) -> None:
+        if listener := self.on_write:
+            listener()
+
     def _flush_due_s(self) -> float:
         return self._written_at + self.settings.flush_s - time.monotonic()
 
@@ -158,10 +166,10 @@ class Journal:
 
     def _upkeep(self) -> None:
         try:
-            if not self._file.path:
+            if not self._file.path and time.monotonic() >= self._retry_at:
                 self._return_to_disk()
             self._file.expire(self.settings.keep_days * 86_400)
-            if not self._pending and self._flush_due_s() <= 0:
+            if not self._pending and self._flush_due_s() <= -UPKEEP_S:
                 self._file.save()
         except _TROUBLE as error:
             self._replace(error)
@@ -172,11 +180,10 @@ class Journal:
         with suppress(*_TROUBLE):
             if aside := newest_damaged(self._path):
                 damaged = {"file": aside.name}
-            elif file.bad_records:
-                damaged = {"file": self._path.name}
             free = shutil.disk_usage(self._path.parent).free
-            spare = free - int(self.settings.min_free_mb * _MB)
-            if spare < 0:
+            least = int(self.settings.min_free_mb * _MB)
+            spare = free - least
+            if free < least * (_DISK_MARGIN if self._surroundings.get("SYS_DISK_FULL") else 1):
                 disk_full = {"free_mb": free / _MB, "min_free_mb": self.settings.min_free_mb}
             if file.path:
                 # With no room to grow, it still turns over within the pages that it has.
@@ -188,7 +195,8 @@ class Journal:
         self._file = JournalFile(None, self._site, _MEMORY_BYTES)
         try:
             self._take(self._open())
-            self._active = _active_in(self._file)
+            active = _active_among(record.entry for record in self._file.current_alarms())
+            self._active = {subtopic(alarm): alarm for alarm in active}
             if self._file.file_bytes <= _CHECKED_BYTES:
                 self._file.check()
         except _TROUBLE as error:
@@ -211,65 +219,67 @@ class Journal:
     def _replace(self, error: Exception) -> None:
         """Go on in memory after a failure, and then in a new file if the old one was damaged."""
         damaged = is_damage(error)
-        carried = self._salvage() if damaged else []
-        known = {*carried, *self._pending}
-        active = [entry for entry in map(Entry.of, self._active.values()) if entry not in known]
+        carried = [*(self._salvage() if damaged else ()), *self._pending]
         stand_in = JournalFile(None, self._site, _MEMORY_BYTES)
-        stand_in.write([*carried, *self._pending, *active])
+        stand_in.write([*carried, *self._corrections(carried)])
         self._pending.clear()
         self._take(stand_in)
-        self._disk_error = str(error)
         if damaged:
-            with suppress(OSError):
-                log.error("the journal is damaged (%s): kept as %s", error, set_aside(self._path))
+            self._set_aside(error)
             self._return_to_disk()
-        if not self._file.path:
-            log.error("%s: %s: events are held in memory for now", self._path, self._disk_error)
+            self._survey()
+        else:
+            relapse = time.monotonic() - self._troubled_at < _CALM_S
+            self._retry_at = time.monotonic() + (_CALM_S if relapse else 0)
+            self._note_trouble(error)
+        self._notify()
 
-    def _salvage(self) -> list[Entry]:
-        saved: list[Entry] = []
-        with suppress(*_TROUBLE):
-            for record in islice(self._file.undelivered(Worth.THROW), _MAX_SALVAGED):
-                saved.append(record.entry)
-            return saved if len(saved) < _MAX_SALVAGED else self._ending_in_the_present(saved)
-        return self._ending_in_the_present(saved)
+    def _note_trouble(self, error: Exception) -> None:
+        if time.monotonic() - self._troubled_at >= _CALM_S:
+            log.error("%s: %s: events are held in memory for now", self._path, error)
+        self._disk_error, self._troubled_at = str(error), time.monotonic()
 
-    def _ending_in_the_present(self, saved: list[Entry]) -> list[Entry]:
-        """A history that breaks off may end on a raise whose clearing is unreadable."""
-        last = {e.topic: e for e in saved if e.worth == Worth.ALARM}
-        for topic, entry in last.items():
-            alarm = Alarm.model_validate_json(entry.payload)
-            if topic in self._active:
-                saved.append(Entry.of(self._active[topic]))
-            elif alarm.active:
-                saved.append(Entry.of(_disowned(alarm)))
-        return saved
+    def _set_aside(self, error: Exception) -> None:
+        with suppress(OSError):
+            log.error("the journal is damaged (%s): kept as %s", error, set_aside(self._path))
+
+    def _salvage(self) -> Iterable[Entry]:
+        file = self._file
+        least = Worth.READING if file.head - file.confirmed <= _MAX_SALVAGED else Worth.THROW
+        return deque((record.entry for record in file.unconfirmed(least)), _MAX_SALVAGED)
+
+    def _corrections(self, history: Iterable[Entry]) -> list[Entry]:
+        """What must follow a history with holes, for it to end with the alarms as they are."""
+        last = {entry.topic: entry for entry in history if entry.worth == Worth.ALARM}
+        untold = [e for e in map(Entry.of, self._active.values()) if last.get(e.topic) != e]
+        stale = _active_among(e for topic, e in last.items() if topic not in self._active)
+        return [*untold, *(Entry.of(_disowned(alarm)) for alarm in stale)]
 
     def _return_to_disk(self) -> None:
-        stand_in = self._file
-        records: list[Record] = [*stand_in.undelivered(Worth.READING), *stand_in.current_alarms()]
+        records = [*self._file.current_alarms(), *self._file.unconfirmed(Worth.READING)]
         carried = [entry for _, entry in sorted({r.seq: r.entry for r in records}.items())]
+        carried += self._pending
         try:
             with ExitStack() as on_failure:
                 file = self._open()
                 on_failure.callback(file.close)
-                changed = {entry.topic for entry in carried}
-                unknown = (a for topic, a in _active_in(file).items() if topic not in changed)
-                file.write([*(Entry.of(_disowned(alarm)) for alarm in unknown), *carried])
+                earlier = [record.entry for record in file.current_alarms()]
+                file.write([*carried, *self._corrections([*earlier, *carried])])
                 on_failure.pop_all()
         except _TROUBLE as error:
-            self._disk_error = str(error)
+            self._note_trouble(error)
             if is_damage(error):
-                with suppress(OSError):
-                    set_aside(self._path)
+                self._set_aside(error)
         else:
+            self._pending.clear()
             self._take(file)
+            self._notify()
             log.info("%s: the journal is on disk again", self._path)
 
 
-def _active_in(file: JournalFile) -> dict[str, Alarm]:
-    alarms = (Alarm.model_validate_json(record.entry.payload) for record in file.current_alarms())
-    return {subtopic(alarm): alarm for alarm in alarms if alarm.active}
+def _active_among(entries: Iterable[Entry]) -> list[Alarm]:
+    alarms = (Alarm.model_validate_json(entry.payload) for entry in entries)
+    return [alarm for alarm in alarms if alarm.active]
 
 
 def _disowned(alarm: Alarm) -> Alarm:

@@ -6,6 +6,7 @@ import sqlite3
 import time
 import zlib
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from enum import IntEnum
 from pathlib import Path
 from typing import NamedTuple, Self
@@ -47,6 +48,13 @@ _LOG_BYTES = 4 * 2**20
 _SHED_ROWS = 32
 _SHED_ROUNDS = 500
 _EXPIRE_ROWS = 2000
+_SALVAGE_ROWS = 8
+
+
+class DamagedError(sqlite3.DatabaseError):
+    """The file holds something other than what was written."""
+
+    sqlite_errorcode = sqlite3.SQLITE_CORRUPT
 
 
 class Worth(IntEnum):
@@ -97,7 +105,6 @@ class JournalFile:
     def __init__(self, path: Path | None, site: str, max_bytes: int) -> None:
         """Without a path, the journal is in memory."""
         self.path = path
-        self.bad_records = 0
         if path:
             self._db = open_database(path, [_SCHEMA])
         else:
@@ -109,8 +116,12 @@ class JournalFile:
             self._db.execute(f"PRAGMA journal_size_limit = {log_bytes}")
             self.max_bytes = self.limit_bytes = max_bytes - log_bytes
             self._load(site)
-        except BaseException:
+        except BaseException as error:
             self.close()
+            code = getattr(error, "sqlite_errorcode", None)
+            # A missing table shows as SQLITE_ERROR.
+            if isinstance(error, ValueError | TypeError) or code == sqlite3.SQLITE_ERROR:
+                raise DamagedError(error) from None
             raise
 
     def _load(self, site: str) -> None:
@@ -129,15 +140,17 @@ class JournalFile:
         self._db.close()
 
     def check(self) -> None:
-        """Read the whole file. Raises `sqlite3.DatabaseError` if it is damaged."""
+        """Read the whole file. Raises `DamagedError`."""
         if (verdict := self._db.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
-            raise sqlite3.DatabaseError(verdict)
+            raise DamagedError(verdict)
 
     def write(self, entries: Sequence[Entry]) -> None:
         """Number the entries and make them durable, all or none."""
         now, numbered = time.time(), list(enumerate(entries, self.head + 1))
         with self._db:
             self._make_room()
+            if self._db.execute("SELECT 1 FROM events WHERE seq > ?", (self.head,)).fetchone():
+                raise DamagedError("it holds events beyond its last number")
             self._db.executemany(
                 "INSERT INTO events VALUES (?, ?, ?, ?, ?, ?)",
                 ((seq, int(e.worth), now, e.topic, e.payload, e.checksum) for seq, e in numbered),
@@ -179,19 +192,28 @@ class JournalFile:
         newest = "SELECT seq FROM current WHERE topic GLOB 'alarm/*' AND seq > ?"
         return list(self._records(f"e.seq IN ({newest}) ORDER BY e.seq", after))
 
-    def undelivered(self, worth: Worth) -> Iterator[Record]:
-        """The unconfirmed records of at least this worth."""
-        return self._records("e.seq > ? AND +worth >= ? ORDER BY e.seq", self.confirmed, int(worth))
+    def unconfirmed(self, least: Worth) -> Iterator[Record]:
+        """The unconfirmed records of at least this worth, but for those that cannot be read."""
+        for first in range(self.confirmed + 1, self.head + 1, _SALVAGE_ROWS):
+            with suppress(sqlite3.Error):
+                run = (first, first + _SALVAGE_ROWS - 1, int(least))
+                yield from self._records("e.seq BETWEEN ? AND ? AND +worth >= ? ORDER BY 1", *run)
 
     def expire(self, keep_s: float) -> None:
         """Remove some confirmed events that are past their time, and return spare pages."""
-        with self._db:
-            # By distance, so that events dated ahead by a wrong clock cannot block the rest.
-            self._db.execute(
-                "DELETE FROM events WHERE abs(? - written) >= ? AND seq IN "
-                f"(SELECT seq FROM events WHERE seq <= ? AND {_REMOVABLE} ORDER BY seq LIMIT ?)",
-                (time.time(), keep_s, self.confirmed, _EXPIRE_ROWS),
-            )
+        oldest = f"FROM events WHERE seq <= :confirmed AND {_REMOVABLE} ORDER BY seq LIMIT"
+        # By distance, so that events dated ahead by a wrong clock cannot block the rest.
+        age = "abs(:now - written)"
+        values = {"confirmed": self.confirmed, "now": time.time(), "keep_s": keep_s}
+        first = self._db.execute(f"SELECT {age} {oldest} 1", values).fetchone()
+        # The margin gathers the removals into few writes.
+        if first and first[0] >= 1.01 * keep_s:
+            with self._db:
+                self._db.execute(
+                    f"DELETE FROM events WHERE {age} >= :keep_s "
+                    f"AND seq IN (SELECT seq {oldest} {_EXPIRE_ROWS})",
+                    values,
+                )
         if self.file_bytes > 1.1 * self.max_bytes:
             self._db.executescript("PRAGMA incremental_vacuum(1000)")
 
@@ -211,11 +233,9 @@ class JournalFile:
         rows = self._db.execute(f"{query} {condition}", values)
         for seq, worth, topic, payload, checksum, newest in rows:
             # Worn flash can return wrong bytes inside a page that SQLite finds sound.
-            if topic and payload and zlib.crc32(topic + payload) == checksum:
-                entry = Entry(worth, topic.decode(), payload)
-                yield Record(seq, event_id(self.id, seq), entry, newest)
-            else:
-                self.bad_records += 1
+            if not (topic and payload and zlib.crc32(topic + payload) == checksum):
+                raise DamagedError(f"event {seq} fails its checksum")
+            yield Record(seq, event_id(self.id, seq), Entry(worth, topic.decode(), payload), newest)
 
     def _make_room(self) -> None:
         for _ in range(_SHED_ROUNDS):

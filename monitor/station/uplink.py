@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import logging
 import math
 import time
 from collections.abc import Callable, Coroutine, Sequence
@@ -29,7 +30,10 @@ from monitor.station.journal import Journal, JournalReplacedError
 from monitor.station.journal_file import JournalFile, Record, Worth
 from monitor.station.outbox import Batch, Outbox
 
+log = logging.getLogger(__name__)
+
 _FAREWELL_S = 3.0
+_UNANSWERED_S = 60.0
 
 T = TypeVar("T")
 
@@ -37,7 +41,9 @@ T = TypeVar("T")
 async def run_uplink(journal: Journal, mqtt: MqttSettings, site_id: str) -> None:
     """Deliver until cancelled. Raises `InputError` if the credentials cannot be read."""
     uplink = _Uplink(journal, site_id)
-    farewell = Status(site=site_id, state="offline").model_dump_json(exclude={"journal", "sent"})
+    farewell = Status(site=site_id, state="offline").model_dump_json(
+        include={"type", "site", "state"}
+    )
     will = Will(site_topic(site_id, "status"), farewell, qos=1, retain=True)
     link = Link(mqtt, f"wayside-station-{escape(site_id)}", uplink.hear, will)
     loop = asyncio.get_running_loop()
@@ -66,6 +72,7 @@ class _Uplink:
         self._retained: dict[str, tuple[object, Alarm]] = {}
         """What the broker holds on the alarm topics: each event's id, and the event."""
         self._strays: list[Alarm] = []
+        self._answer_due_at = math.inf
         self._finishing = False
         self._idle = asyncio.Event()
         self._idle.set()
@@ -110,12 +117,14 @@ class _Uplink:
         await self._send(client, await self._use(self._outbox.fresh))
         await self._mend_retained(client)
         heartbeat_at = -math.inf
+        self._expect_answer()
         while not self._finishing:
             self.wake.clear()
             busy = await self._send(client, await self._use(self._outbox.fresh))
             busy |= await self._send(client, await self._use(self._outbox.backlog))
             await self._answer_receipt(client)
             if time.monotonic() >= heartbeat_at:
+                self._warn_if_unanswered()
                 await self._disown_strays()
                 await self._announce(client, "online")
                 heartbeat_at = time.monotonic() + HEARTBEAT_S
@@ -184,9 +193,23 @@ class _Uplink:
         while self._strays and time.monotonic() >= self._disown_at:
             await asyncio.to_thread(self._journal.disown, self._strays.pop())
 
+    def _expect_answer(self) -> None:
+        if self._journal.settings.expect_hub:
+            self._answer_due_at = time.monotonic() + _UNANSWERED_S
+
+    def _warn_if_unanswered(self) -> None:
+        # A broker acknowledges even what its access list makes it discard.
+        if time.monotonic() >= self._answer_due_at:
+            self._answer_due_at = math.inf
+            log.warning(
+                "no hub answers, so events stay in the journal: "
+                "check the hub and the broker's access list, or set journal.expect_hub = false"
+            )
+
     async def _answer_receipt(self, client: Client) -> None:
         receipt, self._receipt = self._receipt, None
         if receipt is None or receipt.journal != self._journal_id:
             return
+        self._expect_answer()
         if replay := await self._use(lambda file: self._outbox.answer(file, receipt)):
             await client.publish(sync_topic(self._site, "replay"), replay, qos=1)
