@@ -1,13 +1,13 @@
 """Where a hub sends events, and how long it keeps them."""
 
-import os
 from typing import Annotated, Literal, get_args
 from urllib.parse import urlsplit
 
-from pydantic import Field, SecretStr, field_validator
+from pydantic import Field, field_validator
 
 from drivers.settings import RelativePath, Settings
 from monitor.config.asset import Id
+from monitor.config.secrets import Secret
 from rules.catalogue import Language, Priority
 
 AssetKind = Literal["track_circuit", "point", "return_current", "system"]
@@ -16,21 +16,13 @@ AssetKind = Literal["track_circuit", "point", "return_current", "system"]
 _Days = Annotated[float, Field(gt=0, le=36_500)]
 
 
-def _secret(value: SecretStr | None, file: RelativePath | None, env: str | None) -> str:
-    if value:
-        return value.get_secret_value()
-    return file.read_text().strip() if file else os.environ[env] if env else ""
-
-
 class InfluxSettings(Settings):
     """`[influxdb]`: a server that takes InfluxDB 2's write API."""
 
     url: str
     org: str = Field(default="wayside", min_length=1)
     bucket: str = Field(default="wayside", min_length=1)
-    token: SecretStr | None = None
-    token_file: RelativePath | None = None
-    token_env: str | None = None
+    token: Secret | None = None
     ca_file: RelativePath | None = None
     timeout_s: float = Field(default=20.0, gt=0, le=600)
     settle_s: float = Field(default=60.0, ge=1, le=86_400)
@@ -40,9 +32,6 @@ class InfluxSettings(Settings):
     def destination(self) -> str:
         """Names where events go. A new destination is sent all that the store holds."""
         return f"{self.url} {self.org} {self.bucket}"
-
-    def read_token(self) -> str:
-        return _secret(self.token, self.token_file, self.token_env)
 
     @field_validator("url")
     @classmethod
@@ -55,7 +44,7 @@ class InfluxSettings(Settings):
         if not valid or parts.query or parts.fragment or not url.isprintable() or " " in url:
             raise ValueError("should be like http://127.0.0.1:8086")
         if "@" in parts.netloc:
-            raise ValueError("should hold no user or password: use token_file or token_env")
+            raise ValueError("should hold no user or password: use the key token")
         return url.rstrip("/").removesuffix("/api/v2/write")
 
 
@@ -66,7 +55,7 @@ class RetentionSettings(Settings):
     throws_days: _Days = 730.0
     rollups_days: _Days = 730.0
     alarms_days: _Days = 1825.0
-    max_mb: float = Field(default=2048.0, ge=1)
+    max_mb: float = Field(default=2000.0, ge=1)
     min_free_mb: float = Field(default=100.0, ge=0)
 
 
@@ -74,9 +63,8 @@ class FeedSettings(Settings):
     """`[[feeds]]`: one address, and the alarms that it is told of."""
 
     name: Id
-    url: SecretStr | None = None
-    url_file: RelativePath | None = None
-    url_env: str | None = None
+    url: Secret
+    """An apprise address. Most hold a password or a token."""
     sites: tuple[Id, ...] | None = Field(default=None, min_length=1)
     asset_kinds: tuple[AssetKind, ...] | None = Field(default=None, min_length=1)
     priorities: tuple[Priority, ...] = Field(default=get_args(Priority), min_length=1)
@@ -89,6 +77,3 @@ class FeedSettings(Settings):
     digest_window_s: float = Field(default=60.0, gt=0, le=86_400)
     late_after_s: float = Field(default=900.0, gt=0)
     """An alarm that took longer than this to reach the hub is backfill."""
-
-    def read_url(self) -> str:
-        return _secret(self.url, self.url_file, self.url_env)

@@ -1,5 +1,6 @@
 """Keeps the hub's store within its ages and its size."""
 
+import json
 import logging
 import math
 import shutil
@@ -16,7 +17,7 @@ from rules.catalogue import entries, term
 
 log = logging.getLogger(__name__)
 
-_MB = 2**20
+_MB = 10**6
 _DAY_S = 86_400
 _ROUND_S = 5.0
 _AGE_CHECK_S = 600.0
@@ -62,9 +63,27 @@ async def keep_retention(context: HubContext) -> None:
 
     def keep(stop: Event) -> None:
         with closing(context.connect()) as connection:
+            forget_removed_outputs(context, connection)
             Retention(context, connection, stop).run()
 
     await run_in_thread("retention", keep)
+
+
+def forget_removed_outputs(context: HubContext, connection: sqlite3.Connection) -> None:
+    """Drop the queues and alarms of outputs that are no longer in the file, and so do not run."""
+    feeds = [feed.name for feed in context.settings.feeds]
+    with connection:
+        # A feed that is put back later is new, and must not replay what it missed.
+        for table in ("feed_progress", "feed_calls"):
+            connection.execute(
+                f"DELETE FROM {table} WHERE feed NOT IN (SELECT value FROM json_each(?))",
+                (json.dumps(feeds),),
+            )
+    if not feeds:
+        context.report("SYS_FEED_DOWN", False, {})
+    if not context.settings.influxdb:
+        context.report("SYS_DATABASE_DOWN", False, {})
+        context.report("SYS_DATABASE_REFUSED", False, {})
 
 
 class _Sweep:
@@ -88,15 +107,29 @@ class _Sweep:
         old = list(takewhile(lambda row: not before <= row[1] <= now, rows))
         if not old:
             return False
+        span = (self._passed, old[-1][0])
         # Both clocks must call a row old, so that one wrong clock deletes nothing.
         with self._connection:
-            self.deleted += self._connection.execute(
+            deleted = self._connection.execute(
                 f"DELETE FROM {history.table} WHERE rowid > ? AND rowid <= ? "
                 f"AND max({history.arrived}, {history.happened}) < ? AND ({history.condition})",
-                (self._passed, old[-1][0], before),
+                (*span, before),
             ).rowcount
-        self._passed = old[-1][0]
+            if 0 < deleted < len(old) and history.table == "events":
+                self._repack(span)
+        self.deleted += deleted
+        self._passed = span[1]
         return True
+
+    def _repack(self, span: tuple[int, int]) -> None:
+        """Close up the events that stay: SQLite frees a page only when it is two thirds empty."""
+        rows = self._connection.execute(
+            "DELETE FROM events WHERE cursor > ? AND cursor <= ? RETURNING *", span
+        ).fetchall()
+        self._connection.executemany(
+            f"INSERT INTO events VALUES ({', '.join('?' * len(rows[0]))})",
+            sorted(map(tuple, rows)),
+        )
 
 
 class Retention:

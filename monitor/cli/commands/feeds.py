@@ -16,14 +16,14 @@ def send_trial(
     """Send a test message, and say whether each service took it."""
     from drivers.errors import InputError
     from monitor.config.either import load_site_or_hub
-    from monitor.hub.feeds.channel import Channel, UndeliveredError
+    from monitor.hub.feeds.channel import UndeliveredError, open_channels
     from monitor.hub.feeds.wording import trial_message
 
     feeds = [feed for feed in load_site_or_hub(file).feeds if name in (None, feed.name)]
     if not feeds:
         raise InputError(f"{file}: no [[feeds]] table" + (f" is named {name!r}" if name else ""))
     failed = False
-    for feed, channel in [(feed, Channel(feed)) for feed in feeds]:
+    for feed, channel in zip(feeds, open_channels(feeds), strict=True):
         try:
             channel.send(trial_message(feed))
             print(f"{feed.name}: sent")

@@ -7,9 +7,9 @@ from contextlib import closing
 from functools import partial
 from threading import Event
 
-from monitor.config.outputs import FeedSettings
 from monitor.hub.context import HubContext
-from monitor.hub.feeds.calls import forget_other_feeds
+from monitor.hub.feeds.channel import Channel, open_channels
+from monitor.hub.feeds.feed import Feed
 from monitor.hub.worker import run_in_thread
 from rules.catalogue import entries
 
@@ -17,29 +17,28 @@ _HEALTH_CHECK_S = 2.0
 
 
 async def run_feeds(context: HubContext) -> None:
-    """Serve `[[feeds]]` until cancelled. Each has a thread, so that none waits for another."""
+    """Serve `[[feeds]]` until cancelled. Each has a thread, so that none waits for another.
+
+    Raises `InputError` at once if an address is bad.
+    """
     started = time.time()
+    channels = await asyncio.to_thread(open_channels, context.settings.feeds)
+
+    def serve(channel: Channel, stop: Event) -> None:
+        with closing(context.connect()) as connection:
+            Feed(context, connection, channel, started).run(stop)
+
+    def oversee(stop: Event) -> None:
+        with closing(context.connect()) as connection:
+            while not stop.is_set():
+                report_health(context, connection, time.time())
+                stop.wait(_HEALTH_CHECK_S)
+
     async with asyncio.TaskGroup() as threads:
-        threads.create_task(run_in_thread("feeds", partial(_oversee, context)))
-        for settings in context.settings.feeds:
-            serve = partial(_serve, context, settings, started)
-            threads.create_task(run_in_thread(f"feed {settings.name}", serve))
-
-
-def _serve(context: HubContext, settings: FeedSettings, started: float, stop: Event) -> None:
-    # Apprise is slow to import, and a hub without feeds never needs it.
-    from monitor.hub.feeds.feed import Feed
-
-    with closing(context.connect()) as connection:
-        Feed(context, connection, settings, started).run(stop)
-
-
-def _oversee(context: HubContext, stop: Event) -> None:
-    with closing(context.connect()) as connection:
-        forget_other_feeds(connection, [feed.name for feed in context.settings.feeds])
-        while not stop.is_set():
-            report_health(context, connection, time.time())
-            stop.wait(_HEALTH_CHECK_S)
+        threads.create_task(run_in_thread("feeds", oversee))
+        for channel in channels:
+            name = f"feed {channel.settings.name}"
+            threads.create_task(run_in_thread(name, partial(serve, channel)))
 
 
 def report_health(context: HubContext, connection: sqlite3.Connection, now: float) -> None:

@@ -2,7 +2,7 @@
 
 import json
 import sqlite3
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from monitor.config.outputs import AssetKind, FeedSettings
@@ -152,7 +152,7 @@ class Calls:
             return bool(row["priority"] == "critical")
         return True
 
-    def _close(self, calls: list[tuple[bool | None, str, str, str]]) -> None:
+    def _close(self, calls: Sequence[tuple[bool | None, str, str, str]]) -> None:
         """Empty the queue of these alarms, each led by whether a clear is now owed, if known."""
         if not calls:
             return
@@ -165,16 +165,6 @@ class Calls:
             )
             self._connection.execute(
                 "DELETE FROM feed_calls WHERE feed = ? AND NOT raises AND NOT announced", (name,)
-            )
-
-
-def forget_other_feeds(connection: sqlite3.Connection, names: list[str]) -> None:
-    """Drop the queues of removed feeds, so that one put back later does not replay history."""
-    with connection:
-        for table in ("feed_progress", "feed_calls"):
-            connection.execute(
-                f"DELETE FROM {table} WHERE feed NOT IN (SELECT value FROM json_each(?))",
-                (json.dumps(names),),
             )
 
 

@@ -2,7 +2,9 @@
 
 import logging
 import re
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 
 from apprise import Apprise, AppriseAsset, NotifyFormat
 
@@ -34,10 +36,15 @@ class Channel:
             interpret_emojis=False,
             service_timeout=0,
         )
-        service = Apprise.instantiate(settings.read_url(), asset=asset)
+        self.settings = settings
+        key = f"feeds[{settings.name!r}].url"
+        url, service = settings.url.reveal(key).strip(), None
+        # Some of apprise's parsers fail on a malformed address, with an error that quotes it.
+        with suppress(Exception):
+            service = Apprise.instantiate(url, asset=asset)
         if service is None:
             raise InputError(
-                f"feeds[{settings.name!r}]: apprise cannot use this address; it should look like "
+                f"{key}: apprise cannot use this address; it should look like "
                 "mailtos://user:password@host?to=..., tgram://token/chat or jsons://host/path"
             )
         self._apprise = Apprise(service, asset=asset)
@@ -50,6 +57,14 @@ class Channel:
         )
         if not result:
             raise UndeliveredError(_reason(entry.message for entry in result.logs()))
+
+
+def open_channels(feeds: Sequence[FeedSettings]) -> list[Channel]:
+    """Check every feed, and send nothing. Raises `InputError`."""
+    for name, count in Counter(feed.name for feed in feeds).items():
+        if count > 1:
+            raise InputError(f"feeds[{name!r}].name: another feed has this name")
+    return [Channel(feed) for feed in feeds]
 
 
 def _reason(complaints: Iterable[str]) -> str:

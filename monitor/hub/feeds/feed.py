@@ -47,13 +47,13 @@ class Feed:
         self,
         context: HubContext,
         connection: sqlite3.Connection,
-        settings: FeedSettings,
+        channel: Channel,
         started: float,
     ) -> None:
         self._context = context
         self._connection = connection
-        self._settings = settings
-        self._channel = Channel(settings)
+        self._settings = settings = channel.settings
+        self._channel = channel
         self._calls = Calls(connection, settings, started)
         self._pace = Pace(settings)
         self._backoff = Backoff(first_s=1.0, longest_s=30.0)

@@ -23,10 +23,8 @@ class Progress:
             "SELECT written, settled, server_started FROM database_progress WHERE destination = ?",
             (settings.destination,),
         ).fetchone()
-        self._saved = tuple(row or (0, 0, None))
-        self.written: int = self._saved[0]
-        self.settled: int = self._saved[1]
-        self.server_started: float | None = self._saved[2]
+        self._saved: tuple[int, int, float | None] = tuple(row) if row else (0, 0, None)
+        self.written, self.settled, self.server_started = self._saved
         # Behind a load balancer several servers answer in turn. Only a new one is news.
         self._known_starts = {self.server_started}
         self._marks: deque[tuple[float, int]] = deque()

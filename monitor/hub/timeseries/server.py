@@ -1,6 +1,7 @@
 """The time-series server, and what its answers mean."""
 
 import re
+import ssl
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
@@ -11,6 +12,7 @@ from influxdb_client.rest import ApiException
 from urllib3 import Retry
 from urllib3.exceptions import HTTPError, InvalidHeader
 
+from drivers.errors import InputError
 from monitor.config.outputs import InfluxSettings
 
 _REFUSALS = (400, 413, 422)
@@ -34,12 +36,12 @@ class Server:
 
     def __init__(self, settings: InfluxSettings) -> None:
         self.settings = settings
-        self._token = settings.read_token()
+        self._token = _token(settings)
         self._client = InfluxDBClient(
             settings.url,
             self._token,
             timeout=round(settings.timeout_s * 1000),
-            ssl_ca_cert=str(settings.ca_file) if settings.ca_file else None,
+            ssl_context=_trust(settings),
         )
         self._service = WriteService(self._client.api_client)
 
@@ -128,6 +130,23 @@ class Server:
         if self._token:
             answer = answer.replace(self._token, "***")
         return re.sub(r"[\s\x00-\x1f]+", " ", answer)[:_LONGEST_REASON].strip()
+
+
+def _token(settings: InfluxSettings) -> str:
+    token = settings.token.reveal("influxdb.token").strip() if settings.token else ""
+    # The HTTP library would refuse such a header with an error that quotes it.
+    if not (token.isascii() and token.isprintable()):
+        raise InputError("influxdb.token: should be one line of ASCII characters")
+    return token
+
+
+def _trust(settings: InfluxSettings) -> ssl.SSLContext | None:
+    if settings.ca_file is None:
+        return None
+    try:
+        return ssl.create_default_context(cafile=settings.ca_file)
+    except OSError as error:
+        raise InputError(f"influxdb.ca_file: {settings.ca_file}: {error.strerror}") from None
 
 
 def _seconds(retry_after: str | None) -> float:
