@@ -3,6 +3,7 @@
 from ipaddress import ip_address
 from typing import Self
 from urllib.parse import urlsplit
+from zoneinfo import ZoneInfo
 
 from pydantic import Field, IPvAnyNetwork, field_validator, model_validator
 
@@ -25,6 +26,8 @@ class WebSettings(Settings):
     port: int = Field(default=8080, ge=0, le=65535)
     language: Language | None = None
     """For a browser in which nobody has chosen one. By default the browser's own."""
+    timezone: str | None = None
+    """Such as Europe/Kyiv. By default the computer's own."""
     cert_file: RelativePath | None = None
     key_file: RelativePath | None = None
     public_url: str | None = None
@@ -37,6 +40,23 @@ class WebSettings(Settings):
     def private(self) -> bool:
         """Whether only this computer can reach the dashboard."""
         return is_loopback(self.host) and self.public_url is None
+
+    @property
+    def zone(self) -> ZoneInfo | None:
+        return ZoneInfo(self.timezone) if self.timezone else None
+
+    def url(self, host: str, port: int) -> str:
+        scheme = "https" if self.cert_file else "http"
+        return f"{scheme}://[{host}]:{port}" if ":" in host else f"{scheme}://{host}:{port}"
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str) -> str:
+        try:
+            ZoneInfo(name)
+        except (KeyError, ValueError, OSError):
+            raise ValueError("should be the name of a time zone, such as Europe/Kyiv") from None
+        return name
 
     @field_validator("public_url")
     @classmethod

@@ -17,7 +17,7 @@ CREATE TABLE audit (
     time    REAL NOT NULL,
     author  TEXT NOT NULL,
     action  TEXT NOT NULL,
-    site    TEXT,
+    site    TEXT NOT NULL,
     asset   TEXT,
     code    TEXT,
     until   REAL,  -- the end of a shelving or a maintenance window
@@ -46,7 +46,7 @@ CREATE TABLE tokens (
 );
 
 -- The alarm figures read a month of raises from this index alone, without parsing any payload.
-CREATE INDEX alarm_changes ON events (
-    time, site, asset, name, json_extract(payload, '$.active'),
-    json_extract(payload, '$.grouped_under') IS NULL AND json_extract(payload, '$.test') IS NULL
-) WHERE type = 'alarm';
+CREATE INDEX alarm_raises ON events (time, site, asset, name)
+    WHERE type = 'alarm' AND json_extract(payload, '$.active')
+      AND json_extract(payload, '$.grouped_under') IS NULL
+      AND json_extract(payload, '$.test') IS NOT 1;

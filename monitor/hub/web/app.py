@@ -1,25 +1,67 @@
-"""Puts the routes together."""
+"""Puts the routes together, and words what goes wrong in them."""
 
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
+import asyncio
+import logging
+import sqlite3
+from importlib.metadata import version
 
-from fastapi import FastAPI
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from fastapi.middleware.gzip import GZipMiddleware
+from fastapi.responses import JSONResponse, RedirectResponse
+from starlette.exceptions import HTTPException
 
 from monitor.hub.context import HubContext
+from monitor.hub.handling import Missing
+from monitor.hub.web import api_handling, api_reading, health, login, pages, static_files
+from monitor.hub.web.attempts import Attempts
+from monitor.hub.web.charts import routes as charts
+from monitor.hub.web.envelope import Envelope
+from monitor.hub.web.rendering import link, render
+
+log = logging.getLogger(__name__)
 
 
-@contextmanager
-def build_app(context: HubContext) -> Iterator[FastAPI]:
-    app = FastAPI(docs_url=None, redoc_url=None)
+def build_app(context: HubContext) -> FastAPI:
+    # FastAPI's own documentation pages load from a CDN, and relay rooms have no internet.
+    app = FastAPI(
+        title="Wayside Monitor",
+        version=version("wayside-monitor"),
+        openapi_url="/api/openapi.json",
+        docs_url=None,
+        redoc_url=None,
+    )
+    app.state.context = context
+    app.state.attempts = Attempts()
+    app.state.hashing = asyncio.Lock()
+    for routes in (api_reading, api_handling, health, pages, charts, login, static_files):
+        app.include_router(routes.router)
+    for failure in (HTTPException, RequestValidationError, Missing, sqlite3.Error):
+        app.add_exception_handler(failure, _explain)
+    app.add_middleware(GZipMiddleware, compresslevel=1)
+    app.add_middleware(Envelope)
+    return app
 
-    @app.get("/healthz")
-    def health() -> dict[str, str]:
-        return {"status": "ok"}
 
-    @app.get("/api/alarms")
-    def alarms() -> list[dict[str, object]]:
-        with closing(context.connect()) as connection:
-            rows = connection.execute("SELECT site, asset, code FROM alarms WHERE active")
-            return [dict(row) | {"state": "unacknowledged"} for row in rows]
+def _explain(request: Request, error: Exception) -> Response:
+    refusal = _as_refusal(error)
+    status, path = refusal.status_code, request.url.path
+    for_people = "text/html" in request.headers.get("accept", "")
+    if not for_people or request.method != "GET":
+        return JSONResponse({"detail": refusal.detail}, status, refusal.headers)
+    if status == 401:
+        return RedirectResponse(link("/login", next=link(path, **request.query_params)), 303)
+    return render(request, "error.html", status, code=status, detail=refusal.detail)
 
-    yield app
+
+def _as_refusal(error: Exception) -> HTTPException:
+    match error:
+        case HTTPException():
+            return error
+        case Missing():
+            return HTTPException(404, str(error))
+        case RequestValidationError():
+            problems = (f"{'.'.join(map(str, e['loc']))}: {e['msg']}" for e in error.errors()[:10])
+            return HTTPException(422, ascii("; ".join(problems))[1:-1])
+    log.error("the dashboard cannot use the store: %s", error)
+    return HTTPException(503, f"the hub's store cannot be used: {error}")

@@ -4,17 +4,25 @@ import asyncio
 import errno
 import logging
 import socket
+import threading
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
+from functools import partial
 
 import uvicorn
 
 from drivers.errors import InputError
 from monitor.config.web import WebSettings
+from monitor.hub.accounts import Accounts
 from monitor.hub.context import HubContext
+from monitor.hub.handling import settle
 from monitor.hub.web.app import build_app
+from monitor.hub.worker import run_in_thread
 
 log = logging.getLogger(__name__)
+
+_SETTLING_PERIOD_S = 5.0
 
 
 class _Server(uvicorn.Server):
@@ -27,28 +35,32 @@ class _Server(uvicorn.Server):
 async def serve_web(context: HubContext) -> None:
     """Serve until cancelled. Raises `InputError` if the `[web]` table cannot be obeyed."""
     settings = context.settings.web
-    with build_app(context) as app:
-        config = uvicorn.Config(
-            app,
-            lifespan="off",
-            ws="none",
-            log_config=None,
-            access_log=False,
-            server_header=False,
-            forwarded_allow_ips=[str(network) for network in settings.trusted_proxies],
-            ssl_certfile=settings.cert_file,
-            ssl_keyfile=settings.key_file,
-            timeout_graceful_shutdown=1,
-        )
-        try:
-            config.load()
-        except OSError as error:
-            raise InputError(
-                f"web.cert_file: {settings.cert_file} and its key cannot be used: {error}"
-            ) from None
-        with _listen(settings) as listener:
-            context.web_url = _address(settings, listener)
-            log.info("the dashboard is at %s", context.web_url)
+    config = uvicorn.Config(
+        build_app(context),
+        lifespan="off",
+        ws="none",
+        log_config=None,
+        access_log=False,
+        server_header=False,
+        forwarded_allow_ips=[str(network) for network in settings.trusted_proxies],
+        ssl_certfile=settings.cert_file,
+        ssl_keyfile=settings.key_file,
+        # With no answer of its own, OpenSSL would wait at the terminal for a key's passphrase.
+        ssl_keyfile_password="none",
+        timeout_graceful_shutdown=1,
+    )
+    try:
+        config.load()
+    except OSError as error:
+        raise InputError(
+            f"web.cert_file: {settings.cert_file} and its key cannot be used: {error}"
+        ) from None
+    with _listen(settings) as listener:
+        context.web_url = _address(settings, listener)
+        log.info("the dashboard is at %s", context.web_url)
+        _warn_of_exposure(context)
+        async with asyncio.TaskGroup() as tasks:
+            tasks.create_task(run_in_thread("alarm handling", partial(_keep_settling, context)))
             await _run(_Server(config), listener)
 
 
@@ -59,6 +71,23 @@ async def _run(server: _Server, listener: socket.socket) -> None:
     finally:
         server.should_exit = True
         await serving
+
+
+def _keep_settling(context: HubContext, stop: threading.Event) -> None:
+    with closing(context.connect()) as connection:
+        while not stop.wait(_SETTLING_PERIOD_S):
+            settle(connection, time.time())
+
+
+def _warn_of_exposure(context: HubContext) -> None:
+    settings = context.settings.web
+    if settings.private:
+        return
+    with closing(context.connect()) as connection:
+        if not Accounts(connection).users():
+            log.warning("the dashboard needs a login but has no user: see `wayside user add`")
+    if not (settings.cert_file or settings.public_url):
+        log.warning("the dashboard has no web.cert_file: passwords will cross the network in clear")
 
 
 def _listen(settings: WebSettings) -> socket.socket:
@@ -75,7 +104,4 @@ def _listen(settings: WebSettings) -> socket.socket:
 
 def _address(settings: WebSettings, listener: socket.socket) -> str:
     host, port = listener.getsockname()[:2]
-    if host in ("0.0.0.0", "::"):
-        host = socket.gethostname()
-    scheme = "https" if settings.cert_file else "http"
-    return f"{scheme}://[{host}]:{port}" if ":" in host else f"{scheme}://{host}:{port}"
+    return settings.url(socket.gethostname() if host in ("0.0.0.0", "::") else host, port)

@@ -1,0 +1,85 @@
+"""An asset's values over time: reading by reading where they are few, or else by the hour."""
+
+from typing import Any, Literal
+
+from pydantic import BaseModel, Field
+from pydantic_core import from_json
+
+from monitor.hub.views.conditions import FRESH_S
+from monitor.hub.views.viewpoint import Viewpoint
+
+MOST_READINGS = 4000
+_HOUR_S = 3600
+
+Column = list[float | None]
+Held = dict[str, Any]
+
+_READINGS = (
+    "FROM events WHERE site = ? AND asset = ? AND type = 'reading' AND name = '' "
+    "AND time >= ? AND time <= ?"
+)
+
+
+class Levels(BaseModel):
+    """Columns of equal length. A value holds until the next time. Null is unknown."""
+
+    resolution: Literal["reading", "hour"]
+    time_s: list[float] = Field(description="Unix seconds.")
+    values: dict[str, Column] = Field(description="Readings, or hourly means.")
+    low: dict[str, Column] = Field(description="Hourly minima. Empty for readings.")
+    high: dict[str, Column] = Field(description="Hourly maxima. Empty for readings.")
+
+
+def levels(view: Viewpoint, site: str, asset: str, start: float, end: float) -> Levels:
+    wanted = (site, asset, start - FRESH_S, end)
+    count, first = view.rows(
+        f"SELECT count(*), min(time) FROM (SELECT time {_READINGS} ORDER BY time LIMIT ?)",
+        *(*wanted, MOST_READINGS + 1),
+    )[0]
+    first_hour = view.rows(
+        "SELECT min(hour) FROM rollups WHERE site = ? AND asset = ? AND hour > ? AND hour < ?",
+        *(site, asset, start - _HOUR_S, end),
+    )[0][0]
+    # Retention removes readings long before their hourly summaries.
+    outlived = first_hour is not None and (first is None or first > first_hour + 2 * _HOUR_S)
+    if count > MOST_READINGS or outlived:
+        return _by_hour(view, site, asset, start, end)
+    rows = view.rows(f"SELECT time, payload {_READINGS} ORDER BY time", *wanted)
+    points = [(time, from_json(payload)["values"]) for time, payload in rows]
+    times, held = _with_gaps(points, FRESH_S, min(end, view.now))
+    names = dict.fromkeys(name for values in held for name in values)
+    columns = {name: [values.get(name) for values in held] for name in names}
+    return Levels(resolution="reading", time_s=times, values=columns, low={}, high={})
+
+
+def _by_hour(view: Viewpoint, site: str, asset: str, start: float, end: float) -> Levels:
+    rows = view.rows(
+        "SELECT hour, stats FROM rollups WHERE site = ? AND asset = ? AND hour > ? AND hour < ? "
+        "ORDER BY hour",
+        *(site, asset, start - _HOUR_S, end),
+    )
+    points = [(hour, from_json(stats)) for hour, stats in rows]
+    times, hours = _with_gaps(points, _HOUR_S, min(end, view.now))
+    result = Levels(resolution="hour", time_s=times, values={}, low={}, high={})
+    for name in dict.fromkeys(name for stats in hours for name in stats):
+        column = [stats.get(name) for stats in hours]
+        result.low[name] = [s[0] if s else None for s in column]
+        result.high[name] = [s[1] if s else None for s in column]
+        result.values[name] = [s[2] / s[3] if s else None for s in column]
+    return result
+
+
+def _with_gaps(
+    points: list[tuple[float, Held]], holds_s: float, end: float
+) -> tuple[list[float], list[Held]]:
+    """Let each point hold no longer than it may, so that no line is drawn across an outage."""
+    times: list[float] = []
+    held: list[Held] = []
+    for (time, values), following in zip(points, [*(t for t, _ in points[1:]), None], strict=False):
+        times.append(time)
+        held.append(values)
+        if following is None or following - time > holds_s:
+            until = max(time, min(time + holds_s, end))
+            times += [until, until]
+            held += [values, {}]
+    return times, held

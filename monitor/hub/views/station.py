@@ -1,0 +1,153 @@
+"""One station's assets, now or as they stood at a past moment."""
+
+import json
+from collections import defaultdict
+from datetime import datetime
+
+from pydantic import BaseModel, Field
+
+from monitor.events import STATION_ASSET, Time
+from monitor.hub.handling import Missing
+from monitor.hub.views.alarms import PRIORITIES, AlarmFacts, CurrentAlarm, worded
+from monitor.hub.views.conditions import (
+    DELAY_LIMIT_S,
+    FRESH_S,
+    AssetStatus,
+    Doubt,
+    Trouble,
+    judge_asset,
+)
+from monitor.hub.views.details import AssetDescription, read_detail, read_station
+from monitor.hub.views.viewpoint import Viewpoint
+
+
+class StationView(BaseModel):
+    """A station's assets in the order of its site file."""
+
+    site: str
+    name: str | None
+    at: Time | None = Field(description="The moment replayed, or null for now.")
+    silent: bool = Field(description="Nothing was being heard from the station.")
+    last_seen: Time | None
+    assets: list[AssetStatus]
+    alarms: list[AlarmFacts] = Field(description="Those active at that moment, worst first.")
+
+
+def station_now(view: Viewpoint, site: str, current: list[CurrentAlarm]) -> StationView:
+    """`current` are the current alarms, of any stations."""
+    online, last_seen = _presence(view, site)
+    silence: Doubt | None = None if online else "station_silent"
+    if not view.hearing:
+        silence = "no_broker"
+    active = [alarm for alarm in current if alarm.site == site and alarm.active]
+    troubles = defaultdict(list)
+    for alarm in active:
+        troubles[alarm.asset].append(Trouble(**vars(alarm), put_aside=alarm.put_aside))
+    readings = {
+        row["asset"]: row
+        for row in view.rows("SELECT * FROM latest WHERE site = ? AND type = 'reading'", site)
+    }
+    name, descriptions = _layout(view, site, None)
+    assets = []
+    for asset, description in descriptions.items():
+        row = readings.get(asset)
+        doubt = silence or (
+            _age_doubt(view, row["received"], row["time"]) if row else "no_readings"
+        )
+        reading = json.loads(row["payload"]) if row else None
+        assets.append(judge_asset(site, asset, description, reading, doubt, troubles[asset]))
+    return StationView(
+        site=site,
+        name=name,
+        at=None,
+        silent=silence is not None,
+        last_seen=last_seen,
+        assets=assets,
+        alarms=list(active),
+    )
+
+
+def station_at(view: Viewpoint, site: str, at: float) -> StationView:
+    """From the station's own events, including those that reached the hub later."""
+    _, last_seen = _presence(view, site)
+    active = _alarms_at(view, site, at)
+    troubles = defaultdict(list)
+    for alarm in active:
+        troubles[alarm.asset].append(Trouble(**vars(alarm), put_aside=alarm.test))
+    name, descriptions = _layout(view, site, at)
+    assets = []
+    for asset, description in descriptions.items():
+        before = view.event_before(site, asset, "reading", "", at)
+        reading = json.loads(before) if before else None
+        holds = reading and at - datetime.fromisoformat(reading["time"]).timestamp() <= FRESH_S
+        doubt: Doubt | None = None if holds else "no_readings"
+        assets.append(judge_asset(site, asset, description, reading, doubt, troubles[asset]))
+    return StationView(
+        site=site,
+        name=name,
+        at=at,
+        silent=all(asset.unknown_because == "no_readings" for asset in assets),
+        last_seen=last_seen,
+        assets=assets,
+        alarms=active,
+    )
+
+
+def neighbouring_changes(view: Viewpoint, site: str, at: float) -> tuple[float | None, ...]:
+    """The times of the station's alarm changes just before and just after a moment."""
+    query = (
+        "SELECT time FROM events INDEXED BY alarm_events_by_time "
+        "WHERE type = 'alarm' AND site = ? AND time {} ? ORDER BY time {} LIMIT 1"
+    )
+    before = view.rows(query.format("<", "DESC"), site, at - 1)
+    after = view.rows(query.format(">", "ASC"), site, at)
+    return tuple(rows[0][0] if rows else None for rows in (before, after))
+
+
+def _presence(view: Viewpoint, site: str) -> tuple[bool, float | None]:
+    rows = view.rows("SELECT online, last_seen FROM stations WHERE site = ?", site)
+    if not rows:
+        raise Missing("no such station has reported")
+    return bool(rows[0]["online"]), rows[0]["last_seen"] or None
+
+
+def _age_doubt(view: Viewpoint, received: float, stamped: float) -> Doubt | None:
+    if received <= view.now - FRESH_S:
+        return "stale"
+    return "delayed" if stamped <= view.now - DELAY_LIMIT_S else None
+
+
+def _layout(
+    view: Viewpoint, site: str, at: float | None
+) -> tuple[str | None, dict[str, AssetDescription]]:
+    """The station's name and assets. The newest descriptions stand in for any that are gone."""
+    latest = {
+        (asset, name): payload
+        for asset, name, payload in view.rows(
+            "SELECT asset, name, payload FROM latest "
+            "WHERE site = ? AND type = 'detail' AND name IN ('station', 'asset')",
+            site,
+        )
+    }
+
+    def payload(asset: str, name: str) -> str | None:
+        then = view.event_before(site, asset, "detail", name, at) if at is not None else None
+        return then or latest.get((asset, name))
+
+    station = read_station(view, site, payload(STATION_ASSET, "station"))
+    return station.name, {
+        asset: read_detail(AssetDescription, payload(asset, "asset")) or AssetDescription(kind=kind)
+        for asset, kind in station.assets.items()
+    }
+
+
+def _alarms_at(view: Viewpoint, site: str, at: float) -> list[AlarmFacts]:
+    found = []
+    for row in view.rows("SELECT * FROM alarms WHERE site = ?", site):
+        # The row itself knows its latest episode, even once retention has removed the events.
+        within = row["raised_at"] <= at and (row["active"] or at < (row["cleared_at"] or 0))
+        before = view.event_before(site, row["asset"], "alarm", row["code"], at)
+        payload = json.loads(row["payload"] if within else before or "{}")
+        if payload.get("active"):
+            found.append(AlarmFacts.model_validate(worded(view, payload)))
+    return sorted(found, key=lambda alarm: PRIORITIES.index(alarm.priority))

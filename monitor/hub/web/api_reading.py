@@ -1,0 +1,138 @@
+"""The API's questions."""
+
+from collections.abc import Sequence
+from typing import Annotated
+
+from fastapi import APIRouter, Depends, Request, Response
+
+from monitor.hub.accounts import Account
+from monitor.hub.views import asset as assets
+from monitor.hub.views import records, throws
+from monitor.hub.views.alarms import AlarmFilter, CurrentAlarm, current_alarms, one_alarm
+from monitor.hub.views.figures import Figures, alarm_figures
+from monitor.hub.views.levels import Levels, levels
+from monitor.hub.views.station import StationView, station_at, station_now
+from monitor.hub.views.stations import StationSummary, station_summaries
+from monitor.hub.views.viewpoint import Item, Page
+from monitor.hub.web.access import Hub, Viewer
+from monitor.hub.web.parameters import Bounds, Moment, Paging, Period, View, unix_s
+
+router = APIRouter(prefix="/api")
+
+About = Annotated[records.Subject, Depends()]
+
+
+class _Pager:
+    """Answers with a plain list, and says in headers how to get the rest."""
+
+    def __init__(self, request: Request, response: Response) -> None:
+        self._url = request.url
+        self._headers = response.headers
+
+    def __call__(self, page: Page[Item]) -> Sequence[Item]:
+        self._headers["X-Total-Count"] = str(page.total)
+        if (offset := page.span.offset + page.span.limit) < page.total:
+            following = self._url.include_query_params(offset=offset)
+            self._headers["Link"] = f'<{following.path}?{following.query}>; rel="next"'
+        return page.items
+
+
+Pager = Annotated[_Pager, Depends()]
+
+
+@router.get("/alarms")
+def list_alarms(
+    view: View, wanted: Annotated[AlarmFilter, Depends()], span: Paging, pager: Pager
+) -> Sequence[CurrentAlarm]:
+    """Current alarms, the most pressing first. Consequences are included and marked."""
+    return pager(Page.of(list(filter(wanted.matches, current_alarms(view))), span))
+
+
+@router.get("/alarm")
+def get_alarm(view: View, site: str, asset: str, code: str) -> CurrentAlarm:
+    """One alarm, whatever its state."""
+    return one_alarm(view, (site, asset, code))
+
+
+@router.get("/history")
+def list_history(
+    view: View, subject: About, bounds: Bounds, span: Paging, pager: Pager
+) -> Sequence[records.AlarmChange]:
+    """Raises and clears, newest first."""
+    return pager(records.alarm_history(view, subject, span, *bounds))
+
+
+@router.get("/figures")
+def get_figures(view: View, period: Period, site: str | None = None) -> Figures:
+    """Alarm rate, floods, and frequent, chattering and stale alarms."""
+    return alarm_figures(view, site, *period)
+
+
+@router.get("/stations")
+def list_stations(view: View, span: Paging, pager: Pager) -> Sequence[StationSummary]:
+    """Every station, worst first."""
+    return pager(Page.of(station_summaries(view, current_alarms(view)), span))
+
+
+@router.get("/station")
+def get_station(view: View, hub: Hub, site: str, at: Moment | None = None) -> StationView:
+    """A station's assets now, or as they stood at a past moment."""
+    if at:
+        return station_at(view, site, unix_s(at, hub))
+    return station_now(view, site, current_alarms(view, site))
+
+
+@router.get("/asset")
+def get_asset(view: View, site: str, asset: str) -> assets.AssetView:
+    """An asset's condition, values, limits, spectra, references and trends."""
+    return assets.asset_view(view, site, asset, current_alarms(view, site))
+
+
+@router.get("/levels")
+def get_levels(view: View, site: str, asset: str, period: Period) -> Levels:
+    """An asset's values over a period."""
+    return levels(view, site, asset, *period)
+
+
+@router.get("/throws")
+def list_throws(
+    view: View, site: str, asset: str, bounds: Bounds, span: Paging, pager: Pager
+) -> Sequence[throws.StoredThrow]:
+    """A point's throws with their curves, newest first."""
+    return pager(throws.throws(view, site, asset, span, *bounds))
+
+
+@router.get("/throws/trend")
+def get_throw_trend(view: View, site: str, asset: str, period: Period) -> list[throws.ThrowFigures]:
+    """Duration and load of a period's newest 2,000 throws, oldest first, without tests."""
+    return throws.throw_trend(view, site, asset, *period)
+
+
+@router.get("/throws/comparison")
+def get_throw_comparison(
+    view: View, hub: Hub, site: str, asset: str, at: Moment
+) -> throws.Comparison:
+    """The throws just before and just after a moment, such as an asset's `maintained_at`."""
+    return throws.compare_throws(view, site, asset, unix_s(at, hub))
+
+
+@router.get("/maintenance")
+def list_windows(
+    view: View, span: Paging, pager: Pager, site: str | None = None
+) -> Sequence[records.Window]:
+    """Maintenance windows, the latest to end first."""
+    return pager(records.windows(view, site, span))
+
+
+@router.get("/audit")
+def list_audit(
+    view: View, subject: About, span: Paging, pager: Pager
+) -> Sequence[records.AuditEntry]:
+    """Who did what, newest first."""
+    return pager(records.audit_trail(view, subject, span))
+
+
+@router.get("/account")
+def get_account(visitor: Viewer) -> Account:
+    """Who the hub takes the caller to be."""
+    return visitor.account

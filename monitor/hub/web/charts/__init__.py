@@ -1,0 +1,1 @@
+"""Figures for plotly, as the plain JSON that its JavaScript draws."""

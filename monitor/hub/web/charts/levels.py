@@ -1,0 +1,135 @@
+"""An asset's levels over time against its limits, and its spectra."""
+
+from dataclasses import dataclass
+
+from monitor.hub.views.details import AssetDescription, Spectrum
+from monitor.hub.views.levels import Column, Levels
+from monitor.hub.web.charts.figure import (
+    BAND,
+    FAINT,
+    INK,
+    SOFT_BAND,
+    TROUBLE,
+    Figure,
+    Json,
+    time_axis,
+)
+from monitor.hub.web.wording import Wording
+
+_MOST_PANELS = 16
+
+
+@dataclass(frozen=True, slots=True)
+class _Zone:
+    """The limits between which a value should stay. None is an open side."""
+
+    low: str | None
+    high: str | None
+    fill: str = BAND
+    ceiling: str = "maximum"
+
+
+_CLEAR = (
+    _Zone("receiver_min_v", "receiver_max_v", SOFT_BAND),
+    _Zone("receiver_warn_low_v", "receiver_warn_high_v", SOFT_BAND),
+)
+_SHUNTED = (_Zone(None, "shunt_max_v", ceiling="shunt_maximum"),)
+_CIRCUIT_ZONES = {
+    "receiver_v": _CLEAR + _SHUNTED,
+    "clear_v": _CLEAR,
+    "residual_v": _SHUNTED,
+    "generator_v": (_Zone("generator_min_v", "generator_max_v"),),
+    "filter_v": (_Zone("filter_min_v", "filter_max_v"),),
+    "relay_v": (_Zone("relay_min_v", "relay_max_v"), _Zone(None, "relay_down_max_v")),
+    "ripple_v": (_Zone(None, "ripple_max_v"),),
+    "code_v": (_Zone("code_min_v", None),),
+    "supply_v": (_Zone("supply_min_v", "supply_max_v"),),
+    "ballast_ohm_km": (_Zone("ballast_min_ohm_km", None),),
+    "occupied": (),
+}
+# These fall below their limits with every train, which is not worth colour.
+_SWITCHED = ("receiver_v", "relay_v", "code_v")
+
+
+def levels_chart(
+    levels: Levels, asset: AssetDescription, period: tuple[float, float], words: Wording
+) -> Json | None:
+    zones = _panels(levels, asset)
+    if not zones:
+        return None
+    axis = time_axis(*map(words.iso, period))
+    figure = Figure(words.language, axis, [words.iso(time) for time in levels.time_s])
+    for index, name in enumerate(list(zones)[:_MOST_PANELS]):
+        if name == "occupied":
+            figure.panel(words.term(name), 36, range=[-0.1, 1.1], tickvals=[0, 1], fixedrange=True)
+        else:
+            figure.panel(words.term(name), 120 if index else 220)
+        _draw_limits(figure, zones[name], asset, words)
+        if levels.resolution == "hour":
+            _draw_spread(figure, levels.low[name], levels.high[name], words("hourly_range"))
+        line = {"color": INK, "width": 1.4, "shape": "hv"}
+        figure.trace(levels.values[name], words.term(name), line=line)
+        if zones[name]:
+            _mark_outside(figure, levels, name, zones[name][0], asset, words)
+    return figure.json()
+
+
+def spectrum_chart(spectrum: Spectrum, title: str, words: Wording) -> Json:
+    figure = Figure(words.language, {"title": {"text": words("frequency_hz"), "standoff": 6}})
+    figure.panel(f"{title}, {words('unit_db')}", 220)
+    for name, column, colour in (
+        ("before_cancelling", spectrum.before_db, FAINT),
+        ("after_cancelling", spectrum.after_db, INK),
+    ):
+        line = {"color": colour, "width": 1.4}
+        figure.trace(column, words(name), True, x=spectrum.frequency_hz, line=line)
+    return figure.json()
+
+
+def _panels(levels: Levels, asset: AssetDescription) -> dict[str, tuple[_Zone, ...]]:
+    known = [name for name, column in levels.values.items() if any(v is not None for v in column)]
+    if asset.kind != "track_circuit":
+        limited = {name: (_Zone(None, name),) for name in asset.limits if name in known}
+        return limited or dict.fromkeys(known, ())
+    # An hour's mean of a clear and a shunted receiver would mean nothing.
+    hourly = levels.resolution == "hour"
+    left_out = ("receiver_v", "relay_v", "occupied") if hourly else ("clear_v", "residual_v")
+    wanted = (name for name in _CIRCUIT_ZONES if name in known and name not in left_out)
+    return {name: _CIRCUIT_ZONES[name] for name in wanted}
+
+
+def _draw_limits(
+    figure: Figure, zones: tuple[_Zone, ...], asset: AssetDescription, words: Wording
+) -> None:
+    for zone in zones:
+        low, high = (asset.limit(key) if key else None for key in (zone.low, zone.high))
+        if high is not None:
+            figure.band(low or 0, high, zone.fill)
+        if "warn" in (zone.low or ""):
+            continue
+        if low is not None:
+            figure.limit(low, f"{words('minimum')} {words.value(low)}", below=True)
+        if high is not None:
+            figure.limit(high, f"{words(zone.ceiling)} {words.value(high)}")
+
+
+def _draw_spread(figure: Figure, low: Column, high: Column, name: str) -> None:
+    for column in (low, high):
+        figure.trace(column, name, True, line={"color": FAINT, "width": 1, "shape": "hv"})
+
+
+def _mark_outside(
+    figure: Figure, levels: Levels, name: str, zone: _Zone, asset: AssetDescription, words: Wording
+) -> None:
+    low, high = (asset.limit(key) if key else None for key in (zone.low, zone.high))
+    if name in _SWITCHED:
+        low = None
+    outside = [
+        value
+        if value is not None and ((low and value < low) or (high is not None and value > high))
+        else None
+        for value in levels.values[name]
+    ]
+    if any(value is not None for value in outside):
+        marker = {"color": TROUBLE, "size": 5, "symbol": "diamond"}
+        figure.trace(outside, words("outside_limits"), True, mode="markers", marker=marker)

@@ -1,0 +1,79 @@
+"""Serves the charts. Each answers null while there is nothing to draw."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Depends, Query
+
+from monitor.hub.views import throws
+from monitor.hub.views.asset import asset_view
+from monitor.hub.views.figures import FLOOD_ABOVE, INTERVAL_S, alarm_figures
+from monitor.hub.views.levels import levels
+from monitor.hub.views.viewpoint import Span
+from monitor.hub.web.access import Hub
+from monitor.hub.web.charts.figure import MUTED, TROUBLE, Figure, Json, time_axis
+from monitor.hub.web.charts.levels import levels_chart, spectrum_chart
+from monitor.hub.web.charts.throws import comparison_chart, overlay_chart, trend_chart
+from monitor.hub.web.parameters import Moment, Period, View, unix_s
+from monitor.hub.web.rendering import wording_for
+from monitor.hub.web.wording import Wording
+
+router = APIRouter(prefix="/charts", include_in_schema=False)
+
+Words = Annotated[Wording, Depends(wording_for)]
+
+_OVERLAID = Span(16)
+
+
+@router.get("/levels")
+def chart_levels(view: View, words: Words, site: str, asset: str, period: Period) -> Json | None:
+    description = asset_view(view, site, asset, []).description
+    return levels_chart(levels(view, site, asset, *period), description, period, words)
+
+
+@router.get("/spectrum")
+def chart_spectrum(
+    view: View, words: Words, site: str, asset: str, name: Annotated[str, Query(alias="input")]
+) -> Json | None:
+    spectrum = asset_view(view, site, asset, []).spectra.get(name)
+    return spectrum_chart(spectrum, words.term(name), words) if spectrum else None
+
+
+@router.get("/throws")
+def chart_throws(
+    view: View,
+    words: Words,
+    site: str,
+    asset: str,
+    throw: Annotated[int | None, Query(ge=0, lt=2**63)] = None,
+) -> Json | None:
+    chosen = throws.one_throw(view, site, asset, throw) if throw else None
+    recent = throws.throws(view, site, asset, _OVERLAID, end=chosen.time if chosen else None)
+    return overlay_chart(recent.items, chosen, asset_view(view, site, asset, []).references, words)
+
+
+@router.get("/trend")
+def chart_trend(view: View, words: Words, site: str, asset: str, period: Period) -> Json | None:
+    maintained_at = asset_view(view, site, asset, []).maintained_at
+    return trend_chart(throws.throw_trend(view, site, asset, *period), maintained_at, words)
+
+
+@router.get("/comparison")
+def chart_comparison(
+    view: View, hub: Hub, words: Words, site: str, asset: str, at: Moment
+) -> Json | None:
+    return comparison_chart(throws.compare_throws(view, site, asset, unix_s(at, hub)), words)
+
+
+@router.get("/rate")
+def chart_rate(view: View, words: Words, period: Period, site: str | None = None) -> Json:
+    intervals = alarm_figures(view, site, *period).intervals
+    figure = Figure(words.language, time_axis(*map(words.iso, period)))
+    figure.panel(words("raises_per_interval"), 200, rangemode="tozero")
+    middles = {
+        words.iso(period[0] + (i + 0.5) * INTERVAL_S): n for i, n in enumerate(intervals) if n
+    }
+    colours = [TROUBLE if count > FLOOD_ABOVE else MUTED for count in middles.values()]
+    bars = {"type": "bar", "width": 800 * INTERVAL_S, "marker": {"color": colours}}
+    figure.trace(list(middles.values()), words("raised"), x=list(middles), **bars)
+    figure.limit(FLOOD_ABOVE, words("flood_level"))
+    return figure.json()

@@ -1,0 +1,145 @@
+"""A point's throws: over its reference, as a trend, and before and after maintenance."""
+
+from collections.abc import Sequence
+
+from monitor.hub.views.details import Reference
+from monitor.hub.views.throws import Comparison, StoredThrow, ThrowFigures
+from monitor.hub.web.charts.figure import FAINT, INK, MUTED, TROUBLE, Figure, Json, label, time_axis
+from monitor.hub.web.wording import Wording
+
+_MOST_DIRECTIONS = 4
+_SYMBOLS = ("circle", "square-open", "triangle-up", "cross")
+
+
+def overlay_chart(
+    throws: Sequence[StoredThrow],
+    chosen: StoredThrow | None,
+    references: Sequence[Reference],
+    words: Wording,
+) -> Json | None:
+    """A panel for each direction. The chosen throw, or else the newest, is drawn in full."""
+    throws = [chosen, *throws] if chosen else throws
+    if not throws:
+        return None
+    figure = _curves_figure(words)
+    for direction in _directions(throws):
+        first, *others = (throw for throw in throws if throw.direction == direction)
+        title = f"{_title(first, words)} · {words.time(first.time)}"
+        figure.panel(title, 250, rangemode="tozero")
+        reference = next((r for r in references if r.direction == direction), None)
+        if reference and reference.unit == first.unit:
+            _draw_reference(figure, reference, words)
+        for other in others:
+            _draw_curve(figure, other, words("other_throws"), color=FAINT, width=0.8)
+        _draw_curve(figure, first, words("this_throw"), color=INK, width=2.2)
+        for phase, (start_s, end_s) in first.phases.items():
+            if end_s > start_s:
+                figure.mark(start_s, words.term(phase), textangle=90)
+        if first.findings:
+            _mark_findings(figure, first, reference, words)
+    return figure.json()
+
+
+def comparison_chart(comparison: Comparison, words: Wording) -> Json | None:
+    everything = comparison.after + comparison.before
+    if not everything:
+        return None
+    figure = _curves_figure(words)
+    for direction in _directions(everything):
+        first = next(throw for throw in everything if throw.direction == direction)
+        figure.panel(_title(first, words), 170, rangemode="tozero")
+        for side, throws, colour, dash in (
+            ("before_maintenance", comparison.before, FAINT, "dot"),
+            ("after_maintenance", comparison.after, INK, "solid"),
+        ):
+            for throw in throws:
+                if throw.direction == direction:
+                    _draw_curve(figure, throw, words(side), color=colour, width=1.2, dash=dash)
+    return figure.json()
+
+
+def trend_chart(
+    throws: Sequence[ThrowFigures], maintained_at: float | None, words: Wording
+) -> Json | None:
+    if not throws:
+        return None
+    first, last = throws[0].time, throws[-1].time
+    margin_s = max(30, (last - first) / 40)
+    figure = Figure(words.language, time_axis(*map(words.iso, (first - margin_s, last + margin_s))))
+    mean = f"{words('throw_mean')}, {words.unit(throws[-1].unit)}"
+    for title, field in ((words("throw_duration_s"), "duration_s"), (mean, "mean")):
+        figure.panel(title, 130)
+        series = [
+            (words.direction(direction), [t for t in throws if t.direction == direction], symbol)
+            for direction, symbol in zip(_directions(throws), _SYMBOLS, strict=False)
+        ]
+        for name, some, symbol in series:
+            _draw_points(figure, some, field, name, words, color=MUTED, size=5, symbol=symbol)
+        if flagged := [throw for throw in throws if throw.findings]:
+            name = words("with_findings")
+            _draw_points(figure, flagged, field, name, words, color=TROUBLE, size=8, symbol="x")
+        if maintained_at and maintained_at >= first:
+            figure.mark(words.iso(maintained_at), words("maintenance"))
+    return figure.json()
+
+
+def _curves_figure(words: Wording) -> Figure:
+    return Figure(words.language, {"title": {"text": words("time_s"), "standoff": 6}})
+
+
+def _directions(throws: Sequence[StoredThrow | ThrowFigures]) -> list[str | None]:
+    return sorted({throw.direction for throw in throws}, key=str)[:_MOST_DIRECTIONS]
+
+
+def _title(throw: StoredThrow, words: Wording) -> str:
+    return f"{words.direction(throw.direction)}, {words.unit(throw.unit)}"
+
+
+def _draw_curve(figure: Figure, throw: StoredThrow, name: str, **line: object) -> None:
+    figure.trace(throw.curve, name, True, dx=1 / throw.curve_rate_hz, line=line)
+
+
+def _draw_points(
+    figure: Figure,
+    throws: Sequence[ThrowFigures],
+    field: str,
+    name: str,
+    words: Wording,
+    **marker: object,
+) -> None:
+    times = [words.iso(throw.time) for throw in throws]
+    values = [getattr(throw, field) for throw in throws]
+    figure.trace(values, name, True, x=times, mode="markers", marker=marker)
+
+
+def _draw_reference(figure: Figure, reference: Reference, words: Wording) -> None:
+    step_s = 1 / reference.curve_rate_hz
+    figure.envelope(reference.low, reference.high, words("usual_range"), dx=step_s)
+    line = {"color": MUTED, "width": 1.5, "dash": "dash"}
+    figure.trace(reference.curve, words("reference"), True, dx=step_s, line=line)
+
+
+def _mark_findings(
+    figure: Figure, throw: StoredThrow, reference: Reference | None, words: Wording
+) -> None:
+    colour = MUTED if throw.test else TROUBLE
+    codes = "<br>".join(f"▲ {label(code)}" for code in throw.findings)
+    place = {"x": 1, "xref": "paper", "xanchor": "right", "yanchor": "top", "align": "right"}
+    figure.note(codes, font={"color": colour, "weight": 600}, bgcolor="#fbfcfc", **place)
+    if reference is None or reference.unit != throw.unit:
+        return
+    pace = reference.curve_rate_hz / throw.curve_rate_hz
+    outside = [
+        value if value is not None and _departs(value, reference, round(index * pace)) else None
+        for index, value in enumerate(throw.curve)
+    ]
+    marker = {"color": colour, "size": 5, "symbol": "diamond"}
+    step_s = 1 / throw.curve_rate_hz
+    figure.trace(outside, words("outside_usual"), True, dx=step_s, mode="markers", marker=marker)
+
+
+def _departs(value: float, reference: Reference, index: int) -> bool:
+    if index >= min(len(reference.low), len(reference.high)):
+        return True
+    low, high = reference.low[index], reference.high[index]
+    return low is not None and high is not None and not low <= value <= high

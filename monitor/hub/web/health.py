@@ -1,0 +1,47 @@
+"""`/healthz` and `/metrics`, for the programs that watch the hub."""
+
+from collections import Counter
+from collections.abc import Mapping
+
+from fastapi import APIRouter
+from fastapi.responses import PlainTextResponse
+
+from monitor.hub.views.alarms import PRIORITIES, current_alarms
+from monitor.hub.views.stations import station_summaries
+from monitor.hub.web.access import Hub, Store
+from monitor.hub.web.parameters import View
+
+router = APIRouter()
+
+
+@router.get("/healthz")
+def health(hub: Hub, store: Store) -> dict[str, str | bool]:
+    """Needs no login. 200 while the hub runs and can read its store, with or without a broker."""
+    store.execute("SELECT 1 FROM stations LIMIT 1")
+    return {"status": "ok", "broker_connected": hub.broker_connected}
+
+
+@router.get("/metrics", response_class=PlainTextResponse)
+def metrics(hub: Hub, view: View) -> PlainTextResponse:
+    """The hub's figures in Prometheus' text format."""
+    alarms = current_alarms(view)
+    stations = station_summaries(view, alarms)
+    active = Counter(alarm.priority for alarm in alarms if alarm.active and not alarm.suppressed)
+    plain = {
+        **hub.metrics,
+        "broker_connected": hub.broker_connected,
+        "stations": len(stations),
+        "stations_online": sum(station.online for station in stations),
+        "assets_unknown": sum(station.unknown_assets for station in stations),
+        "alarms_unacknowledged": sum(alarm.awaits_answer for alarm in alarms),
+    }
+    families = [_family(name, {"": value}) for name, value in plain.items()]
+    by_priority = {f'{{priority="{priority}"}}': active[priority] for priority in PRIORITIES}
+    families.append(_family("alarms_active", by_priority))
+    return PlainTextResponse("".join(families), media_type="text/plain; version=0.0.4")
+
+
+def _family(name: str, samples: Mapping[str, float]) -> str:
+    kind = "counter" if name.endswith("_total") else "gauge"
+    lines = (f"wayside_{name}{labels} {value:.15g}\n" for labels, value in samples.items())
+    return f"# TYPE wayside_{name} {kind}\n{''.join(lines)}"

@@ -1,0 +1,143 @@
+"""The dashboard's pages. A browser keeps each one live by asking for it again."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Depends, Query, Request, Response
+
+from monitor.hub.views import records, throws
+from monitor.hub.views.alarms import AlarmFilter, grouped, one_alarm
+from monitor.hub.views.asset import asset_view
+from monitor.hub.views.figures import alarm_figures
+from monitor.hub.views.station import neighbouring_changes, station_at, station_now
+from monitor.hub.views.stations import station_summaries
+from monitor.hub.views.viewpoint import Page, Span
+from monitor.hub.web.access import Hub
+from monitor.hub.web.parameters import Bounds, Moment, Period, unix_s
+from monitor.hub.web.rendering import Screen
+
+router = APIRouter(include_in_schema=False)
+
+_ROWS = 50
+_RECENT = Span(15)
+_OVERVIEW_ALARMS = Span(10)
+# With so few stations there is room for all their assets on the first page.
+_FEW_STATIONS = 3
+
+Offset = Annotated[int, Query(ge=0, le=10**9)]
+About = Annotated[records.Subject, Depends()]
+
+
+@router.get("/")
+def overview(screen: Screen) -> Response:
+    stations = station_summaries(screen.view, screen.alarms)
+    pressing = [alarm for alarm in screen.alarms if not alarm.put_aside]
+    unfolded = stations if len(stations) <= _FEW_STATIONS else []
+    return screen(
+        "overview.html",
+        stations=stations,
+        alarms=screen.alarms,
+        groups=Page.of(grouped(pressing), _OVERVIEW_ALARMS),
+        unfolded=[station_now(screen.view, station.site, screen.alarms) for station in unfolded],
+    )
+
+
+@router.get("/alarms")
+def alarms(
+    screen: Screen, wanted: Annotated[AlarmFilter, Depends()], offset: Offset = 0
+) -> Response:
+    groups = grouped(list(filter(wanted.matches, screen.alarms)))
+    return screen("alarms.html", groups=Page.of(groups, Span(_ROWS, offset)))
+
+
+@router.get("/alarm")
+def alarm(screen: Screen, site: str, asset: str, code: str) -> Response:
+    subject = records.Subject(site=site, asset=asset, code=code)
+    shown = one_alarm(screen.view, (site, asset, code))
+    return screen(
+        "alarm.html",
+        alarm=shown,
+        consequences=[other for other in screen.alarms if other.root_key == shown.key],
+        trail=records.audit_trail(screen.view, subject, _RECENT),
+        changes=records.alarm_history(screen.view, subject, _RECENT),
+    )
+
+
+@router.get("/station")
+def station(screen: Screen, hub: Hub, site: str, at: Moment | None = None) -> Response:
+    view = screen.view
+    moment = min(unix_s(at, hub), view.now) if at else view.now
+    earlier, later = neighbouring_changes(view, site, moment)
+    windows = records.windows(view, site, Span(_ROWS), ending_after=moment).items
+    return screen(
+        "station.html",
+        station=station_at(view, site, moment) if at else station_now(view, site, screen.alarms),
+        groups=Page.of(grouped([a for a in screen.alarms if a.site == site]), Span(_ROWS)),
+        windows=[window for window in windows if window.starts <= moment],
+        moment=moment,
+        earlier=earlier,
+        later=later,
+    )
+
+
+@router.get("/asset")
+def asset(
+    screen: Screen,
+    hub: Hub,
+    site: str,
+    asset: str,
+    at: Moment | None = None,
+    offset: Offset = 0,
+) -> Response:
+    view = screen.view
+    shown = asset_view(view, site, asset, screen.alarms)
+    values = {
+        "asset": shown,
+        "status": shown.status,
+        "groups": grouped([a for a in screen.alarms if (a.site, a.asset) == (site, asset)]),
+    }
+    if shown.status.kind != "point":
+        return screen("asset_levels.html", **values)
+    maintained = unix_s(at, hub) if at else shown.maintained_at
+    return screen(
+        "asset_point.html",
+        throws=throws.throws(view, site, asset, Span(_RECENT.limit, offset)),
+        comparison=throws.compare_throws(view, site, asset, maintained) if maintained else None,
+        **values,
+    )
+
+
+@router.get("/history")
+def history(screen: Screen, subject: About, bounds: Bounds, offset: Offset = 0) -> Response:
+    changes = records.alarm_history(screen.view, subject, Span(_ROWS, offset), *bounds)
+    return screen("history.html", changes=changes)
+
+
+@router.get("/figures")
+def figures(screen: Screen, period: Period, site: str | None = None) -> Response:
+    return screen("figures.html", figures=alarm_figures(screen.view, site, *period))
+
+
+@router.get("/maintenance")
+def maintenance(screen: Screen, site: str | None = None, offset: Offset = 0) -> Response:
+    return screen(
+        "maintenance.html",
+        windows=records.windows(screen.view, site, Span(_ROWS, offset)),
+        site=site,
+        assets=station_now(screen.view, site, []).assets if site else [],
+    )
+
+
+@router.get("/audit")
+def audit(screen: Screen, subject: About, offset: Offset = 0) -> Response:
+    trail = records.audit_trail(screen.view, subject, Span(_ROWS, offset))
+    return screen("audit.html", trail=trail)
+
+
+@router.get("/reports")
+def reports(screen: Screen) -> Response:
+    return screen("reports.html")
+
+
+@router.get("/api/docs")
+def api_docs(request: Request, screen: Screen) -> Response:
+    return screen("api.html", api=request.app.openapi())

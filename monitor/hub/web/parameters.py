@@ -1,0 +1,79 @@
+"""Query parameters that the API, the pages and the charts share."""
+
+import time
+from datetime import datetime
+from typing import Annotated
+
+from fastapi import Depends, HTTPException, Query
+from pydantic import AfterValidator
+
+from monitor.hub.views.viewpoint import Span, Viewpoint
+from monitor.hub.web.access import Hub, Store, Viewer
+from rules.catalogue import Language
+
+LONGEST_PERIOD_DAYS = 400
+MOST_ITEMS = 5000
+
+
+def _plausible(moment: datetime) -> datetime:
+    if not 1971 <= moment.year < 2200:
+        raise ValueError("should lie between the years 1971 and 2200")
+    return moment
+
+
+Moment = Annotated[datetime, AfterValidator(_plausible)]
+"""RFC 3339 or Unix seconds. With no offset, it is in the dashboard's time zone."""
+
+
+def unix_s(moment: datetime, hub: Hub) -> float:
+    return moment.replace(tzinfo=moment.tzinfo or hub.settings.web.zone).timestamp()
+
+
+async def _viewpoint(
+    hub: Hub,
+    store: Store,
+    _: Viewer,
+    lang: Annotated[
+        Language | None, Query(description="By default, alarms are as their stations worded them.")
+    ] = None,
+) -> Viewpoint:
+    return Viewpoint(store, time.time(), hub.broker_connected, lang)
+
+
+View = Annotated[Viewpoint, Depends(_viewpoint)]
+
+
+async def _span(
+    limit: Annotated[int, Query(ge=1, le=MOST_ITEMS)] = 1000,
+    offset: Annotated[int, Query(ge=0, le=10**9)] = 0,
+) -> Span:
+    return Span(limit, offset)
+
+
+Paging = Annotated[Span, Depends(_span)]
+
+
+async def _bounds(
+    hub: Hub, start: Moment | None = None, end: Moment | None = None
+) -> tuple[float | None, float | None]:
+    return (unix_s(start, hub) if start else None), (unix_s(end, hub) if end else None)
+
+
+Bounds = Annotated[tuple[float | None, float | None], Depends(_bounds)]
+"""A start and an end, either of which may be open."""
+
+
+async def _period(
+    bounds: Bounds,
+    hours: Annotated[
+        float, Query(gt=0, le=LONGEST_PERIOD_DAYS * 24, description="Used where `start` is absent.")
+    ] = 24,
+) -> tuple[float, float]:
+    end = bounds[1] or time.time()
+    start = bounds[0] or end - hours * 3600
+    if not 0 < end - start <= LONGEST_PERIOD_DAYS * 86400:
+        raise HTTPException(422, f"end should follow start, by {LONGEST_PERIOD_DAYS} days at most")
+    return start, end
+
+
+Period = Annotated[tuple[float, float], Depends(_period)]

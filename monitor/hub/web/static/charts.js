@@ -1,0 +1,67 @@
+// Draws the figure that each `data-chart` element names, and draws it again as it ages.
+
+const CONFIG = { responsive: true, displayModeBar: false, showTips: false, doubleClick: false };
+
+const drawn = new WeakMap();
+const zooms = new WeakMap();
+let library;
+
+export function drawCharts() {
+  for (const element of document.querySelectorAll("[data-chart]")) {
+    const { chart: address, every } = element.dataset;
+    const last = drawn.get(element);
+    if (last?.address === address && Date.now() - last.at < 1000 * every) continue;
+    drawn.set(element, { address, at: Date.now() });
+    draw(element, address).catch(() => {
+      element.dataset.status = "failed";
+      drawn.delete(element);
+    });
+  }
+}
+
+async function draw(element, address) {
+  const [response] = await Promise.all([fetch(address), loadPlotly()]);
+  if (!response.ok) throw new Error(`HTTP ${response.status}`);
+  const figure = await response.json();
+  if (!figure) {
+    Plotly.purge(element);
+    element.dataset.status = "empty";
+    return;
+  }
+  delete element.dataset.status;
+  if (figure.x) for (const trace of figure.data) trace.x ??= figure.x;
+  // On a touch screen a drag has to scroll the page.
+  const dragmode = matchMedia("(pointer: coarse)").matches ? false : "zoom";
+  const layout = { ...figure.layout, dragmode, uirevision: address };
+  // A time axis moves on with every figure, and plotly would drop the reader's zoom for it.
+  const zoom = zooms.get(element);
+  if (zoom?.address === address) layout.xaxis.range = [...zoom.range];
+  const first = !element.data;
+  await Plotly.react(element, figure.data, layout, CONFIG);
+  if (first) followZoom(element);
+}
+
+function followZoom(element) {
+  element.on("plotly_relayout", (change) => {
+    if (!("xaxis.range[0]" in change)) return;
+    zooms.set(element, { address: element.dataset.chart, range: [...element.layout.xaxis.range] });
+  });
+  element.on("plotly_doubleclick", () => {
+    zooms.delete(element);
+    drawn.delete(element);
+    element.layout.uirevision = null;
+    drawCharts();
+  });
+}
+
+function loadPlotly() {
+  library ??= new Promise((resolve, reject) => {
+    const script = Object.assign(document.createElement("script"), {
+      src: "/static/plotly.min.js",
+      onload: resolve,
+      onerror: () => reject((library = undefined)),
+    });
+    document.head.append(script);
+  });
+  return library;
+}
