@@ -1,0 +1,50 @@
+"""A period's report as CSV that Excel opens rightly by a double click."""
+
+import csv
+import io
+import re
+from datetime import tzinfo
+
+from monitor.hub.reports.model import PeriodReport
+from monitor.hub.reports.tables import Cell, notes, report_words, tables
+from monitor.hub.web.wording import Wording
+from rules.catalogue import Language
+
+_FORMULA = re.compile(r"\s*[-=+@＝＋－＠]|[\t\r\n]")
+_MONTH = (
+    "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
+    "|січ|лют|бер|кві|тра|чер|лип|сер|вер|жов|лис|гру)"
+)
+# Names that Excel would turn into a date, a time or another number: 1/3, 2-4, 007, 1E5, 1 P.
+_CONVERTED = re.compile(
+    rf"(?![1-9]\d{{0,10}}$)([\d\W]+(e\d+| [ap]m?)?|[\d\W]*{_MONTH}[\d\W]*|true|false)",
+    re.IGNORECASE,
+)
+
+
+def report_csv(report: PeriodReport, language: Language, zone: tzinfo | None = None) -> bytes:
+    """UTF-8 with a mark. Ukrainian takes semicolons and decimal commas. Unknown is empty."""
+    words, say = Wording(language, zone), report_words(language)
+    text = io.StringIO()
+    writer = csv.writer(text, delimiter=";" if language == "uk" else ",")
+    writer.writerow([words("station"), _guarded(report.site, "name"), _guarded(report.name or "")])
+    period = map(words.time, (report.start, report.end))
+    writer.writerow([say["period"], *period, f"UTC{words.local(report.end):%z}"])
+    for table in tables(report, words):
+        headings = (f"{top}: {own}" if own else top for top, under in table.groups for own in under)
+        writer.writerows([[], headings])
+        writer.writerows([_text(cell, language) for cell in row] for row in table.rows)
+    writer.writerows([[], *([note] for note in notes(report, language))])
+    return text.getvalue().encode("utf-8-sig")
+
+
+def _text(cell: Cell, language: Language) -> str:
+    if cell.value is None or isinstance(cell.value, str):
+        return _guarded(cell.value or "", cell.style)
+    return f"{cell.value:.7g}".replace(".", "," if language == "uk" else ".")
+
+
+def _guarded(text: str, style: str = "") -> str:
+    """A leading apostrophe keeps a cell as text."""
+    risky = _FORMULA.match(text) or (style == "name" and _CONVERTED.fullmatch(text))
+    return f"'{text}" if risky else text

@@ -1,0 +1,135 @@
+"""A period's report as worded tables, which the page and the spreadsheet both show."""
+
+import tomllib
+from dataclasses import dataclass
+from functools import cache
+from importlib.resources import files
+
+from monitor.hub.reports.model import (
+    CircuitReport,
+    DirectionReport,
+    PeriodReport,
+    PointReport,
+    Spread,
+    Verdict,
+)
+from monitor.hub.reports.points import GAUGE_LOOKBACK_DAYS
+from monitor.hub.web.wording import Wording
+from rules.catalogue import Language
+
+
+@dataclass(frozen=True, slots=True)
+class Cell:
+    value: str | float | None
+    """A float is a measurement or a limit, an int a count, and None unknown."""
+    style: str = ""
+    """`name` for a user's own text, `limit`, or a verdict."""
+
+
+@dataclass(frozen=True, slots=True)
+class Table:
+    title: str
+    groups: list[tuple[str, list[str]]]
+    """Each heading, with those under it. A heading of one column has one empty heading under it."""
+    rows: list[list[Cell]]
+
+
+@cache
+def report_words(language: Language) -> dict[str, str]:
+    text = files(__package__).joinpath("words.toml").read_text(encoding="utf-8")
+    return {key: words[language] for key, words in tomllib.loads(text).items()}
+
+
+def tables(report: PeriodReport, words: Wording) -> list[Table]:
+    """Those that have rows."""
+    say = report_words(words.language)
+    spread = [
+        say[key] for key in ("lowest", "mean", "highest", "limit_low", "limit_high", "verdict")
+    ]
+    circuits = Table(
+        words("kinds_track_circuit"),
+        [
+            (say["circuit"], [""]),
+            (words.term("clear_v"), spread),
+            (words.term("residual_v"), [say["highest"], say["limit_high"], say["verdict"]]),
+            (say["watched_hours"].format(hours=report.hours), [""]),
+            (words("alarms"), [""]),
+        ],
+        [_circuit_row(circuit, report.hours, say) for circuit in report.circuits],
+    )
+    points = Table(
+        words("kinds_point"),
+        [
+            (say["point"], [""]),
+            (words("direction"), [""]),
+            (words("throws"), [say["count"], say["with_findings"]]),
+            (say["duration_s"], spread),
+            (say["gauge_test"], [say["time"], say["clutch"], say["unit"], say["verdict"]]),
+            (words("alarms"), [""]),
+        ],
+        [row for point in report.points for row in _point_rows(point, words)],
+    )
+    return [table for table in (circuits, points) if table.rows]
+
+
+def notes(report: PeriodReport, language: Language) -> list[str]:
+    """What a reader must know to trust the tables."""
+    say = report_words(language)
+    wanted = {
+        "note_nothing": not (report.circuits or report.points),
+        "note_unknown": True,
+        "note_widened": report.widened,
+        "note_points": bool(report.points),
+    }
+    return [say[key].format(days=GAUGE_LOOKBACK_DAYS) for key, shown in wanted.items() if shown]
+
+
+def _circuit_row(circuit: CircuitReport, hours: int, say: dict[str, str]) -> list[Cell]:
+    _, _, highest, _, limit, verdict = _spread_cells(circuit.residual_v, say)
+    return [
+        Cell(circuit.asset, "name"),
+        *_spread_cells(circuit.clear_v, say),
+        *(highest, limit, verdict),
+        Cell(circuit.watched_hours, "unknown" if circuit.watched_hours < hours else ""),
+        _alarms(circuit.alarms),
+    ]
+
+
+def _point_rows(point: PointReport, words: Wording) -> list[list[Cell]]:
+    say, test = report_words(words.language), point.gauge_test
+    unthrown = DirectionReport(direction=None, throws=0, with_findings=0, duration_s=Spread())
+    verdicts: dict[Verdict, str] = {"within": "in_time", "outside": "overdue", "unknown": "unknown"}
+    return [
+        [
+            Cell(point.asset, "name"),
+            Cell(words.direction(way.direction)),
+            Cell(way.throws),
+            Cell(way.with_findings, "outside" if way.with_findings else ""),
+            *_spread_cells(way.duration_s, say),
+            Cell(words.time(test.time) if test else None, "time"),
+            Cell(test.clutch if test else None),
+            Cell(words.unit(test.unit) if test else ""),
+            Cell(say[verdicts[point.gauging]], point.gauging),
+            _alarms(point.alarms),
+        ]
+        for way in point.directions or [unthrown]
+    ]
+
+
+def _spread_cells(spread: Spread, say: dict[str, str]) -> list[Cell]:
+    low, high = spread.low, spread.high
+    too_low = low is not None and bool(spread.limit_low) and low < (spread.limit_low or 0)
+    too_high = high is not None and spread.limit_high is not None and high > spread.limit_high
+    verdict = "too_low" if too_low and not too_high else spread.verdict
+    return [
+        Cell(low, "outside" if too_low else ""),
+        Cell(spread.mean),
+        Cell(high, "outside" if too_high else ""),
+        Cell(spread.limit_low, "limit"),
+        Cell(spread.limit_high, "limit"),
+        Cell(say[verdict], spread.verdict),
+    ]
+
+
+def _alarms(codes: list[str]) -> Cell:
+    return Cell(" ".join(codes), "codes")
