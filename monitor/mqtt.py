@@ -34,6 +34,16 @@ _library_log = logging.getLogger("aiomqtt")
 _library_log.setLevel(logging.CRITICAL)
 
 
+class _Client(Client):
+    def _on_disconnect(self, *arguments: Any, **options: Any) -> None:
+        # The library would go on waiting for an answer on a connection that is closed.
+        if not self._connected.done():
+            hint = "closed without an answer: check the port, tls and the client certificate"
+            self._connected.set_exception(MqttError(hint))
+        elif not self._connected.cancelled():
+            super()._on_disconnect(*arguments, **options)
+
+
 @dataclass(frozen=True)
 class Link:
     """One client of a broker."""
@@ -84,7 +94,7 @@ class Link:
             def put_nowait(self, message: Message) -> None:
                 on_message(message)
 
-        client = Client(
+        client = _Client(
             self.settings.host,
             self.settings.port,
             identifier=self.identifier,

@@ -1,0 +1,23 @@
+"""The hub's peer: an aiomqtt subscriber that only counts. Arguments: port and count."""
+
+import asyncio
+import sys
+import time
+
+import aiomqtt
+
+
+async def count(port, wanted):
+    async with aiomqtt.Client("127.0.0.1", port) as client:
+        await client.subscribe("wayside/v1/#", qos=1)
+        print("subscribed", flush=True)
+        began_s = time.process_time()
+        async for _ in client.messages:
+            wanted -= 1
+            if not wanted:
+                print("cpu_s", time.process_time() - began_s, flush=True)
+                return
+
+
+if __name__ == "__main__":
+    asyncio.run(count(*map(int, sys.argv[1:])))

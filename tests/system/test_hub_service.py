@@ -1,0 +1,104 @@
+"""`wayside hub` as a service."""
+
+import asyncio
+import json
+import re
+import socket
+
+import pytest
+
+from monitor.hub import retention, service
+from tests.delivery import T0, alarm, hub, journal_at, query, reading, uplink
+from tests.processes import eventually, free_port, http_get, wayside
+
+
+def start(processes, name, text):
+    path = processes.folder / f"{name}.toml"
+    path.write_text(f'web.port = 0\nhub.state_dir = "{name}"\n{text}')
+    process = processes.wayside("hub", path)
+    found = eventually(lambda: re.search(r"dashboard is at (\S+)", process.log.read_text()))
+    process.url, process.file = found[1], path
+    return process
+
+
+def alarms(process):
+    return [(a["site"], a["code"]) for a in json.loads(http_get(f"{process.url}/api/alarms"))]
+
+
+def test_a_hub_with_its_own_broker_serves_a_station_and_stops_cleanly(tmp_path, processes):
+    port = free_port()
+    centre = start(processes, "hub", f'[broker]\nport = {port}\nstations.south = "word"')
+    login = {"username": "south", "password": "word"}
+    with journal_at(tmp_path) as journal, uplink(journal, port, **login):
+        journal.append([alarm()])
+        eventually(lambda: alarms(centre) == [("south", "FR4")])
+        counted = "wayside_ingest_events_stored_total 1\n"
+        eventually(lambda: counted in http_get(f"{centre.url}/metrics"))
+        centre.terminate()
+        assert centre.wait(60) == 0
+    assert "Traceback" not in centre.log.read_text()
+    assert query(tmp_path / "hub" / "hub.sqlite", "SELECT online FROM stations") == [(0,)]
+
+
+def test_two_hubs_split_the_sites_and_share_a_database(tmp_path, processes, mosquitto, victoria):
+    shared = f'mqtt.port = {mosquitto.port}\ninfluxdb.url = "{victoria.url}"\n'
+    sites = {"first": "south", "second": "1/Пн"}
+    hubs = {n: start(processes, n, f'{shared}hub.sites = ["{site}"]') for n, site in sites.items()}
+    for name, site in sites.items():
+        with journal_at(tmp_path / name, site) as journal, uplink(journal, mosquitto.port, site):
+            journal.append(
+                [*(reading(n, time=T0 + n, site=site) for n in range(50)), alarm(site=site)]
+            )
+            eventually(lambda name=name: alarms(hubs[name]))
+
+    def in_database():
+        found = victoria.export('{__name__="reading_receiver_v"}')
+        return {series["metric"]["site"]: sorted(series["values"]) for series in found}
+
+    eventually(lambda: in_database() == {site: list(range(50)) for site in sites.values()})
+    for name, site in sites.items():
+        assert query(tmp_path / name / "hub.sqlite", "SELECT DISTINCT site FROM events") == [
+            (site,)
+        ]
+    assert "another hub is already running" in wayside("hub", hubs["first"].file, status=2).stderr
+
+
+@pytest.mark.parametrize("table", ["web", "broker"])
+def test_a_busy_port_ends_the_hub_with_its_name(tmp_path, table):
+    with socket.create_server(("127.0.0.1", 0)) as busy:
+        port = busy.getsockname()[1]
+        (tmp_path / "hub.toml").write_text(f"[{table}]\nport = {port}")
+        done = wayside("hub", tmp_path / "hub.toml", status=2)
+    assert f"{table}: cannot listen on 127.0.0.1:{port}" in done.stderr
+
+
+def test_a_part_that_crashes_is_restarted(tmp_path, mosquitto, monkeypatch, caplog):
+    runs = []
+
+    async def flawed(context):
+        runs.append(context)
+        if len(runs) == 1:
+            raise KeyError("flaw")
+        await asyncio.Future()
+
+    monkeypatch.setattr(retention, "keep_retention", flawed)
+    monkeypatch.setattr(service, "_FIRST_RESTART_S", 0.01)
+    with hub(tmp_path, mosquitto.port) as context:
+        eventually(lambda: len(runs) == 2)
+        assert context.metrics["part_restarts_total"] == 1
+    assert "retention failed, and restarts" in caplog.text
+
+
+def test_a_damaged_store_is_set_aside_and_the_hub_says_so(tmp_path, mosquitto):
+    (tmp_path / "hub.sqlite").write_bytes(b"garbage" * 1000)
+    active = "SELECT code FROM alarms WHERE active"
+    with hub(tmp_path, mosquitto.port) as context:
+        context.report("SYS_FEED_DOWN", True, {})
+        expected = {("SYS_STORE_DAMAGED",), ("SYS_FEED_DOWN",)}
+        eventually(lambda: set(query(tmp_path / "hub.sqlite", active)) == expected)
+    [aside] = tmp_path.glob("hub.sqlite.damaged-*Z")
+    assert aside.read_bytes() == b"garbage" * 1000
+    aside.unlink()
+    # With no feed configured, nothing else would ever clear a feed's alarm.
+    with hub(tmp_path, mosquitto.port):
+        eventually(lambda: not query(tmp_path / "hub.sqlite", active))
