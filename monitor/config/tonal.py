@@ -11,8 +11,8 @@ class TonalSettings(Settings):
     carrier_tolerance_hz: float | None = Field(None, gt=0)
     """How far the carrier may stand from nominal. Default: 2 Hz, or 0.2% where that is more."""
     modulation_tolerance_hz: float = Field(0.5, gt=0)
-    depth_min: float = Field(0.7, gt=0, le=1)
+    depth_min: float = Field(0.5, gt=0, le=1)
     """The least keying depth: 1 is silent pauses, 0 a steady tone."""
     neighbour_max_v: float | None = Field(None, gt=0)
     """The most that another carrier may show at the receiver. Default: `receiver_min_v`."""
-    signal_to_interference_min_db: float = 6.0
+    signal_to_interference_min_db: float = Field(6.0, ge=-40, le=80)

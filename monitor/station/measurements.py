@@ -13,6 +13,10 @@ class WaveRequest:
     measure: Literal["tone", "rms", "ripple"]
     carrier_hz: float = 0.0
     modulation_hz: float = 0.0
+    spectral: bool = False
+    """Give spectral features too. A tone always has them."""
+    unit: Literal["v", "a"] = "v"
+    """How the names of the spectral features end."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,6 +31,16 @@ class ToneReading:
     """Whether the energy in the band has this circuit's keying; None when there is too little."""
     mains: float | None
     """The level of the mains fundamental, before cancellation."""
+    heard: float = 0.0
+    """The level of whatever rules the band, keyed or not. The next three describe it."""
+    carrier_hz: float | None = None
+    modulation_hz: float | None = None
+    depth: float | None = None
+    phase_rad: float | None = None
+    """The carrier's phase, comparable between the inputs of one source."""
+    stray_hz: float | None = None
+    """The strongest keyed carrier of all, where it lies outside the band."""
+    stray_level: float = 0.0
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,0 +1,86 @@
+"""Decides whether a stretch of signal holds mains, and at roughly what frequency."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+from scipy.ndimage import maximum_filter1d
+
+from monitor.dsp.arrays import Flags, Reals
+
+RANGE_HZ = 1.25
+"""How far from nominal the mains is looked for."""
+
+_HIGHEST_ORDER = 24
+# A keyed carrier is a comb, so each of its lines has a like one within this reach on both sides.
+_FLANK_HZ = (4.0, 27.0)
+_PROMINENCE = 7.0
+# Lines this far below a channel's strongest may be no more than its distortion or rounding.
+_DYNAMIC_RANGE = 1e-8
+
+
+@dataclass(frozen=True, slots=True)
+class Sighting:
+    """Mains was found."""
+
+    frequency_hz: float
+    lines: Flags
+    """Shape (channels, orders): where harmonic `column + 1` stands clear of its surroundings."""
+
+
+def find_mains(samples: Reals, rate_hz: float, nominal_hz: float) -> Sighting | None:
+    """Look in about 1.5 s of samples, shaped (channels, samples), where NaN is unknown."""
+    power, bin_hz = _spectrum(samples, rate_hz)
+    floor = _DYNAMIC_RANGE * power.max(axis=1, keepdims=True)
+    highest = min(_HIGHEST_ORDER, int(rate_hz / 2 / (nominal_hz + RANGE_HZ)))
+    orders = np.arange(1, highest + 1)
+    power = power[:, : math.ceil((highest + 1) * (nominal_hz + RANGE_HZ) / bin_hz)]
+    standing = power > np.maximum(_PROMINENCE * _flanks(power, bin_hz), floor)
+    # Only the top of a line counts, or a tone would fit the harmonics of too many frequencies.
+    standing &= power > 0.7 * maximum_filter1d(power, 2 * round(2 / bin_hz) + 1)
+    channels = np.flatnonzero(standing.any(axis=1))
+    if not channels.size:
+        return None
+    candidates_hz = nominal_hz + np.arange(-RANGE_HZ, RANGE_HZ, bin_hz / highest / 2)
+    bins = np.rint(np.outer(candidates_hz, orders) / bin_hz).astype(np.intp)
+    lines = standing[channels][:, bins]
+    lines &= _is_mains(lines)[..., None]
+    scores = (np.sqrt(power[channels][:, bins]) * lines).sum(axis=(0, 2))
+    best = int(scores.argmax())
+    if not scores[best]:
+        return None
+    found = np.zeros((len(samples), highest), dtype=bool)
+    found[channels] = lines[:, best]
+    return Sighting(float(candidates_hz[best]), found)
+
+
+def _is_mains(lines: Flags) -> Flags:
+    """A fundamental is mains. Without one it takes a family of lines, such as a rectifier's."""
+    orders = np.arange(1, lines.shape[-1] + 1)
+    spacing = np.gcd.reduce(lines * orders, axis=-1)
+    family = (lines.sum(axis=-1) >= 2) & np.isin(spacing, (1, 2, 3, 6, 12))
+    return np.asarray(lines[..., 0] | family)
+
+
+def _spectrum(samples: Reals, rate_hz: float) -> tuple[Reals, float]:
+    known = np.isfinite(samples)
+    if (columns := np.flatnonzero(known.any(axis=0))).size:
+        span = slice(columns[0], columns[-1] + 1)
+        samples, known = samples[:, span], known[:, span]
+    filled = np.where(known, samples, 0)
+    mean = filled.sum(axis=1, keepdims=True) / np.maximum(known.sum(axis=1, keepdims=True), 1)
+    filled -= mean.astype(filled.dtype)
+    filled *= known
+    filled *= np.hanning(filled.shape[1]).astype(filled.dtype)
+    size = fft.next_fast_len(round(3 * rate_hz), real=True)
+    return np.abs(fft.rfft(filled, size)).astype(float) ** 2, rate_hz / size
+
+
+def _flanks(power: Reals, bin_hz: float) -> Reals:
+    """For each bin, the highest power on whichever side of it is the quieter."""
+    near, far = (round(hz / bin_hz) for hz in _FLANK_HZ)
+    shift = (near + far) // 2
+    peaks = maximum_filter1d(power, 2 * (shift - near) + 1)
+    peaks = np.pad(peaks, ((0, 0), (shift, shift)), mode="reflect")
+    return np.asarray(np.minimum(peaks[:, : -2 * shift], peaks[:, 2 * shift :]))

@@ -1,0 +1,95 @@
+"""The spectrum of one window of many channels, readable at any frequency."""
+
+from functools import lru_cache
+
+import numpy as np
+from scipy import fft
+
+from monitor.dsp.arrays import Phasors, Reals
+
+WINDOW_S = 0.75
+"""Lines 4 Hz apart, as those of 8 and 12 Hz keying can be, fall on each other's zeros."""
+
+_PADDED_S = 2.0
+_MOST_UNKNOWN = 0.005
+
+
+def window_length(rate_hz: float) -> int:
+    """The number of samples that `Spectrum` takes. It is odd, so that one stands in the middle."""
+    return round(WINDOW_S * rate_hz) | 1
+
+
+def line_shape(offset_hz: Reals) -> Reals:
+    """What a steady line of amplitude 1 shows at this distance."""
+    bins = offset_hz * WINDOW_S
+    return np.asarray(np.sinc(bins) + (np.sinc(bins - 1) + np.sinc(bins + 1)) / 2)
+
+
+class Spectrum:
+    """Peak amplitudes under a Hann window, with phases referred to the window's middle.
+
+    Frequencies are given with one row for each channel, or one row for all.
+    """
+
+    def __init__(self, samples: Reals, rate_hz: float) -> None:
+        size = 2 * fft.next_fast_len(round(_PADDED_S * rate_hz / 2), real=True)
+        length = samples.shape[1]
+        window, half = _hann(length), length // 2
+        self.known = np.ones(len(samples), dtype=bool)
+        """For each channel: whether enough of the window was there to measure."""
+        if np.isnan(samples.sum()):
+            unknown = np.isnan(samples)
+            self.known = unknown.mean(axis=1) <= _MOST_UNKNOWN
+            samples = np.where(unknown, 0, samples)
+        padded = np.zeros((len(samples), size), dtype=np.float32)
+        np.multiply(samples[:, half:], window[half:], out=padded[:, : length - half])
+        np.multiply(samples[:, :half], window[:half], out=padded[:, -half:])
+        self.bin_hz = rate_hz / size
+        self.top_hz = rate_hz / 2
+        self.bins: Phasors = fft.rfft(padded)
+        self._starts = np.arange(len(samples)) * self.bins.shape[1]
+        self._bins_a_line = float(size * np.sum(window**2) / 4)
+
+    def at(self, frequency_hz: Reals) -> Phasors:
+        """The complex amplitudes at these frequencies; 0 beyond the ends of the spectrum."""
+        place = frequency_hz / self.bin_hz
+        index = np.clip(np.rint(place), 1, self.bins.shape[1] - 2)
+        part = (place - index).astype(np.float32)
+        flat = index.astype(np.intp) + self._starts.reshape(-1, *[1] * (place.ndim - 1))
+        low, middle, high = (self.bins.take(flat + step) for step in (-1, 0, 1))
+        value = middle + part * ((high - low) / 2 + part * ((high + low) / 2 - middle))
+        return np.asarray(value * (np.abs(part) <= 1))
+
+    def peak(self, near_hz: Reals, reach_hz: float) -> tuple[Reals, Reals]:
+        """The frequency and amplitude of the highest point within reach of each frequency."""
+        reach = round(reach_hz / self.bin_hz)
+        index = np.rint(near_hz / self.bin_hz).astype(np.intp)[..., None] + np.arange(
+            -reach - 1, reach + 2
+        )
+        starts = self._starts.reshape(-1, *[1] * near_hz.ndim)
+        heights = np.abs(self.bins.take(np.clip(index, 0, self.bins.shape[1] - 1) + starts))
+        top = heights[..., 1:-1].argmax(axis=-1)[..., None] + np.arange(3)
+        low, middle, high = np.moveaxis(np.take_along_axis(heights, top, axis=-1), -1, 0)
+        bend = np.maximum(2 * middle - low - high, 1e-30)
+        part = np.clip(high - low, -bend, bend) / bend / 2
+        frequency_hz = (index[..., 1] + top[..., 0] + part) * self.bin_hz
+        return frequency_hz, (middle + (high - low) * part / 4) * (near_hz < self.top_hz)
+
+    def band_rms(self, low_hz: float, high_hz: float) -> Reals:
+        """The RMS of everything between two frequencies, for each channel."""
+        part = self.bins[:, round(low_hz / self.bin_hz) : round(high_hz / self.bin_hz)]
+        return np.asarray(np.linalg.norm(part, axis=1) / np.sqrt(2 * self._bins_a_line))
+
+    def outline(self, row: int, top_hz: float, most: int) -> tuple[Reals, Reals]:
+        """At most so many frequencies, and the RMS of the highest line near each, in dB."""
+        count = min(self.bins.shape[1], round(top_hz / self.bin_hz))
+        edges = np.arange(0, count, -(-count // most))
+        peaks = np.maximum.reduceat(np.abs(self.bins[row, :count]), edges)
+        middles = (edges + np.append(edges[1:], count) - 1) / 2
+        return middles * self.bin_hz, 20 * np.log10(peaks.astype(float) / np.sqrt(2) + 1e-10)
+
+
+@lru_cache(maxsize=8)
+def _hann(length: int) -> Reals:
+    window = np.hanning(length)
+    return (2 * window / window.sum()).astype(np.float32)
