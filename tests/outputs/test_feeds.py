@@ -1,9 +1,11 @@
 """What feeds say, at what pace, and what they do about services that fail."""
 
+import json
 import logging
 import socket
 import time
 from threading import Event
+from types import SimpleNamespace
 from zoneinfo import ZoneInfo
 
 import pytest
@@ -128,7 +130,7 @@ def test_a_failing_feed_backs_off_raises_an_alarm_and_never_logs_its_address(ben
     step = stepper(bench, f"{peer.webhook}/s3cret")
     peer.refuse(500, "no such hook: s3cret")
     bench.store(alarm())
-    assert [step() for _ in range(7)] == [1, 2, 4, 8, 16, 30, 30]
+    assert [step() for _ in range(7)] == [1, 2, 4, 8, 15, 15, 15]
     assert "feed staff: the service answered with status 500" in caplog.text
     assert "s3cret" not in caplog.text
     report_health(bench.context, bench.db, time.time() - 50)
@@ -139,6 +141,48 @@ def test_a_failing_feed_backs_off_raises_an_alarm_and_never_logs_its_address(ben
     step()
     report_health(bench.context, bench.db, time.time() + 61)
     assert (len(peer.titles()), bench.reports) == (1, {})
+
+
+def test_after_a_long_outage_retries_are_rare_but_a_new_alarm_goes_soon(bench, peer, monkeypatch):
+    monkeypatch.setattr("monitor.hub.feeds.feed._NEWS_WAITS_S", 0)
+    stepper(bench, peer.webhook)
+    with bench.db:
+        bench.db.execute("UPDATE feed_progress SET failing_since = ?", (time.time() - 86_400,))
+    peer.refuse(401)
+    bench.store(alarm())
+    assert stepper(bench, peer.webhook)() == 300
+    peer.answer = lambda body: (204 if len(peer.requests) > 2 else 401, {}, "")
+    with bench.running(run_feeds):
+        eventually(lambda: len(peer.requests) == 2)
+        bench.store(alarm(asset="2P"))
+        eventually(lambda: len(peer.taken) == 2)
+
+
+def test_a_message_that_is_always_refused_blocks_no_other(bench, peer):
+    step = stepper(bench, peer.webhook)
+    peer.answer = lambda body: (400 if "odd" in body else 204, {}, "")
+    bench.store(alarm(asset="odd", priority="critical"), alarm())
+    step()
+    step()
+    assert peer.titles() == ["[HIGH] south / 1P / FR4"]
+
+
+def test_a_message_is_escaped_and_cut_for_a_service_that_needs_it(monkeypatch):
+    posted = []
+
+    def post(url, data, **_):
+        posted.append(json.loads(data))
+        return SimpleNamespace(status_code=200, content=b"{}", headers={})
+
+    monkeypatch.setattr("requests.post", post)
+    feed = settings("tgram://123456789:abcdefg_hijklmnop/100")
+    channel = Channel(feed)
+    channel.send(message_of([call(asset="<i>1P", text="<a href='x'>")], feed, None))
+    channel.send(message_of([call(text="<" * 300)] * 20, feed, None))
+    single, digest = (message["text"] for message in posted)
+    assert "&lt;i&gt;1P" in single
+    assert "&lt;a" in single
+    assert 1000 < len(digest) <= 4096
 
 
 def test_a_service_that_hangs_holds_up_neither_other_feeds_nor_stopping(bench, peer):

@@ -44,8 +44,6 @@ def test_what_a_killed_server_had_acknowledged_is_written_again(bench, victoria,
     bench.store(*(alarm(asset=f"{number}P") for number in range(100)))
     with bench.running(write_timeseries):
         eventually(lambda: metrics.get("database_lines_total") == 100)
-        # A start is told to the second, and two within one second would look like one.
-        time.sleep(1)
         victoria.kill()
         victoria.start()
         eventually(lambda: len(stored(victoria, "alarm_active")) == 100)

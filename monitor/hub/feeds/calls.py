@@ -52,9 +52,9 @@ class Calls:
                 (settings.name, started),
             )
 
-    def take_in(self) -> None:
-        """Queue the new raises that are routed to this feed."""
-        name = self._settings.name
+    def take_in(self) -> int:
+        """Queue the new raises that are routed to this feed, and return how many there were."""
+        name, taken = self._settings.name, 0
         while rows := self._connection.execute(
             "SELECT cursor, received, events.payload, episode FROM events LEFT JOIN alarms "
             "ON alarms.site = events.site AND alarms.asset = events.asset AND code = name "
@@ -75,6 +75,8 @@ class Calls:
                 self._connection.execute(
                     "UPDATE feed_progress SET cursor = ? WHERE feed = ?", (rows[-1]["cursor"], name)
                 )
+            taken += len(queued)
+        return taken
 
     def due(self, now: float) -> list[Call]:
         """What should be sent now. Raises that no longer need telling are dropped."""

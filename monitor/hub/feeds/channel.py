@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 
-from apprise import Apprise, AppriseAsset, NotifyFormat
+from apprise import Apprise, AppriseAsset, NotifyFormat, OverflowMode
 
 from drivers.errors import InputError
 from monitor.config.outputs import FeedSettings
@@ -47,6 +47,9 @@ class Channel:
                 f"{key}: apprise cannot use this address; it should look like "
                 "mailtos://user:password@host?to=..., tgram://token/chat or jsons://host/path"
             )
+        if "overflow=" not in url:
+            # Many services refuse a message that is too long, however often it is offered.
+            service.overflow_mode = OverflowMode.TRUNCATE
         self._apprise = Apprise(service, asset=asset)
 
     def send(self, message: Message) -> None:

@@ -16,6 +16,8 @@ log = logging.getLogger(__name__)
 
 _IDLE_S = 0.5
 _CRITICAL_GAP_S = 5.0
+_NEWS_WAITS_S = 5.0
+_LONGEST_RETRY_S = 300.0
 
 
 class Pace:
@@ -24,13 +26,15 @@ class Pace:
     def __init__(self, settings: FeedSettings) -> None:
         self._settings = settings
         self._sent_at: list[float] = []
+        self._failures = 0
 
     def next_message(self, due: list[Call], now: float) -> list[Call]:
         """The calls to send together now, if any."""
         self._sent_at = [at for at in self._sent_at if now - at < self._settings.digest_window_s]
         room = self._settings.digest_after - len(self._sent_at)
         if len(due) <= room:
-            return sorted(due, key=urgency)[:1]
+            # They take turns, so that one which the service will never take blocks no other.
+            return [sorted(due, key=urgency)[self._failures % len(due)]] if due else []
         critical = any(call.raises and call.alarm.priority == "critical" for call in due)
         if room > 0 or (critical and now - self._sent_at[-1] >= _CRITICAL_GAP_S):
             return due
@@ -38,6 +42,10 @@ class Pace:
 
     def sent(self, calls: list[Call], now: float) -> None:
         self._sent_at += [now] * (1 if len(calls) == 1 else self._settings.digest_after)
+        self._failures = 0
+
+    def failed(self) -> None:
+        self._failures += 1
 
 
 class Feed:
@@ -56,35 +64,46 @@ class Feed:
         self._channel = channel
         self._calls = Calls(connection, settings, started)
         self._pace = Pace(settings)
-        self._backoff = Backoff(first_s=1.0, longest_s=30.0)
+        self._backoff = Backoff(first_s=1.0, longest_s=15.0)
         self._failing_since: float | None = connection.execute(
             "SELECT failing_since FROM feed_progress WHERE feed = ?", (settings.name,)
         ).fetchone()[0]
 
     def run(self, stop: Event) -> None:
-        while not stop.wait(self.step(stop)):
-            pass
+        next_at = 0.0
+        while not stop.is_set():
+            if time.monotonic() >= next_at:
+                next_at = self.step(stop) + time.monotonic()
+            elif self._calls.take_in():
+                # A new alarm does not wait out the pause that older ones have earned.
+                next_at = min(next_at, time.monotonic() + _NEWS_WAITS_S)
+            stop.wait(min(_IDLE_S, next_at - time.monotonic()))
 
     def step(self, stop: Event) -> float:
         """Send at most one message, and return how long to pause."""
         self._calls.take_in()
         due = self._calls.due(time.time())
-        calls = self._pace.next_message(due, time.monotonic())
         if not due:
             self._note_failing(None)
-        if not calls:
+        if not (calls := self._pace.next_message(due, time.monotonic())):
             return _IDLE_S
         try:
             self._channel.send(message_of(calls, self._settings, self._context.settings.web.zone))
         except UndeliveredError as error:
-            if self._failing_since is None:
-                log.warning("feed %s: %s; will keep trying", self._settings.name, error)
-            self._note_failing(self._failing_since or time.time())
-            return self._backoff.failed()
+            return self._failed(error)
         self._pace.sent(calls, time.monotonic())
         self._record(calls, stop)
         self._note_failing(None)
         return 0.0
+
+    def _failed(self, error: UndeliveredError) -> float:
+        if self._failing_since is None:
+            log.warning("feed %s: %s; will keep trying", self._settings.name, error)
+        since = self._failing_since or time.time()
+        self._note_failing(since)
+        self._pace.failed()
+        # A wrong password, tried all day at a short interval, would get the account locked.
+        return max(self._backoff.failed(), min((time.time() - since) / 10, _LONGEST_RETRY_S))
 
     def _record(self, calls: list[Call], stop: Event) -> None:
         """Wait out a full disk here: starting over would send the message again and again."""

@@ -20,6 +20,7 @@ _NOT_REACHED = (0, 502, 503, 504)  # the client gives 0 for a failure of TLS
 _LONGEST_RETRY_AFTER_S = 3600.0
 _LONGEST_REASON = 300
 _START_TIME = re.compile(r"^vm_app_start_timestamp(?:\{.*\})? (\d+)$", re.MULTILINE)
+_JUST_STARTED = re.compile(r"^vm_app_uptime_seconds(?:\{.*\})? 0$", re.MULTILINE)
 
 
 class UnavailableError(Exception):
@@ -70,6 +71,9 @@ class Server:
             # A proxy may pass writes and nothing else.
             self._probe()
             page = self._metrics_page()
+        if _JUST_STARTED.search(page or ""):
+            # Starts are told to the second. After this, no later run can have the same one.
+            time.sleep(1)
         found = _START_TIME.search(page or "")
         return float(found[1]) if found else None
 
