@@ -2,7 +2,8 @@
 
 import math
 
-from monitor.events import STATION_ASSET, Alarm, AlarmKey, Detail, Reading, Throw
+from monitor.events import STATION_ASSET, Alarm, AlarmKey, Detail, Reading, Throw, rfc3339
+from monitor.hub.web.rendering import link
 from rules.catalogue import entries
 
 CIRCUIT_LIMITS = {
@@ -145,4 +146,16 @@ def busy_station(site, now, circuit="1P", point="1/3", current="DT1", name=None)
         detail(site, circuit, now - 5, "trend", trends=[trend]),
         alarm(site, circuit, "FR4", now - 80, cause="failed_joint"),
         alarm(site, circuit, "FR3", now - 79, under=(circuit, "FR4")),
+    ]
+
+
+def every_page(site, now, circuit="1P", point="1/3", current="DT1"):
+    """The address of each kind of page, for a `busy_station`."""
+    return [
+        *("/", "/alarms", "/history", "/figures", "/audit", "/reports", "/api/docs"),
+        link("/alarm", site=site, asset=circuit, code="FR4"),
+        link("/station", site=site),
+        link("/station", site=site, at=rfc3339(now - 70)),
+        link("/maintenance", site=site),
+        *(link("/asset", site=site, asset=asset) for asset in (circuit, point, current)),
     ]

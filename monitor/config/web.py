@@ -1,5 +1,6 @@
 """`[web]`: the dashboard and its API."""
 
+import re
 from ipaddress import ip_address
 from typing import Self
 from urllib.parse import urlsplit
@@ -22,7 +23,7 @@ def is_loopback(host: str) -> bool:
 class WebSettings(Settings):
     """Port 0 takes any free port."""
 
-    host: str = Field(default="127.0.0.1", min_length=1)
+    host: str = "127.0.0.1"
     port: int = Field(default=8080, ge=0, le=65535)
     language: Language | None = None
     """For a browser in which nobody has chosen one. By default the browser's own."""
@@ -48,6 +49,15 @@ class WebSettings(Settings):
     def url(self, host: str, port: int) -> str:
         scheme = "https" if self.cert_file else "http"
         return f"{scheme}://[{host}]:{port}" if ":" in host else f"{scheme}://{host}:{port}"
+
+    @field_validator("host")
+    @classmethod
+    def _a_bare_host(cls, host: str) -> str:
+        if not re.fullmatch(
+            r"[\w-]{1,63}(\.[\w-]{1,63})*|[\da-fA-F]*(:[\da-fA-F.]*){2,}", host, re.ASCII
+        ):
+            raise ValueError("should be a host name or an IP address, with no scheme and no port")
+        return host
 
     @field_validator("timezone")
     @classmethod

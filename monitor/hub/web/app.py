@@ -13,7 +13,7 @@ from starlette.exceptions import HTTPException
 
 from monitor.hub.context import HubContext
 from monitor.hub.handling import Missing
-from monitor.hub.web import api_handling, api_reading, health, login, pages, static_files
+from monitor.hub.web import api_handling, api_reading, health, login, pages, reports, static_files
 from monitor.hub.web.attempts import Attempts
 from monitor.hub.web.charts import routes as charts
 from monitor.hub.web.envelope import Envelope
@@ -34,7 +34,7 @@ def build_app(context: HubContext) -> FastAPI:
     app.state.context = context
     app.state.attempts = Attempts()
     app.state.hashing = asyncio.Lock()
-    for routes in (api_reading, api_handling, health, pages, charts, login, static_files):
+    for routes in (api_reading, api_handling, reports, health, pages, charts, login, static_files):
         app.include_router(routes.router)
     for failure in (HTTPException, RequestValidationError, Missing, sqlite3.Error):
         app.add_exception_handler(failure, _explain)

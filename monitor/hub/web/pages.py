@@ -12,7 +12,7 @@ from monitor.hub.views.station import neighbouring_changes, station_at, station_
 from monitor.hub.views.stations import station_summaries
 from monitor.hub.views.viewpoint import Page, Span
 from monitor.hub.web.access import Hub
-from monitor.hub.web.parameters import Bounds, Moment, Period, unix_s
+from monitor.hub.web.parameters import Bounds, Hours, Moment, Period, unix_s
 from monitor.hub.web.rendering import Screen
 
 router = APIRouter(include_in_schema=False)
@@ -86,6 +86,7 @@ def asset(
     site: str,
     asset: str,
     at: Moment | None = None,
+    hours: Hours | None = None,
     offset: Offset = 0,
 ) -> Response:
     view = screen.view
@@ -96,10 +97,11 @@ def asset(
         "groups": grouped([a for a in screen.alarms if (a.site, a.asset) == (site, asset)]),
     }
     if shown.status.kind != "point":
-        return screen("asset_levels.html", **values)
+        return screen("asset_levels.html", hours=hours or 0.25, **values)
     maintained = unix_s(at, hub) if at else shown.maintained_at
     return screen(
         "asset_point.html",
+        hours=hours or 720,
         throws=throws.throws(view, site, asset, Span(_RECENT.limit, offset)),
         comparison=throws.compare_throws(view, site, asset, maintained) if maintained else None,
         **values,
@@ -114,7 +116,8 @@ def history(screen: Screen, subject: About, bounds: Bounds, offset: Offset = 0) 
 
 @router.get("/figures")
 def figures(screen: Screen, period: Period, site: str | None = None) -> Response:
-    return screen("figures.html", figures=alarm_figures(screen.view, site, *period))
+    shown = alarm_figures(screen.view, site, *period)
+    return screen("figures.html", figures=shown, hours=round((shown.end - shown.start) / 3600, 3))
 
 
 @router.get("/maintenance")

@@ -5,7 +5,7 @@ from datetime import datetime
 from typing import Annotated
 
 from fastapi import Depends, HTTPException, Query
-from pydantic import AfterValidator
+from pydantic import AfterValidator, Field
 
 from monitor.hub.views.viewpoint import Span, Viewpoint
 from monitor.hub.web.access import Hub, Store, Viewer
@@ -23,6 +23,9 @@ def _plausible(moment: datetime) -> datetime:
 
 Moment = Annotated[datetime, AfterValidator(_plausible)]
 """RFC 3339 or Unix seconds. With no offset, it is in the dashboard's time zone."""
+
+Hours = Annotated[float, Field(ge=0.01, le=LONGEST_PERIOD_DAYS * 24)]
+"""The length of a period that has no `start`."""
 
 
 def unix_s(moment: datetime, hub: Hub) -> float:
@@ -63,12 +66,7 @@ Bounds = Annotated[tuple[float | None, float | None], Depends(_bounds)]
 """A start and an end, either of which may be open."""
 
 
-async def _period(
-    bounds: Bounds,
-    hours: Annotated[
-        float, Query(gt=0, le=LONGEST_PERIOD_DAYS * 24, description="Used where `start` is absent.")
-    ] = 24,
-) -> tuple[float, float]:
+async def _period(bounds: Bounds, hours: Hours = 24) -> tuple[float, float]:
     end = bounds[1] or time.time()
     start = bounds[0] or end - hours * 3600
     if not 0 < end - start <= LONGEST_PERIOD_DAYS * 86400:

@@ -54,6 +54,9 @@ def wording_for(request: Request) -> Wording:
     return Wording(language, settings.zone)
 
 
+Words = Annotated[Wording, Depends(wording_for)]
+
+
 def render(request: Request, template: str, status: int = 200, /, **values: object) -> Response:
     words = wording_for(request)
 

@@ -56,6 +56,8 @@ async def serve_web(context: HubContext) -> None:
             f"web.cert_file: {settings.cert_file} and its key cannot be used: {error}"
         ) from None
     with _listen(settings) as listener:
+        # Accepted sockets inherit this. Without it, an answer's body waits 40 ms for its headers.
+        listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         context.web_url = _address(settings, listener)
         log.info("the dashboard is at %s", context.web_url)
         _warn_of_exposure(context)

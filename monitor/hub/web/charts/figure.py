@@ -57,7 +57,7 @@ class Figure:
 
     def envelope(self, low: list[Any], high: list[Any], name: str, **style: Any) -> None:
         """Shade between two curves of the same x."""
-        quiet = {"line": {"width": 0}, "hoverinfo": "skip"} | style
+        quiet: Json = {"line": {"width": 0}, "hoverinfo": "skip"} | style
         self.trace(low, name, **quiet)
         self.trace(high, name, True, fill="tonexty", fillcolor=BAND, **quiet)
 

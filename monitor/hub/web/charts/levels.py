@@ -89,8 +89,8 @@ def spectrum_chart(spectrum: Spectrum, title: str, words: Wording) -> Json:
 def _panels(levels: Levels, asset: AssetDescription) -> dict[str, tuple[_Zone, ...]]:
     known = [name for name, column in levels.values.items() if any(v is not None for v in column)]
     if asset.kind != "track_circuit":
-        limited = {name: (_Zone(None, name),) for name in asset.limits if name in known}
-        return limited or dict.fromkeys(known, ())
+        limited = [name for name in asset.limits if name in known]
+        return {name: (_Zone(None, name),) if limited else () for name in limited or known}
     # An hour's mean of a clear and a shunted receiver would mean nothing.
     hourly = levels.resolution == "hour"
     left_out = ("receiver_v", "relay_v", "occupied") if hourly else ("clear_v", "residual_v")

@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Depends, Query
+from fastapi import APIRouter, Query
 
 from monitor.hub.views import throws
 from monitor.hub.views.asset import asset_view
@@ -14,12 +14,9 @@ from monitor.hub.web.charts.figure import MUTED, TROUBLE, Figure, Json, time_axi
 from monitor.hub.web.charts.levels import levels_chart, spectrum_chart
 from monitor.hub.web.charts.throws import comparison_chart, overlay_chart, trend_chart
 from monitor.hub.web.parameters import Moment, Period, View, unix_s
-from monitor.hub.web.rendering import wording_for
-from monitor.hub.web.wording import Wording
+from monitor.hub.web.rendering import Words
 
 router = APIRouter(prefix="/charts", include_in_schema=False)
-
-Words = Annotated[Wording, Depends(wording_for)]
 
 _OVERLAID = Span(16)
 
@@ -73,7 +70,7 @@ def chart_rate(view: View, words: Words, period: Period, site: str | None = None
         words.iso(period[0] + (i + 0.5) * INTERVAL_S): n for i, n in enumerate(intervals) if n
     }
     colours = [TROUBLE if count > FLOOD_ABOVE else MUTED for count in middles.values()]
-    bars = {"type": "bar", "width": 800 * INTERVAL_S, "marker": {"color": colours}}
+    bars: Json = {"type": "bar", "width": 800 * INTERVAL_S, "marker": {"color": colours}}
     figure.trace(list(middles.values()), words("raised"), x=list(middles), **bars)
     figure.limit(FLOOD_ABOVE, words("flood_level"))
     return figure.json()

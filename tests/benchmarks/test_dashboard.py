@@ -1,0 +1,172 @@
+"""How fast a real `wayside hub` answers with 200 stations and 30 days of history."""
+
+import html
+import json
+import random
+import re
+import statistics
+import time
+from contextlib import closing
+
+import httpx
+import psutil
+from paho.mqtt.publish import multiple
+
+from monitor.events import rfc3339
+from monitor.hub.schema import STORE_NAME, open_store
+from monitor.hub.store import store_events
+from monitor.hub.web.rendering import link
+from monitor.protocol import Status, site_topic
+from tests import fleet
+from tests.dashboards import address_of
+from tests.processes import eventually
+
+DAY_S = 86400
+DAYS = 30
+SITES = [f"station {number}" for number in range(200)]
+VIEWED = SITES[0]
+CIRCUITS = [f"{number}P" for number in range(1, 21)]
+POINTS = ["1/3", *(str(number) for number in range(5, 14))]
+KINDS = (
+    dict.fromkeys(CIRCUITS, "track_circuit")
+    | dict.fromkeys(POINTS, "point")
+    | {"DT1": "return_current"}
+)
+# A circuit with every input wired sends about this many values.
+EXTRA_VALUES = {f"receiver_feature_{number}_v": 0.123456 for number in range(15)}
+TARGET_MS = 300
+
+
+def _repeat(db, event, start, end, step_s):
+    """Store copies of an event at even steps, far faster than they could be delivered."""
+    db.execute(
+        """
+        WITH RECURSIVE n(i) AS (SELECT 0 UNION ALL SELECT i + 1 FROM n WHERE i + 1 < :count)
+        INSERT INTO events (site, journal, seq, type, asset, name, time, received, payload)
+        SELECT :site, :journal, i, :type, :asset, '', :start + i * :step, :start + i * :step,
+            :head || strftime('%Y-%m-%dT%H:%M:%fZ', :start + i * :step, 'unixepoch') || :tail
+        FROM n
+        """,
+        dict(zip(("head", "tail"), json.dumps(event.payload()).split(rfc3339(0)), strict=True))
+        | {"site": event.site, "asset": event.asset, "type": event.type, "start": start}
+        | {"journal": f"{event.asset} {start}", "step": step_s, "count": (end - start) // step_s},
+    )
+
+
+def _history(db, site, now):
+    start, viewed = now - DAYS * DAY_S, site == VIEWED
+    for asset in CIRCUITS:
+        reading = fleet.circuit_reading(site, asset, 0, **EXTRA_VALUES)
+        kept_s = DAYS * DAY_S if viewed and asset == "1P" else DAY_S if viewed else 300
+        _repeat(db, reading, now - kept_s, now - 100, 30)
+        values = reading.values | {"residual_v": 0.05} if viewed else {"clear_v": 0.8}
+        stats = json.dumps({name: [v, v, 120 * v, 120] for name, v in values.items()})
+        db.execute(
+            "WITH RECURSIVE n(h) AS (SELECT ? UNION ALL SELECT h + 3600 FROM n WHERE h + 7200 < ?) "
+            "INSERT OR IGNORE INTO rollups (site, asset, hour, stats) SELECT ?, ?, h, ? FROM n",
+            (int(start // 3600 * 3600), now, site, asset, stats),
+        )
+    for asset in POINTS:
+        _repeat(db, fleet.throw(site, asset, 0), start, now - 7200, DAY_S / (60 if viewed else 2))
+
+
+def _alarms(site, now, chance):
+    """Ten raises a day, each cleared within the hour, and two that still stand."""
+    events = []
+    for time_s in sorted(now - chance.uniform(3600, DAYS * DAY_S) for _ in range(10 * DAYS)):
+        key = (site, chance.choice(CIRCUITS[2:]), chance.choice(("FR5", "FR6", "FR7")))
+        events += [fleet.alarm(*key, time_s), fleet.alarm(*key, time_s + 600, active=False)]
+    return [*events, *(fleet.alarm(site, "2P", code, now - 900) for code in ("FR13", "FR16"))]
+
+
+def _fill(folder, now):
+    chance = random.Random(7)
+    with closing(open_store(folder)) as db:
+        db.executescript("PRAGMA synchronous = OFF; PRAGMA cache_size = -400000")
+        store_events(db, fleet.busy_station(VIEWED, now))
+        for site in SITES:
+            with db:
+                _history(db, site, now)
+            present = [fleet.circuit_reading(site, a, now, **EXTRA_VALUES) for a in KINDS]
+            described = fleet.described(site, now - DAYS * DAY_S, KINDS)
+            store_events(db, [*described, *present, *_alarms(site, now, chance)])
+        with db:
+            # Operators have answered all but the last six hours'.
+            db.execute("UPDATE alarms SET acked_at = 1 WHERE raised_at < ?", (now - DAY_S / 4,))
+        counts = dict(db.execute("SELECT type, count(*) FROM events GROUP BY type").fetchall())
+        return counts | {"hourly summary": db.execute("SELECT count(*) FROM rollups").fetchone()[0]}
+
+
+def _addresses(client, now):
+    circuit, point = ({"site": VIEWED, "asset": asset} for asset in ("1P", "1/3"))
+    past = rfc3339(now - 20 * DAY_S)
+    pages = [
+        *fleet.every_page(VIEWED, now),
+        link("/station", site=VIEWED, at=past),
+        link("/history", site=VIEWED),
+        link("/figures", hours=720),
+        *(link("/asset", **circuit, hours=hours) for hours in (24, 720)),
+    ]
+    charts = [found for p in pages for found in re.findall('chart="(.*?)"', client.get(p).text)]
+    return [
+        *pages,
+        *dict.fromkeys(map(html.unescape, charts)),
+        *("/api/alarms", "/api/stations", "/api/history", "/api/figures?hours=720", "/metrics"),
+        link("/api/station", site=VIEWED, at=past),
+        link("/api/asset", **circuit),
+        *(link("/api/levels", **circuit, hours=hours) for hours in (24, 720)),
+        link("/api/throws", **point),
+        link("/api/throws/trend", **point, hours=720),
+        *(link(f"/api/report.{kind}", site=VIEWED, hours=720) for kind in ("html", "csv")),
+    ]
+
+
+def _time_ms(client, hub, address, repeats=5):
+    """The median wall time, and the hub's mean processor time."""
+    client.get(address).raise_for_status()
+    walls, used_s = [], sum(hub.cpu_times()[:2])
+    for _ in range(repeats):
+        began = time.perf_counter()
+        client.get(address)
+        walls.append(time.perf_counter() - began)
+    return 1000 * statistics.median(walls), 1000 * (sum(hub.cpu_times()[:2]) - used_s) / repeats
+
+
+def test_pages_answer_quickly_with_200_stations_and_30_days(tmp_path, processes, mosquitto, figure):
+    now = time.time()
+    counts = _fill(tmp_path, now)
+    (tmp_path / "hub.toml").write_text(
+        f'[hub]\nstate_dir = "."\nsilent_s = 3600\n[mqtt]\nport = {mosquitto.port}\n'
+        "[web]\nport = 0\n[retention]\nreadings_days = 40\n"
+    )
+    process = processes.wayside("hub", tmp_path / "hub.toml")
+    client = httpx.Client(base_url=address_of(process), timeout=60, trust_env=False)
+    eventually(lambda: client.get("/healthz").json()["broker_connected"])
+    online = [
+        (site_topic(s, "status"), Status(site=s, state="online").model_dump_json()) for s in SITES
+    ]
+    multiple(online, "127.0.0.1", mosquitto.port)
+    eventually(lambda: all(station["online"] for station in client.get("/api/stations").json()))
+    with closing(open_store(tmp_path)) as db, db:
+        db.execute(
+            "UPDATE latest SET received = ?1, time = ?1 WHERE type = 'reading'", (now + 900,)
+        )
+
+    size_mb = (tmp_path / STORE_NAME).stat().st_size / 1e6
+    current = client.get("/api/alarms").headers["x-total-count"]
+    figure(f"made-up history of {len(SITES)} stations of {len(KINDS)} assets, {size_mb:.0f} MB:")
+    figure(
+        ", ".join(f"{n} {kind} rows" for kind, n in counts.items()) + f", {current} current alarms"
+    )
+    hub = psutil.Process(process.pid)
+    bare_ms, _ = _time_ms(client, hub, "/healthz", 50)
+    figure(f"wall ms, hub CPU ms, and times /healthz ({bare_ms:.1f} ms); target {TARGET_MS} ms")
+    timed = {address: _time_ms(client, hub, address) for address in _addresses(client, now)}
+    for address, (wall_ms, cpu_ms) in timed.items():
+        figure(f"{wall_ms:6.0f} {cpu_ms:6.0f} {wall_ms / bare_ms:6.1f}x  {address}")
+    met = sum(wall_ms < TARGET_MS for wall_ms, _ in timed.values())
+    figure(f"{met} of {len(timed)} within the target")
+    assert int(current) >= 2 * len(SITES)
+    process.terminate()
+    process.wait()
+    (tmp_path / STORE_NAME).unlink()
