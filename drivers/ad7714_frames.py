@@ -24,6 +24,7 @@ from drivers.source import Block, Samples
 FRAME_BYTES = 16
 CHANNELS = ("0", "1", "2", "3")
 FULL_SCALE_V = 10.0
+NOMINAL_RATES_HZ = (10.0, 25.0, 50.0, 75.0, 100.0, 150.0, 171.4286, 250.0)
 
 _HALF_RANGE = 2**23
 # A converter past its range sticks at the last code; calibration may leave it a little short.

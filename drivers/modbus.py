@@ -3,7 +3,7 @@
 import logging
 import math
 import termios
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Literal, Self
 
 import numpy as np
@@ -58,7 +58,7 @@ class Read(Settings):
             raise ValueError(f"names has {len(self.names)} entries, but count is {self.count}")
         return self
 
-    def decode(self, registers: list[int]) -> Samples:
+    def decode(self, registers: Sequence[int]) -> Samples:
         """The values in a reply's registers."""
         words = np.array(registers, dtype=">u2").reshape(self.count, -1)
         raw = (words[:, ::-1] if self.low_word_first else words).tobytes()

@@ -6,14 +6,17 @@ Arrival times are too ragged to use: USB adapters deliver in bursts, and the rea
 from collections import deque
 from statistics import median
 
-RATE_TOLERANCE = 0.02
-"""A measured rate further than this from the configured one is a wrong setting, not a crystal."""
-
+_RATE_TOLERANCE = 0.02
 _STEERING_S = 10.0
 _FASTEST_SLEW = 0.025
 _RATE_WINDOW_S = 12.0
 _RATE_SPAN_S = 2.0
 _MARK_EVERY_S = 0.1
+
+
+def is_wrong_rate(measured_hz: float, configured_hz: float) -> bool:
+    """Whether the two differ by more than a crystal can explain."""
+    return abs(measured_hz / configured_hz - 1) > _RATE_TOLERANCE
 
 
 class Timebase:
@@ -68,5 +71,5 @@ class Timebase:
         spans = zip(points, points[lag:], strict=False)
         measured_hz = median((n1 - n0) / (t1 - t0) for (t0, n0), (t1, n1) in spans)
         self.measured_rate_hz = measured_hz
-        wrong = abs(measured_hz / self._configured_hz - 1) > RATE_TOLERANCE
+        wrong = is_wrong_rate(measured_hz, self._configured_hz)
         self._rate_hz = measured_hz if wrong else self._configured_hz

@@ -7,7 +7,7 @@ from collections import deque
 import numpy as np
 
 from drivers.source import Block, Layout, Samples
-from drivers.timebase import RATE_TOLERANCE
+from drivers.timebase import is_wrong_rate
 from monitor.config.asset import Input
 from monitor.station.asset_monitor import Signal, WiringError
 from monitor.station.framing import Frame, Framer
@@ -138,7 +138,7 @@ class SourceFeed:
         if self.delivering:
             outlet.judge("SYS_SOURCE_LOSS", self._loss > _LOSS_LIMIT, self._why)
             if measured_hz is not None:
-                wrong = abs(measured_hz / self.layout.rate_hz - 1) > RATE_TOLERANCE
+                wrong = is_wrong_rate(measured_hz, self.layout.rate_hz)
                 outlet.judge("SYS_SOURCE_RATE", wrong, self._why)
 
     def _why(self) -> Finding:

@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -75,7 +77,7 @@ def test_a_garbled_tag_costs_one_frame_and_is_counted():
 def test_garbage_in_any_split_is_accounted_for_and_left_behind(at, garbage, cuts):
     data = STREAM[:at] + garbage + STREAM[at:] + STREAM
     edges = [0, *sorted(cuts), len(data)]
-    runs = decode(*(data[a:b] for a, b in zip(edges, edges[1:], strict=False)))
+    runs = decode(*(data[a:b] for a, b in pairwise(edges)))
     assert rows(runs) == rows(decode(data))
     assert rows(runs)[-40:] == list(map(tuple, VOLTS))
     assert sum(run.dropped_bytes for run in runs) + 16 * len(rows(runs)) == len(data)

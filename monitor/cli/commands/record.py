@@ -27,9 +27,10 @@ def command(
 
     from drivers.writing import open_writer
     from monitor.cli.sources import listen, source_of_site
+    from monitor.config.site import load_site
     from monitor.events import rfc3339
 
-    name, chosen = source_of_site(file, source)
+    name, chosen = source_of_site(load_site(file), file, source)
     layout = chosen.layout()
     writer = open_writer(out, layout)
     epoch, flushed_s = time.time(), 0.0

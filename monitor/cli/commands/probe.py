@@ -1,0 +1,71 @@
+"""`wayside probe`"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+_UNWATCHED_S = 5.0
+_REFRESH_S = 1.0
+
+
+def command(
+    target: Annotated[
+        Path | None,
+        typer.Argument(metavar="[PORT|SITE.toml|RECORDING]", help="Leave out to list devices."),
+    ] = None,
+    source: Annotated[str | None, typer.Option(help="The id of a site's source.")] = None,
+    audio: Annotated[str | None, typer.Option(help="An audio input's number or name.")] = None,
+    channels: Annotated[int | None, typer.Option(help="Of the audio input.")] = None,
+    rate: Annotated[float | None, typer.Option(help="Samples/s, of audio or a file.")] = None,
+    baud: Annotated[int | None, typer.Option(help="Of the serial port.")] = None,
+    seconds: Annotated[
+        float | None, typer.Option(min=0.1, max=1e8, help="Default: until Ctrl-C, or 5 in a pipe.")
+    ] = None,
+    meter: Annotated[
+        list[str] | None,
+        typer.Option(metavar="CHANNEL=VALUE", help="What a meter reads now: prints the scale."),
+    ] = None,
+    zero: Annotated[
+        list[str] | None,
+        typer.Option(metavar="CHANNEL=VALUE", help="The mean with no signal, as for 4-20 mA."),
+    ] = None,
+) -> None:
+    """List devices, or show what each channel of one carries."""
+    from rich.live import Live
+    from rich.text import Text
+
+    from drivers.errors import InputError
+    from monitor.cli.probing import device_lines, inline_table, survey_text
+    from monitor.cli.sources import choose_source, first_seconds
+    from monitor.commissioning.scaling import numbers_by_channel, scaling
+    from monitor.commissioning.survey import Survey
+
+    if target is None and audio is None:
+        if source or channels or rate or baud or meter or zero:
+            raise InputError("name a port, a site file or a recording, or give --audio")
+        print("\n".join(device_lines()))
+        return
+    settings = {"device": audio, "channels": channels, "rate_hz": rate, "baud": baud}
+    name, chosen, mains_hz = choose_source(target, source, settings)
+    survey = Survey(layout := chosen.layout(), mains_hz)
+    zeros = {layout.index(c): v for c, v in numbers_by_channel("--zero", zero or []).items()}
+    meters = {layout.index(c): v for c, v in numbers_by_channel("--meter", meter or []).items()}
+    if not all(meters.values()):
+        raise InputError("--meter: a reading of 0 gives no scale. Measure with the signal on")
+
+    with Live(auto_refresh=False, transient=True) as live:
+        watched, due_s = live.console.is_terminal, _REFRESH_S
+        seconds = seconds or (None if watched and not meters else _UNWATCHED_S)
+        for block in first_seconds(chosen, seconds):
+            survey.add(block)
+            if watched and block.start_s >= due_s:
+                due_s = block.start_s + _REFRESH_S
+                live.update(Text(survey_text(chosen, survey, survey.channels())), refresh=True)
+    views = survey.channels()
+    print(survey_text(chosen, survey, views))
+    for row, reading in meters.items():
+        label = layout.channels[row]
+        wire = {"source": name, "channel": row if label == str(row) else label}
+        keys = wire | scaling(views[row], reading, zeros.get(row, 0.0))
+        print(f"to read {reading:g}: {inline_table(keys)}")
