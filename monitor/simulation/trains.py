@@ -1,0 +1,34 @@
+"""Trains on one line of track. A position is a function of time alone."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from drivers.source import Samples
+from rules.rail_line import SHUNT_OHM
+
+
+@dataclass(frozen=True, slots=True)
+class Train:
+    """Its head reaches `at_km` at `at_s`, stands there for `stands_s`, and goes on."""
+
+    at_s: float
+    at_km: float = 0.0
+    speed_kmh: float = 60.0
+    """Negative towards lower kilometres."""
+    length_km: float = 0.4
+    stands_s: float = 0.0
+    shunt_ohm: float = SHUNT_OHM
+    every_s: float = math.inf
+    """It comes again this often. Each run starts a quarter of this time before `at_s`."""
+
+    def span_km(self, time_s: Samples) -> tuple[Samples, Samples]:
+        """The lower and the higher end of the train."""
+        since_s = time_s - self.at_s
+        if math.isfinite(self.every_s):
+            since_s = (since_s + self.every_s / 4) % self.every_s - self.every_s / 4
+        moving_s = since_s - np.clip(since_s, 0, self.stands_s)
+        head_km = self.at_km + self.speed_kmh / 3600 * moving_s
+        tail_km = head_km - math.copysign(self.length_km, self.speed_kmh)
+        return np.minimum(head_km, tail_km), np.maximum(head_km, tail_km)
