@@ -1,5 +1,6 @@
 """The entry point: finds the commands, and turns failures into messages and exit statuses."""
 
+import io
 import logging
 import os
 import sqlite3
@@ -60,6 +61,9 @@ def main() -> None:
     # The matrices here are small: BLAS threads would only spin, on computers with few cores.
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
+    # A terminal or a locale may have no Cyrillic. That must not cost the whole result.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         build_app()(prog_name="wayside")
     except (InputError, DeviceError, OSError, sqlite3.Error) as error:
