@@ -5,6 +5,7 @@ Any coefficient may be an array, and arrays broadcast.
 
 import cmath
 import math
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import reduce
@@ -66,3 +67,20 @@ def line(rail_ohm_per_km: Phasors, ballast_ohm_km: Reals, length_km: Reals) -> T
     wave_ohm = gamma * ballast_ohm_km
     cosh, sinh = np.cosh(gamma * length_km), np.sinh(gamma * length_km)
     return TwoPort(cosh, wave_ohm * sinh, sinh / wave_ohm, cosh)
+
+
+def parse_phasor(text: str) -> complex:
+    """Read `0.5@52` or `0.5∠52°` (a magnitude and degrees), or a plain number."""
+    parts = re.split("[@∠]", text.strip().removesuffix("°").replace("−", "-"), maxsplit=1)
+    try:
+        magnitude, angle_deg = map(float, [*parts, "0"][:2])
+    except ValueError:
+        raise ValueError("should be a magnitude and an angle in degrees, such as 0.5@52") from None
+    if not (magnitude == 0 or 1e-9 <= abs(magnitude) <= 1e9) or not abs(angle_deg) <= 360:
+        raise ValueError("should have a magnitude of 1e-9 to 1e9, and an angle within 360°")
+    return polar(magnitude, angle_deg)
+
+
+def phasor_text(value: complex) -> str:
+    """The form that `parse_phasor` reads."""
+    return f"{abs(value):.4g}@{math.degrees(cmath.phase(value)):.1f}"

@@ -1,0 +1,174 @@
+"""Ballast resistance from the receiver's level and phase against the source, on a clear circuit.
+
+The model gives one curve of level and phase against ballast. What is not known exactly (the gain,
+the rails' impedance, the two ends) makes that curve a band, and calibration points move the band
+and narrow it. An estimate is the stretch of the band that a measurement lies in.
+
+Level and phase travel together as one complex logarithm: ln(level) + j * radians.
+"""
+
+import cmath
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.optimize import least_squares
+
+from rules.rail_line.circuit import RailCircuit
+from rules.rail_line.two_port import line
+
+Floats = NDArray[np.float64]
+
+LOWEST_OHM_KM, HIGHEST_OHM_KM = 0.02, 1000.0
+_GRID_OHM_KM = np.geomspace(LOWEST_OHM_KM, HIGHEST_OHM_KM, 800)
+_RANGE_SIGMAS = 2.0
+_MISFIT_SIGMAS = 3.0
+_CALIBRATION_SIGMA = 0.01
+"""The scatter of the level and the phase (in radians) of a calibration point. Assumed."""
+_STEP = 1e-5
+
+
+@dataclass(frozen=True, slots=True)
+class Tolerances:
+    """Standard deviations: shares of a magnitude, which serve as radians of its angle too."""
+
+    gain: float
+    rail: float
+    ends: float
+    meter: float
+    """Of the ballast of a calibration point."""
+
+
+@dataclass(frozen=True, slots=True)
+class Calibration:
+    """A moment when the ballast was known. `level` is the receiver's over the source's."""
+
+    ballast_ohm_km: float
+    level: float
+    phase_deg: float | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Estimate:
+    """The range holds about 95%. `HIGHEST_OHM_KM` stands for any drier ballast too."""
+
+    ohm_km: float
+    low_ohm_km: float
+    high_ohm_km: float
+    misfit: float
+    """How far the measurement lies from the nearest ballast, in standard deviations."""
+
+    @property
+    def fits(self) -> bool:
+        """If not, it is something else: a train nearby, a break, or a wrong description."""
+        return self.misfit <= _MISFIT_SIGMAS
+
+
+class BallastCurve:
+    """The band of one circuit."""
+
+    def __init__(
+        self, circuit: RailCircuit, tolerances: Tolerances, points: Sequence[Calibration] = ()
+    ) -> None:
+        self._circuit = circuit
+        self.calibration_misfit = 0.0
+        """The worst calibration point's distance from the fitted curve, as in `Estimate`."""
+        # The rails' angle stays within a few degrees, however wrong their magnitude is.
+        rail_angle = min(tolerances.rail / 2, 0.05)
+        end_angle = min(tolerances.ends, 0.5)
+        gain, ends = (tolerances.gain,) * 2, (tolerances.ends, end_angle)
+        spread = np.array([*gain, tolerances.rail, rail_angle, *ends, *ends])
+        errors, covariance = np.zeros(8), np.diag(spread**2)
+        if points:
+            errors, covariance = self._calibrated(points, spread, tolerances.meter)
+        self._curve = self._response(errors, _GRID_OHM_KM)
+        slopes = np.array(
+            [self._response(errors + _STEP * unit, _GRID_OHM_KM) for unit in np.eye(8)]
+        )
+        slopes = _wrapped(slopes - self._curve) / _STEP
+        self._level_variance, self._phase_variance, self._shared_variance = (
+            np.einsum("ir,ij,jr->r", first, covariance, second)
+            for first, second in (
+                (slopes.real, slopes.real),
+                (slopes.imag, slopes.imag),
+                (slopes.real, slopes.imag),
+            )
+        )
+
+    def estimate(self, level: float, phase_deg: float | None, noise: float = 1e-3) -> Estimate:
+        """`level` is the receiver's over the source's; `noise` is its scatter, as a share."""
+        off = _wrapped(_logarithm(level, phase_deg) - self._curve)
+        level_variance = self._level_variance + noise**2
+        squares = off.real**2 / level_variance
+        if phase_deg is not None:
+            follows = self._shared_variance / level_variance
+            own_variance = self._phase_variance + noise**2 - follows * self._shared_variance
+            squares += (off.imag - follows * off.real) ** 2 / own_variance
+        best = int(np.argmin(squares))
+        ohm_km, least = _bottom(squares, best)
+        inside = np.flatnonzero(squares <= squares[best] + _RANGE_SIGMAS**2)
+        low, high = max(inside[0] - 1, 0), min(inside[-1] + 1, len(squares) - 1)
+        return Estimate(
+            ohm_km, float(_GRID_OHM_KM[low]), float(_GRID_OHM_KM[high]), math.sqrt(least)
+        )
+
+    def _response(self, errors: Floats, ballast_ohm_km: Floats) -> NDArray[np.complex128]:
+        """The logarithm of the receiver's voltage, with the circuit off by `errors`."""
+        circuit, feed = self._circuit, self._circuit.feed_end
+        gain, rail, feed_off, load_off = np.exp(errors[0::2] + 1j * errors[1::2])
+        far_v, far_a = circuit.receiver_end.input_for(1.0, 1 / circuit.receiver_ohm)
+        rails = line(circuit.rail_ohm_per_km * rail, ballast_ohm_km, circuit.length_km)
+        near_v, near_a = rails.input_for(far_v, far_a / load_off)
+        source_v = feed.a * near_v + feed.b * feed_off * near_a
+        return np.asarray(np.log(gain / source_v))
+
+    def _calibrated(
+        self, points: Sequence[Calibration], spread: Floats, meter: float
+    ) -> tuple[Floats, Floats]:
+        """The likeliest errors of the circuit, and their covariance.
+
+        The points' own ballast is fitted too, because the meter that gave it has its tolerance.
+        """
+        stated_ohm_km = np.array([point.ballast_ohm_km for point in points])
+        seen = np.array([_logarithm(point.level, point.phase_deg) for point in points])
+        phased = np.array([point.phase_deg is not None for point in points])
+        spreads = np.concatenate([spread, np.full(len(points), meter)])
+
+        def offsets(sigmas: Floats) -> NDArray[np.complex128]:
+            errors = sigmas * spreads
+            return _wrapped(seen - self._response(errors[:8], stated_ohm_km * np.exp(errors[8:])))
+
+        def residuals(sigmas: Floats) -> Floats:
+            off = offsets(sigmas) / _CALIBRATION_SIGMA
+            return np.concatenate([off.real, off.imag * phased, sigmas])
+
+        # Start with the gain that suits the driest point: a filter may turn the phase any way.
+        start = np.zeros(len(spreads))
+        driest = max(range(len(points)), key=lambda i: (phased[i], stated_ohm_km[i]))
+        off = offsets(start)[driest]
+        start[:2] = off.real / spread[0], off.imag * phased[driest] / spread[1]
+        fit = least_squares(residuals, start, method="lm")
+        self.calibration_misfit = float(np.abs(fit.fun).max())
+        covariance = np.linalg.inv(fit.jac.T @ fit.jac) * np.outer(spreads, spreads)
+        return (fit.x * spreads)[:8], covariance[:8, :8]
+
+
+def _logarithm(level: float, phase_deg: float | None) -> complex:
+    return cmath.log(level) + 1j * math.radians(phase_deg or 0.0)
+
+
+def _wrapped(off: NDArray[np.complex128]) -> NDArray[np.complex128]:
+    return off.real + 1j * ((off.imag + np.pi) % (2 * np.pi) - np.pi)
+
+
+def _bottom(squares: Floats, best: int) -> tuple[float, float]:
+    """The ballast and the height of the lowest point, which lies between those of the grid."""
+    ohm_km, least = float(_GRID_OHM_KM[best]), float(squares[best])
+    if not 0 < best < len(squares) - 1:
+        return ohm_km, least
+    before, after = squares[best - 1], squares[best + 1]
+    steps = (before - after) / (2 * (before - 2 * least + after))
+    ohm_km *= (_GRID_OHM_KM[1] / _GRID_OHM_KM[0]) ** steps
+    return float(ohm_km), max(0.0, float(least - (before - after) * steps / 4))
