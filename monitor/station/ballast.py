@@ -18,12 +18,13 @@ _STEADY = 0.01
 _LEAST_NOISE = 0.002
 _HOLD_S = 1800.0
 """How long an estimate stands while trains hide the circuit."""
-# Without a phase, only its pace tells rain from a train that draws up or a bond that fails.
-_SUDDEN_FALL = 0.10
+# Rain is slow. A train that draws up, or a bond that fails, lowers the level faster than this.
+_SUDDEN_CHANGE = 0.10
 _SUDDEN_S = 120.0
 _PROOF_S = 240.0
 """Even a creeping train shows a sudden fall within this long."""
-_UNKNOWN_GAIN, _UNKNOWN_ENDS = 3.0, 0.7
+# End equipment that is not described may be anything, and only calibration points pin it down.
+_UNKNOWN_GAIN, _UNKNOWN_ENDS, _UNKNOWN_BEYOND = 3.0, 0.7, 0.15
 _WORST_CALIBRATION_SIGMAS = 5.0
 
 
@@ -55,9 +56,9 @@ class BallastWatch:
         self._limit_ohm_km = ballast_min_ohm_km
         self._signals, self._outlet = signals, outlet
         self._curve = None if self.lack else curve_of(line, carrier_hz, length_km)
-        self._knows_phase = line.described or any(
-            point.phase_deg is not None for point in line.calibration
-        )
+        phased = {p.ballast_ohm_km for p in line.calibration if p.phase_deg is not None}
+        self._knows_phase = line.described or bool(phased)
+        self._knows_ends = line.described or (len(phased) >= 3 and max(phased) >= 4 * min(phased))
         self._spell = _Spell()
         self._last: _Mean | None = None
         self._recent: deque[_Taken] = deque()
@@ -116,24 +117,32 @@ class BallastWatch:
         # The later spell only vouches for the earlier: a train may have begun to tell on it.
         estimate = curve.estimate(math.exp(before.log_level), before.phase_deg, noise)
         self._misfit = estimate.misfit
-        taken = _Taken(now_s, before.log_level, before.phase_deg is not None, estimate)
-        top = max(self._recent, key=lambda earlier: earlier.log_level, default=taken)
-        fell = top.log_level - taken.log_level > _SUDDEN_FALL + 3 * noise
-        if estimate.fits and (taken.phased or not fell):
+        taken = _Taken(now_s, before.log_level, before.phase_deg, estimate)
+        driest = max(self._recent, key=lambda earlier: earlier.estimate.ohm_km, default=taken)
+        sudden = abs(_change(driest, taken)) > _SUDDEN_CHANGE + 3 * noise
+        fell = sudden and (estimate.ohm_km < driest.estimate.ohm_km or not estimate.fits)
+        if estimate.fits and (not fell or self._only_ballast(curve, driest, taken)):
             self._recent.append(taken)
             while now_s - self._recent[0].at_s > _SUDDEN_S:
                 self._recent.popleft()
             self._hold(taken)
         elif fell and self._held:
             # The estimates made on the way down were already spoilt.
-            self._hold(top)
+            self._hold(driest)
+
+    def _only_ballast(self, curve: BallastCurve, before: "_Taken", now: "_Taken") -> bool:
+        """Whether the phase shows that a sudden fall is a downpour, and nothing else."""
+        if before.phase_deg is None or now.phase_deg is None or not self._knows_ends:
+            return False
+        return not curve.could_be_other(before.estimate.ohm_km, _change(before, now))
 
     def _hold(self, taken: "_Taken | None") -> None:
         self._held, self.low = taken, None
         if taken and taken.estimate.high_ohm_km < self._limit_ohm_km:
             if self._low_since_s is None:
                 self._low_since_s = taken.at_s
-            if taken.phased or taken.at_s - self._low_since_s >= _PROOF_S:
+            sure = self._knows_ends and taken.phase_deg is not None
+            if sure or taken.at_s - self._low_since_s >= _PROOF_S:
                 self.low = True
         else:
             self._low_since_s = None
@@ -150,6 +159,7 @@ def curve_of(line: LineSettings, carrier_hz: float, length_km: float) -> Ballast
         rail=line.rail_tolerance_pct / 200,
         ends=line.ends_tolerance_pct / 200 if line.described else _UNKNOWN_ENDS,
         meter=line.meter_tolerance_pct / 200,
+        beyond=0.0 if line.described else _UNKNOWN_BEYOND,
     )
     points = [
         Calibration(point.ballast_ohm_km, point.receiver_v / point.generator_v, point.phase_deg)
@@ -182,8 +192,16 @@ class _Mean(NamedTuple):
 class _Taken(NamedTuple):
     at_s: float
     log_level: float
-    phased: bool
+    phase_deg: float | None
     estimate: Estimate
+
+
+def _change(before: _Taken, now: _Taken) -> complex:
+    """Of the level's logarithm and, as the imaginary part, of the phase in radians."""
+    turn_deg = 0.0
+    if before.phase_deg is not None and now.phase_deg is not None:
+        turn_deg = (now.phase_deg - before.phase_deg + 180) % 360 - 180
+    return complex(now.log_level - before.log_level, math.radians(turn_deg))
 
 
 @dataclass(slots=True)

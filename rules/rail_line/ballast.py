@@ -10,14 +10,14 @@ Level and phase travel together as one complex logarithm: ln(level) + j * radian
 import cmath
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import least_squares
 
 from rules.rail_line.circuit import RailCircuit
-from rules.rail_line.two_port import line
+from rules.rail_line.two_port import TwoPort
 
 Floats = NDArray[np.float64]
 
@@ -28,6 +28,10 @@ _MISFIT_SIGMAS = 3.0
 _CALIBRATION_SIGMA = 0.01
 """The scatter of the level and the phase (in radians) of a calibration point. Assumed."""
 _STEP = 1e-5
+_TRAIN_KM = np.geomspace(0.002, 2.0, 40)
+_BOND_OHM = np.geomspace(0.02, 1000.0, 60)
+_LIKENESS = 0.3
+"""Two changes of level and phase are alike if they differ by less than this share."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,6 +43,8 @@ class Tolerances:
     ends: float
     meter: float
     """Of the ballast of a calibration point."""
+    beyond: float = 0.0
+    """The range widens by this power of how many times wetter it is than the wettest point."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -83,6 +89,9 @@ class BallastCurve:
         errors, covariance = np.zeros(8), np.diag(spread**2)
         if points:
             errors, covariance = self._calibrated(points, spread, tolerances.meter)
+        self._fitted = self._off_by(errors)
+        self._wettest_ohm_km = min((point.ballast_ohm_km for point in points), default=0.0)
+        self._beyond = tolerances.beyond
         self._curve = self._response(errors, _GRID_OHM_KM)
         slopes = np.array(
             [self._response(errors + _STEP * unit, _GRID_OHM_KM) for unit in np.eye(8)]
@@ -110,19 +119,38 @@ class BallastCurve:
         ohm_km, least = _bottom(squares, best)
         inside = np.flatnonzero(squares <= squares[best] + _RANGE_SIGMAS**2)
         low, high = max(inside[0] - 1, 0), min(inside[-1] + 1, len(squares) - 1)
+        widening = max(1.0, self._wettest_ohm_km / ohm_km) ** self._beyond
         return Estimate(
-            ohm_km, float(_GRID_OHM_KM[low]), float(_GRID_OHM_KM[high]), math.sqrt(least)
+            ohm_km,
+            max(float(_GRID_OHM_KM[low]) / widening, LOWEST_OHM_KM),
+            min(float(_GRID_OHM_KM[high]) * widening, HIGHEST_OHM_KM),
+            math.sqrt(least),
+        )
+
+    def could_be_other(self, ballast_ohm_km: float, change: complex) -> bool:
+        """Whether a train nearby or a bad bond would make about this change at this ballast."""
+        fitted = self._fitted
+        outside_km = np.concatenate([-_TRAIN_KM, fitted.length_km + _TRAIN_KM])
+        along_km = fitted.length_km * np.linspace(0.05, 0.95, 5)[:, None]
+        train = fitted.solve(ballast_ohm_km, shunt_km=outside_km)
+        bond = fitted.solve(ballast_ohm_km, break_km=along_km, break_ohm=_BOND_OHM)
+        others_v = np.append(train.receiver_v, bond.receiver_v)
+        changes = np.log(others_v / fitted.solve(ballast_ohm_km).receiver_v)
+        return bool(np.abs(_wrapped(changes - change)).min() < _LIKENESS * abs(change))
+
+    def _off_by(self, errors: Floats) -> RailCircuit:
+        """The circuit with errors in its gain, its rails and the impedances that they see."""
+        circuit, feed = self._circuit, self._circuit.feed_end
+        gain, rail, feed_off, load_off = np.exp(errors[0::2] + 1j * errors[1::2])
+        return replace(
+            circuit,
+            rail_ohm_per_km=circuit.rail_ohm_per_km * rail,
+            feed_end=replace(feed, a=feed.a / gain, b=feed.b * feed_off / gain),
+            receiver_end=TwoPort(d=1 / load_off) @ circuit.receiver_end,
         )
 
     def _response(self, errors: Floats, ballast_ohm_km: Floats) -> NDArray[np.complex128]:
-        """The logarithm of the receiver's voltage, with the circuit off by `errors`."""
-        circuit, feed = self._circuit, self._circuit.feed_end
-        gain, rail, feed_off, load_off = np.exp(errors[0::2] + 1j * errors[1::2])
-        far_v, far_a = circuit.receiver_end.input_for(1.0, 1 / circuit.receiver_ohm)
-        rails = line(circuit.rail_ohm_per_km * rail, ballast_ohm_km, circuit.length_km)
-        near_v, near_a = rails.input_for(far_v, far_a / load_off)
-        source_v = feed.a * near_v + feed.b * feed_off * near_a
-        return np.asarray(np.log(gain / source_v))
+        return np.asarray(np.log(self._off_by(errors).solve(ballast_ohm_km).receiver_v))
 
     def _calibrated(
         self, points: Sequence[Calibration], spread: Floats, meter: float
