@@ -2,7 +2,8 @@
 
 import os
 import tempfile
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from drivers.errors import InputError
@@ -24,14 +25,19 @@ class OutputFile:
 
     def write(self, content: bytes) -> None:
         """Replace the file in one step. A file that exists keeps its permissions."""
+        with self.drafted() as draft:
+            draft.write_bytes(content)
+
+    @contextmanager
+    def drafted(self) -> Iterator[Path]:
+        """Give a file to fill bit by bit, which takes this one's place if all goes well."""
         target = self._path.resolve()
         draft = target.with_name(f".wayside-{os.getpid()}.draft")
         try:
             with draft.open("wb") as file:
                 if target.exists():
                     draft.chmod(target.stat().st_mode)
-                file.write(content)
-                file.flush()
+                yield draft
                 os.fsync(file.fileno())
             draft.replace(target)
         finally:

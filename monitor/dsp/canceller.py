@@ -61,6 +61,8 @@ class MainsCanceller:
         """The mains frequency at the latest output; None while there is no mains."""
         self.harmonics = np.zeros((channels, _HIGHEST_ORDER + 2), dtype=bool)
         """For each channel, the orders found there in the latest output. Column 1 is the mains."""
+        self.cleaned_s = 0.0
+        """For how long mains has been found so far."""
         self._rate_hz, self._nominal_hz, self._channels = rate_hz, mains_hz, channels
         self._keep_hz = np.array(list(keep_hz), dtype=float)
         self._segment = round(2 * rate_hz / mains_hz)
@@ -117,6 +119,7 @@ class MainsCanceller:
         if mains is None:
             self._bank = self.frequency_hz = None
             return 0.0
+        self.cleaned_s += self._hop * self._step_s
         return mains
 
     def _search(self) -> bool:
