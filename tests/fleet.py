@@ -158,4 +158,5 @@ def every_page(site, now, circuit="1P", point="1/3", current="DT1"):
         link("/station", site=site, at=rfc3339(now - 70)),
         link("/maintenance", site=site),
         *(link("/asset", site=site, asset=asset) for asset in (circuit, point, current)),
+        link("/asset", site=site, asset=circuit, at=rfc3339(now - 70), value="supply_v"),
     ]

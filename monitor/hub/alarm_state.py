@@ -1,13 +1,18 @@
 """Where an alarm stands: its state after ISA-18.2, and why it calls nobody out, if it does not."""
 
-import json
 import sqlite3
 from typing import Any, Literal
+
+from pydantic_core import from_json
+
+from rules.catalogue import Priority
 
 State = Literal["unacknowledged", "acknowledged", "returned", "shelved", "out_of_service", "normal"]
 """`returned` is cleared but not yet acknowledged. `normal` needs nothing from anyone."""
 
 Suppression = Literal["out_of_service", "shelved", "test", "maintenance", "consequence"]
+
+PRIORITIES: tuple[Priority, ...] = ("critical", "high", "low")
 
 # Consequences clear a little after their root. They must not all surface in between.
 ROOT_GRACE_S = 30.0
@@ -33,13 +38,8 @@ def suppression(
     An alarm that outlasts its maintenance window or its root stops being suppressed. One that
     cleared within them stays so.
     """
-    state = state_of(alarm, now)
-    if state == "out_of_service" or state == "shelved":
-        return state
-    if json.loads(alarm["payload"]).get("test"):
-        return "test"
-    if _in_maintenance(connection, alarm, now):
-        return "maintenance"
+    if reason := _put_aside(connection, alarm, now):
+        return reason
     return "consequence" if root_of(connection, alarm, now) else None
 
 
@@ -48,15 +48,37 @@ def root_of(connection: sqlite3.Connection, alarm: sqlite3.Row, now: float) -> s
     root = None
     for _ in range(_LONGEST_CHAIN):
         above = _parent(connection, root or alarm, now)
-        if above is None:
+        if above is None or not _stands_for(connection, above, alarm, now):
             return root
         root = above
     # Alarms that name each other as the cause would otherwise all be hidden.
     return None
 
 
+def _put_aside(
+    connection: sqlite3.Connection, alarm: sqlite3.Row, now: float
+) -> Suppression | None:
+    state = state_of(alarm, now)
+    if state == "out_of_service" or state == "shelved":
+        return state
+    if from_json(alarm["payload"]).get("test"):
+        return "test"
+    return "maintenance" if _in_maintenance(connection, alarm, now) else None
+
+
+def _stands_for(
+    connection: sqlite3.Connection, root: sqlite3.Row, alarm: sqlite3.Row, now: float
+) -> bool:
+    """Whether all who would be called for an alarm are called for its root, or chose not to be."""
+    if PRIORITIES.index(root["priority"]) > PRIORITIES.index(alarm["priority"]):
+        return False
+    # Work on one circuit must not hide a supply failure that this circuit happened to see first.
+    same_asset = root["asset"] == alarm["asset"]
+    return same_asset or _put_aside(connection, root, now) in (None, "shelved")
+
+
 def _parent(connection: sqlite3.Connection, alarm: sqlite3.Row, now: float) -> sqlite3.Row | None:
-    key: dict[str, Any] | None = json.loads(alarm["payload"]).get("grouped_under")
+    key: dict[str, Any] | None = from_json(alarm["payload"]).get("grouped_under")
     if not key:
         return None
     parent: sqlite3.Row | None = connection.execute(

@@ -1,19 +1,18 @@
 """The alarms that stand now, in the order in which they need attention."""
 
-import json
 import sqlite3
 from collections.abc import Iterable
 from typing import Any
 
 from pydantic import BaseModel, Field
+from pydantic_core import from_json
 
 from monitor.events import AlarmKey, Time
-from monitor.hub.alarm_state import State, Suppression, root_of, state_of, suppression
+from monitor.hub.alarm_state import PRIORITIES, State, Suppression, root_of, state_of, suppression
 from monitor.hub.handling import Key, Missing
 from monitor.hub.views.viewpoint import Viewpoint
 from rules.catalogue import Priority, entries
 
-PRIORITIES: tuple[Priority, ...] = ("critical", "high", "low")
 STALE_AFTER_S = 24 * 3600
 
 _CURRENT = "(active OR acked_at IS NULL OR out_of_service OR shelved_until > ?)"
@@ -146,7 +145,7 @@ def worded(view: Viewpoint, payload: dict[str, Any]) -> dict[str, Any]:
 
 
 def _alarm(view: Viewpoint, row: sqlite3.Row) -> CurrentAlarm:
-    payload = worded(view, json.loads(row["payload"]))
+    payload = worded(view, from_json(row["payload"]))
     root = root_of(view.connection, row, view.now) if payload.get("grouped_under") else None
     state = state_of(row, view.now)
     derived = {
@@ -156,7 +155,7 @@ def _alarm(view: Viewpoint, row: sqlite3.Row) -> CurrentAlarm:
         "shelved_until": row["shelved_until"] if state == "shelved" else None,
         "stale": row["active"] and view.now - row["raised_at"] > STALE_AFTER_S,
     }
-    return CurrentAlarm.model_validate(payload | dict(row) | derived)
+    return CurrentAlarm.model_validate(payload | dict(zip(row.keys(), row, strict=True)) | derived)
 
 
 def _urgency(alarm: CurrentAlarm) -> tuple[object, ...]:

@@ -10,13 +10,14 @@ from monitor.hub.views.alarms import CurrentAlarm
 from monitor.hub.views.conditions import AssetStatus
 from monitor.hub.views.details import (
     AssetDescription,
+    Pass,
     Reference,
     Spectrum,
     Trend,
     Trends,
     read_detail,
 )
-from monitor.hub.views.station import station_now
+from monitor.hub.views.station import station_at, station_now
 from monitor.hub.views.viewpoint import Viewpoint
 
 
@@ -30,7 +31,7 @@ class Band(BaseModel):
 
 
 class AssetView(BaseModel):
-    """An asset now."""
+    """An asset now, or as it stood at a past moment."""
 
     status: AssetStatus
     description: AssetDescription
@@ -38,14 +39,18 @@ class AssetView(BaseModel):
     spectra: dict[str, Spectrum] = Field(description="By input.")
     references: list[Reference]
     trends: list[Trend]
+    last_pass: Pass | None
     maintained_at: Time | None = Field(
         description="The latest relearning, or the end of the latest maintenance window."
     )
 
 
-def asset_view(view: Viewpoint, site: str, asset: str, current: list[CurrentAlarm]) -> AssetView:
-    statuses = station_now(view, site, current).assets
-    status = next((status for status in statuses if status.asset == asset), None)
+def asset_view(
+    view: Viewpoint, site: str, asset: str, current: list[CurrentAlarm], at: float | None = None
+) -> AssetView:
+    """References and trends are the present ones, whatever the moment."""
+    station = station_at(view, site, at) if at else station_now(view, site, current)
+    status = next((status for status in station.assets if status.asset == asset), None)
     if status is None:
         raise Missing("the station has no such asset")
     rows = view.rows(
@@ -54,6 +59,10 @@ def asset_view(view: Viewpoint, site: str, asset: str, current: list[CurrentAlar
     )
     relearned = next((row["time"] for row in rows if row["name"] == "relearned"), None)
     details = {row["name"]: row["payload"] for row in rows}
+    if at:
+        for name in [name for name in details if name.startswith(("asset", "spectrum_", "pass"))]:
+            then = view.event_before(site, asset, "detail", name, at)
+            details[name] = then or (details[name] if name == "asset" else None)
     since = {row["name"] for row in rows if relearned is None or row["time"] >= relearned}
     trends = read_detail(Trends, details["trend"]) if "trend" in since else None
     description = read_detail(AssetDescription, details.get("asset"))
@@ -73,6 +82,7 @@ def asset_view(view: Viewpoint, site: str, asset: str, current: list[CurrentAlar
             and (reference := read_detail(Reference, details[name]))
         ],
         trends=trends.trends if trends else [],
+        last_pass=read_detail(Pass, details.get("pass")),
         maintained_at=max(filter(None, (relearned, _window_end(view, site, asset))), default=None),
     )
 

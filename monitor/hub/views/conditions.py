@@ -7,12 +7,18 @@ from pydantic import BaseModel, Field
 
 from monitor.events import Time
 from monitor.hub.views.alarms import worst
-from monitor.hub.views.details import AssetDescription
 from rules.catalogue import Priority
 
 Condition = Literal["clear", "occupied", "normal", "faulty", "unknown"]
 Doubt = Literal[
-    "no_broker", "station_silent", "no_readings", "stale", "delayed", "input_lost", "undetermined"
+    "hub_deaf",
+    "station_silent",
+    "no_readings",
+    "stale",
+    "delayed",
+    "input_lost",
+    "undetermined",
+    "between_levels",
 ]
 
 FRESH_S = 90.0
@@ -21,7 +27,7 @@ DELAY_LIMIT_S = 300.0
 """A reading stamped this long ago is backlog, or comes from a clock that cannot be trusted."""
 
 BLINDING_CODES = ("SYS_INPUT_STALE", "SYS_MONITOR_FAULT")
-_OCCUPANCY_INPUTS = {"receiver", "relay", "occupancy"}
+_SIGNS_OF_A_TRAIN = ("receiver_v", "relay_v", "k9")
 
 
 class Trouble(BaseModel):
@@ -49,11 +55,16 @@ class AssetStatus(BaseModel):
     values: dict[str, float | None] = Field(description="All null once the reading is stale.")
     reading_at: Time | None
 
+    @property
+    def blind(self) -> bool:
+        """Every train takes a circuit between its levels. That is measured, and no trouble."""
+        return self.unknown_because not in (None, "between_levels")
+
 
 def judge_asset(
     site: str,
     asset: str,
-    description: AssetDescription,
+    kind: str,
     reading: dict[str, Any] | None,
     doubt: Doubt | None,
     alarms: Sequence[Trouble],
@@ -66,12 +77,12 @@ def judge_asset(
     faulty = any(not alarm.test for alarm in alarms)
     if not doubt and any(alarm.code in BLINDING_CODES for alarm in alarms):
         doubt, occupied = "input_lost", None
-    if not doubt and not faulty and _undetermined(description, values):
-        doubt = "undetermined"
+    if not doubt and not faulty:
+        doubt = doubt_of_values(values)
     return AssetStatus(
         site=site,
         asset=asset,
-        kind=description.kind,
+        kind=kind,
         condition=_condition(doubt, faulty, occupied),
         unknown_because=doubt,
         occupied=occupied,
@@ -82,11 +93,14 @@ def judge_asset(
     )
 
 
-def _undetermined(description: AssetDescription, values: dict[str, float | None]) -> bool:
+def doubt_of_values(values: dict[str, float | None]) -> Doubt | None:
+    """Why even a fresh reading does not say how its asset stands, where it does not."""
     if all(value is None for value in values.values()) or values.get("delivering") == 0:
-        return True
-    shows_trains = not _OCCUPANCY_INPUTS.isdisjoint(description.inputs)
-    return shows_trains and values.get("occupied") is None
+        return "undetermined"
+    signs = [values[name] for name in _SIGNS_OF_A_TRAIN if name in values]
+    if not signs or values.get("occupied") is not None:
+        return None
+    return "undetermined" if None in signs else "between_levels"
 
 
 def _condition(doubt: Doubt | None, faulty: bool, occupied: bool | None) -> Condition:

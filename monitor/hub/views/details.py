@@ -62,6 +62,18 @@ class Trend(BaseModel):
     days_left_high: float | None = None
 
 
+class Pass(BaseModel):
+    """What a track circuit measured under one train."""
+
+    time: Time
+    duration_s: float | None = None
+    clear_v: float | None = None
+    residual_v: float | None = None
+    residual_max_v: float | None = None
+    shunt_losses: int | None = None
+    in_sequence: bool | None = None
+
+
 class Trends(BaseModel):
     trends: list[Trend]
 

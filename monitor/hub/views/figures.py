@@ -1,11 +1,11 @@
 """How well the alarm system serves its operators: rate, floods, chattering and stale alarms."""
 
+import json
 from collections import Counter, defaultdict
 
 from pydantic import BaseModel, Field
 
 from monitor.events import Time
-from monitor.hub.handling import Key
 from monitor.hub.views.alarms import STALE_AFTER_S
 from monitor.hub.views.viewpoint import Viewpoint
 
@@ -17,12 +17,11 @@ _LISTED = 10
 
 # The conditions repeat those of the index, which lets SQLite answer without reading a payload.
 _RAISES = """
-    SELECT time, site, asset, name FROM events INDEXED BY alarm_raises
+    FROM events INDEXED BY alarm_raises
     WHERE type = 'alarm' AND json_extract(payload, '$.active')
       AND json_extract(payload, '$.grouped_under') IS NULL
       AND json_extract(payload, '$.test') IS NOT 1
       AND time >= :start AND time < :end AND site = coalesce(:site, site)
-    ORDER BY time
 """
 
 
@@ -68,12 +67,14 @@ class Figures(BaseModel):
 
 
 def alarm_figures(view: Viewpoint, site: str | None, start: float, end: float) -> Figures:
-    intervals = [0] * int(-((start - end) // INTERVAL_S))
-    times: dict[Key, list[float]] = defaultdict(list)
-    raises = view.connection.execute(_RAISES, {"start": start, "end": end, "site": site})
-    for time, station, asset, code in raises:
-        intervals[int((time - start) // INTERVAL_S)] += 1
-        times[station, asset, code].append(time)
+    intervals = raises_per_interval(view, site, start, end)
+    # One text for each alarm, and no row objects: a month can hold a hundred thousand raises.
+    cursor = view.connection.cursor()
+    cursor.row_factory = None
+    query = f"SELECT json_array(site, asset, name), time {_RAISES} ORDER BY time"
+    times: dict[str, list[float]] = defaultdict(list)
+    for key, time in cursor.execute(query, {"start": start, "end": end, "site": site}):
+        times[key].append(time)
     bursts = {key: _largest_burst(at) for key, at in times.items() if len(at) >= CHATTER_RAISES}
     chattering = {key: count for key, count in bursts.items() if count >= CHATTER_RAISES}
     floods = _floods(intervals, start, end)
@@ -100,6 +101,13 @@ def alarm_figures(view: Viewpoint, site: str | None, start: float, end: float) -
     )
 
 
+def raises_per_interval(view: Viewpoint, site: str | None, start: float, end: float) -> list[int]:
+    """The number of raises in each ten minutes from `start`."""
+    query = f"SELECT CAST((time - :start) / {INTERVAL_S} AS INT), count(*) {_RAISES} GROUP BY 1"
+    counts = dict(view.connection.execute(query, {"start": start, "end": end, "site": site}))
+    return [counts.get(index, 0) for index in range(int(-((start - end) // INTERVAL_S)))]
+
+
 def _largest_burst(times: list[float]) -> int:
     largest = 1
     for last in range(1, len(times)):
@@ -121,8 +129,8 @@ def _floods(intervals: list[int], start: float, end: float) -> list[Flood]:
     return floods
 
 
-def _top(counts: dict[Key, int]) -> list[Tally]:
+def _top(counts: dict[str, int]) -> list[Tally]:
+    most = ((*json.loads(key), count) for key, count in Counter(counts).most_common(_LISTED))
     return [
-        Tally(site=site, asset=asset, code=code, count=count)
-        for (site, asset, code), count in Counter(counts).most_common(_LISTED)
+        Tally(site=site, asset=asset, code=code, count=count) for site, asset, code, count in most
     ]

@@ -7,8 +7,9 @@ from datetime import datetime
 from pydantic import BaseModel, Field
 
 from monitor.events import STATION_ASSET, Time
+from monitor.hub.alarm_state import PRIORITIES
 from monitor.hub.handling import Missing
-from monitor.hub.views.alarms import PRIORITIES, AlarmFacts, CurrentAlarm, worded
+from monitor.hub.views.alarms import AlarmFacts, CurrentAlarm, worded
 from monitor.hub.views.conditions import (
     DELAY_LIMIT_S,
     FRESH_S,
@@ -17,7 +18,7 @@ from monitor.hub.views.conditions import (
     Trouble,
     judge_asset,
 )
-from monitor.hub.views.details import AssetDescription, read_detail, read_station
+from monitor.hub.views.details import StationDescription, read_station
 from monitor.hub.views.viewpoint import Viewpoint
 
 
@@ -38,7 +39,7 @@ def station_now(view: Viewpoint, site: str, current: list[CurrentAlarm]) -> Stat
     online, last_seen = _presence(view, site)
     silence: Doubt | None = None if online else "station_silent"
     if not view.hearing:
-        silence = "no_broker"
+        silence = "hub_deaf"
     active = [alarm for alarm in current if alarm.site == site and alarm.active]
     troubles = defaultdict(list)
     for alarm in active:
@@ -47,18 +48,18 @@ def station_now(view: Viewpoint, site: str, current: list[CurrentAlarm]) -> Stat
         row["asset"]: row
         for row in view.rows("SELECT * FROM latest WHERE site = ? AND type = 'reading'", site)
     }
-    name, descriptions = _layout(view, site, None)
+    layout = station_layout(view, site)
     assets = []
-    for asset, description in descriptions.items():
+    for asset, kind in layout.assets.items():
         row = readings.get(asset)
         doubt = silence or (
             _age_doubt(view, row["received"], row["time"]) if row else "no_readings"
         )
         reading = json.loads(row["payload"]) if row else None
-        assets.append(judge_asset(site, asset, description, reading, doubt, troubles[asset]))
+        assets.append(judge_asset(site, asset, kind, reading, doubt, troubles[asset]))
     return StationView(
         site=site,
-        name=name,
+        name=layout.name,
         at=None,
         silent=silence is not None,
         last_seen=last_seen,
@@ -74,17 +75,17 @@ def station_at(view: Viewpoint, site: str, at: float) -> StationView:
     troubles = defaultdict(list)
     for alarm in active:
         troubles[alarm.asset].append(Trouble(**vars(alarm), put_aside=alarm.test))
-    name, descriptions = _layout(view, site, at)
+    layout = station_layout(view, site, at)
     assets = []
-    for asset, description in descriptions.items():
+    for asset, kind in layout.assets.items():
         before = view.event_before(site, asset, "reading", "", at)
         reading = json.loads(before) if before else None
         holds = reading and at - datetime.fromisoformat(reading["time"]).timestamp() <= FRESH_S
         doubt: Doubt | None = None if holds else "no_readings"
-        assets.append(judge_asset(site, asset, description, reading, doubt, troubles[asset]))
+        assets.append(judge_asset(site, asset, kind, reading, doubt, troubles[asset]))
     return StationView(
         site=site,
-        name=name,
+        name=layout.name,
         at=at,
         silent=all(asset.unknown_because == "no_readings" for asset in assets),
         last_seen=last_seen,
@@ -117,28 +118,15 @@ def _age_doubt(view: Viewpoint, received: float, stamped: float) -> Doubt | None
     return "delayed" if stamped <= view.now - DELAY_LIMIT_S else None
 
 
-def _layout(
-    view: Viewpoint, site: str, at: float | None
-) -> tuple[str | None, dict[str, AssetDescription]]:
-    """The station's name and assets. The newest descriptions stand in for any that are gone."""
-    latest = {
-        (asset, name): payload
-        for asset, name, payload in view.rows(
-            "SELECT asset, name, payload FROM latest "
-            "WHERE site = ? AND type = 'detail' AND name IN ('station', 'asset')",
-            site,
-        )
-    }
-
-    def payload(asset: str, name: str) -> str | None:
-        then = view.event_before(site, asset, "detail", name, at) if at is not None else None
-        return then or latest.get((asset, name))
-
-    station = read_station(view, site, payload(STATION_ASSET, "station"))
-    return station.name, {
-        asset: read_detail(AssetDescription, payload(asset, "asset")) or AssetDescription(kind=kind)
-        for asset, kind in station.assets.items()
-    }
+def station_layout(view: Viewpoint, site: str, at: float | None = None) -> StationDescription:
+    """The station's name and assets. The newest description stands in for one that is gone."""
+    then = view.event_before(site, STATION_ASSET, "detail", "station", at) if at else None
+    latest = view.rows(
+        "SELECT payload FROM latest "
+        "WHERE site = ? AND asset = ? AND type = 'detail' AND name = 'station'",
+        *(site, STATION_ASSET),
+    )
+    return read_station(view, site, then or (latest[0][0] if latest else None))
 
 
 def _alarms_at(view: Viewpoint, site: str, at: float) -> list[AlarmFacts]:

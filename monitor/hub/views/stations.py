@@ -5,11 +5,12 @@ from collections import defaultdict
 from typing import Literal
 
 from pydantic import BaseModel, Field
+from pydantic_core import from_json
 
 from monitor.events import STATION_ASSET, Time
 from monitor.hub.context import HUB_SITE
 from monitor.hub.views.alarms import CurrentAlarm, worst
-from monitor.hub.views.conditions import BLINDING_CODES, DELAY_LIMIT_S, FRESH_S
+from monitor.hub.views.conditions import BLINDING_CODES, DELAY_LIMIT_S, FRESH_S, doubt_of_values
 from monitor.hub.views.details import read_station
 from monitor.hub.views.viewpoint import Viewpoint
 from rules.catalogue import Priority
@@ -23,7 +24,7 @@ class StationSummary(BaseModel):
     site: str
     name: str | None
     condition: Literal["normal", "faulty", "partly_unknown", "unknown"]
-    online: bool = Field(description="False also while the hub has no broker.")
+    online: bool = Field(description="False also while the hub is deaf.")
     last_seen: Time | None
     priority: Priority | None = Field(description="The worst active alarm not put aside.")
     active: int = Field(description="Active alarms that are not suppressed.")
@@ -72,7 +73,7 @@ def _summary(
 ) -> StationSummary:
     station = read_station(view, site, description)
     assets = {asset for asset, kind in station.assets.items() if kind != "source"}
-    seen = _fresh_assets(view, site) & assets if online else set()
+    seen = _seen_assets(view, site) & assets if online else set()
     seen -= {alarm.asset for alarm in alarms if alarm.active and alarm.code in BLINDING_CODES}
     priority = worst(alarm.priority for alarm in alarms if alarm.troubling)
     return StationSummary(
@@ -95,12 +96,18 @@ def _summary(
     )  # fmt: skip
 
 
-def _fresh_assets(view: Viewpoint, site: str) -> set[str]:
+def _seen_assets(view: Viewpoint, site: str) -> set[str]:
+    # A reading that says whether its circuit is occupied is in no doubt, and need not be fetched.
     rows = view.rows(
-        "SELECT asset FROM latest WHERE site=? AND type = 'reading' AND received > ? AND time > ?",
+        "SELECT asset, iif(json_extract(payload, '$.values.occupied') IS NULL, payload, NULL) "
+        "FROM latest WHERE site = ? AND type = 'reading' AND received > ? AND time > ?",
         *(site, view.now - FRESH_S, view.now - DELAY_LIMIT_S),
     )
-    return {row[0] for row in rows}
+    return {
+        asset
+        for asset, payload in rows
+        if payload is None or doubt_of_values(from_json(payload)["values"]) != "undetermined"
+    }
 
 
 def _badness(station: StationSummary) -> tuple[int, int, int, str]:

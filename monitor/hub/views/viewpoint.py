@@ -38,7 +38,7 @@ class Viewpoint:
     connection: sqlite3.Connection
     now: float
     hearing: bool
-    """Whether the hub has its broker. Without it, nothing is known of any station."""
+    """Whether the hub has its broker and can store what arrives. If not, all is unknown."""
     language: Language | None = None
     """None leaves alarms in the words that their stations sent."""
 

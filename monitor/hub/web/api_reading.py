@@ -15,7 +15,7 @@ from monitor.hub.views.station import StationView, station_at, station_now
 from monitor.hub.views.stations import StationSummary, station_summaries
 from monitor.hub.views.viewpoint import Item, Page
 from monitor.hub.web.access import Hub, Viewer
-from monitor.hub.web.parameters import Bounds, Moment, Paging, Period, View, unix_s
+from monitor.hub.web.parameters import Bounds, Moment, Paging, Past, Period, View, unix_s
 
 router = APIRouter(prefix="/api")
 
@@ -75,17 +75,17 @@ def list_stations(view: View, span: Paging, pager: Pager) -> Sequence[StationSum
 
 
 @router.get("/station")
-def get_station(view: View, hub: Hub, site: str, at: Moment | None = None) -> StationView:
+def get_station(view: View, site: str, at: Past) -> StationView:
     """A station's assets now, or as they stood at a past moment."""
     if at:
-        return station_at(view, site, unix_s(at, hub))
+        return station_at(view, site, at)
     return station_now(view, site, current_alarms(view, site))
 
 
 @router.get("/asset")
-def get_asset(view: View, site: str, asset: str) -> assets.AssetView:
+def get_asset(view: View, site: str, asset: str, at: Past) -> assets.AssetView:
     """An asset's condition, values, limits, spectra, references and trends."""
-    return assets.asset_view(view, site, asset, current_alarms(view, site))
+    return assets.asset_view(view, site, asset, current_alarms(view, site), at)
 
 
 @router.get("/levels")

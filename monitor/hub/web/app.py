@@ -33,6 +33,7 @@ def build_app(context: HubContext) -> FastAPI:
     )
     app.state.context = context
     app.state.attempts = Attempts()
+    app.state.pulse = health.Pulse()
     app.state.hashing = asyncio.Lock()
     for routes in (api_reading, api_handling, reports, health, pages, charts, login, static_files):
         app.include_router(routes.router)

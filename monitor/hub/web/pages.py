@@ -8,11 +8,12 @@ from monitor.hub.views import records, throws
 from monitor.hub.views.alarms import AlarmFilter, grouped, one_alarm
 from monitor.hub.views.asset import asset_view
 from monitor.hub.views.figures import alarm_figures
-from monitor.hub.views.station import neighbouring_changes, station_at, station_now
+from monitor.hub.views.station import neighbouring_changes, station_at, station_layout, station_now
 from monitor.hub.views.stations import station_summaries
 from monitor.hub.views.viewpoint import Page, Span
 from monitor.hub.web.access import Hub
-from monitor.hub.web.parameters import Bounds, Hours, Moment, Period, unix_s
+from monitor.hub.web.charts.throws import PHASES
+from monitor.hub.web.parameters import Bounds, Cursor, Hours, Moment, Past, Period, unix_s
 from monitor.hub.web.rendering import Screen
 
 router = APIRouter(include_in_schema=False)
@@ -56,6 +57,8 @@ def alarm(screen: Screen, site: str, asset: str, code: str) -> Response:
     return screen(
         "alarm.html",
         alarm=shown,
+        kind=station_layout(screen.view, site).assets.get(asset),
+        phases=PHASES,
         consequences=[other for other in screen.alarms if other.root_key == shown.key],
         trail=records.audit_trail(screen.view, subject, _RECENT),
         changes=records.alarm_history(screen.view, subject, _RECENT),
@@ -63,9 +66,9 @@ def alarm(screen: Screen, site: str, asset: str, code: str) -> Response:
 
 
 @router.get("/station")
-def station(screen: Screen, hub: Hub, site: str, at: Moment | None = None) -> Response:
+def station(screen: Screen, site: str, at: Past) -> Response:
     view = screen.view
-    moment = min(unix_s(at, hub), view.now) if at else view.now
+    moment = at or view.now
     earlier, later = neighbouring_changes(view, site, moment)
     windows = records.windows(view, site, Span(_ROWS), ending_after=moment).items
     return screen(
@@ -85,25 +88,33 @@ def asset(
     hub: Hub,
     site: str,
     asset: str,
-    at: Moment | None = None,
+    at: Past,
+    maintained: Moment | None = None,
     hours: Hours | None = None,
+    throw: Cursor | None = None,
     offset: Offset = 0,
 ) -> Response:
     view = screen.view
-    shown = asset_view(view, site, asset, screen.alarms)
+    shown = asset_view(view, site, asset, screen.alarms, at)
     values = {
+        "at": at,
         "asset": shown,
         "status": shown.status,
         "groups": grouped([a for a in screen.alarms if (a.site, a.asset) == (site, asset)]),
     }
     if shown.status.kind != "point":
         return screen("asset_levels.html", hours=hours or 0.25, **values)
-    maintained = unix_s(at, hub) if at else shown.maintained_at
+    around = unix_s(maintained, hub) if maintained else shown.maintained_at
+    listed = throws.throws(view, site, asset, Span(_RECENT.limit, offset), end=at)
     return screen(
         "asset_point.html",
         hours=hours or 720,
-        throws=throws.throws(view, site, asset, Span(_RECENT.limit, offset)),
-        comparison=throws.compare_throws(view, site, asset, maintained) if maintained else None,
+        throws=listed,
+        chosen=throws.one_throw(view, site, asset, throw)
+        if throw
+        else next(iter(listed.items), None),
+        phases=PHASES,
+        comparison=throws.compare_throws(view, site, asset, around) if around else None,
         **values,
     )
 

@@ -27,6 +27,9 @@ Moment = Annotated[datetime, AfterValidator(_plausible)]
 Hours = Annotated[float, Field(ge=0.01, le=LONGEST_PERIOD_DAYS * 24)]
 """The length of a period that has no `start`."""
 
+Cursor = Annotated[int, Field(ge=0, lt=2**63)]
+"""Names a stored event."""
+
 
 def unix_s(moment: datetime, hub: Hub) -> float:
     return moment.replace(tzinfo=moment.tzinfo or hub.settings.web.zone).timestamp()
@@ -40,7 +43,7 @@ async def _viewpoint(
         Language | None, Query(description="By default, alarms are as their stations worded them.")
     ] = None,
 ) -> Viewpoint:
-    return Viewpoint(store, time.time(), hub.broker_connected, lang)
+    return Viewpoint(store, time.time(), hub.broker_connected and hub.storing, lang)
 
 
 View = Annotated[Viewpoint, Depends(_viewpoint)]
@@ -64,6 +67,14 @@ async def _bounds(
 
 Bounds = Annotated[tuple[float | None, float | None], Depends(_bounds)]
 """A start and an end, either of which may be open."""
+
+
+async def _past(hub: Hub, at: Moment | None = None) -> float | None:
+    return min(unix_s(at, hub), time.time()) if at else None
+
+
+Past = Annotated[float | None, Depends(_past)]
+"""The moment to replay. None is now."""
 
 
 async def _period(bounds: Bounds, hours: Hours = 24) -> tuple[float, float]:

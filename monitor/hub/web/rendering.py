@@ -1,5 +1,6 @@
 """Fills templates in the reader's language."""
 
+import re
 from dataclasses import replace
 from typing import Annotated, Any, get_args
 from urllib.parse import quote, urlencode
@@ -12,7 +13,7 @@ from monitor.events import STATION_ASSET, source_asset
 from monitor.hub.context import HUB_SITE
 from monitor.hub.views.alarms import current_alarms
 from monitor.hub.views.stations import station_names
-from monitor.hub.web.access import Viewer
+from monitor.hub.web.access import Hub, Viewer
 from monitor.hub.web.parameters import View
 from monitor.hub.web.wording import Wording
 from rules.catalogue import Language
@@ -24,7 +25,7 @@ _TEN_YEARS_S = 10 * 365 * 86400
 def link(path: str, **fields: object) -> str:
     """An address. Ids go in the query, where `1/3` and `..` mean nothing to a browser."""
     given = {name: value for name, value in fields.items() if value is not None}
-    return f"{path}?{urlencode(given, quote_via=quote)}" if given else path
+    return f"{path}?{urlencode(given, doseq=True, quote_via=quote)}" if given else path
 
 
 _TEMPLATES = Environment(
@@ -38,6 +39,7 @@ _TEMPLATES = Environment(
 _TEMPLATES.globals.update(
     link=link, HUB_SITE=HUB_SITE, STATION_ASSET=STATION_ASSET, SOURCE_PREFIX=source_asset("")
 )
+_TEMPLATES.tests["spectral"] = re.compile(r"_(mains|harmonic|thd|band|impulse)_").search
 
 
 def wording_for(request: Request) -> Wording:
@@ -75,11 +77,12 @@ def render(request: Request, template: str, status: int = 200, /, **values: obje
 class _Screen:
     """A page inside the dashboard's frame, which shows the state of all alarms on every page."""
 
-    def __init__(self, request: Request, view: View, visitor: Viewer) -> None:
+    def __init__(self, request: Request, hub: Hub, view: View, visitor: Viewer) -> None:
         self.view = replace(view, language=wording_for(request).language)
         self.alarms = current_alarms(self.view)
         self._request = request
         self._visitor = visitor
+        self._deafness = "no_store" if hub.broker_connected else "no_broker"
 
     def __call__(self, template: str, **values: object) -> Response:
         return render(
@@ -87,6 +90,7 @@ class _Screen:
             template,
             now=self.view.now,
             hearing=self.view.hearing,
+            deafness=self._deafness,
             names=station_names(self.view),
             awaiting=[alarm for alarm in self.alarms if alarm.awaits_answer],
             visitor=self._visitor,

@@ -13,6 +13,8 @@ from rules.catalogue import Language, entries, term
 
 UNKNOWN = "?"
 
+_FLAGS = ("occupied", "fk", "running", "delivering")
+
 
 @cache
 def dictionary() -> dict[str, dict[Language, str]]:
@@ -40,6 +42,10 @@ class Wording:
     def unit(self, symbol: str) -> str:
         return self._known(f"symbol_{symbol}") or symbol
 
+    def input(self, name: str, kind: str) -> str:
+        """An input's name, which can mean different things on different kinds of asset."""
+        return self._known(f"input_{kind}_{name}") or self.term(name)
+
     def direction(self, name: str | None) -> str:
         if name is None:
             return self("any_direction")
@@ -51,7 +57,7 @@ class Wording:
             return UNKNOWN
         if value == 0 or 1e-4 <= abs(value) < 1e9:
             decimals = max(0, digits - 1 - math.floor(math.log10(abs(value) or 1)))
-            text = f"{value:.{0 if value == int(value) else decimals}f}"
+            text = f"{value:.{decimals if value else 0}f}"
         else:
             text = f"{value:.{digits - 1}e}"
         return text.replace(".", ",") if self.language == "uk" else text
@@ -66,8 +72,19 @@ class Wording:
             case list():
                 return ", ".join(map(self.value, value)) or "—"
             case dict():
-                return "; ".join(f"{self.term(k)}: {self.value(v)}" for k, v in value.items())
+                return "; ".join(f"{self.term(k)}: {self.fact(k, v)}" for k, v in value.items())
         return self.term(str(value))
+
+    def fact(self, name: str, value: Any) -> str:
+        """A named value. Readings carry states as numbers, which are put into words here."""
+        if isinstance(value, int | float):
+            if name in _FLAGS:
+                return self.value(bool(value))
+            if name == "position":
+                return self._known(f"position_{value:g}") or UNKNOWN
+            if re.fullmatch("k[1-9]", name):
+                return self.criterion(name, value)
+        return self.value(value)
 
     def criterion(self, name: str, value: float | None) -> str:
         """One of k1-k9, as the paper table numbers it and in words."""

@@ -13,6 +13,7 @@ from monitor.hub.store import store_events
 from monitor.hub.views.viewpoint import Viewpoint
 from monitor.hub.web.app import build_app
 from monitor.hub.web.attempts import Attempts
+from monitor.hub.web.health import Pulse
 from tests.dashboards import hub_context
 
 
@@ -80,4 +81,5 @@ def hub(tmp_path, _server):
     with ExitStack() as stack:
         hub = Hub(tmp_path, url, stack)
         app.state.context, app.state.attempts = hub.context, Attempts()
+        hub.pulse = app.state.pulse = Pulse()
         yield hub

@@ -193,3 +193,27 @@ def test_alarms_that_blame_each_other_or_nothing_are_not_hidden(hub):
         alarm("south", "2P", "FR6", hub.now, under=("9P", "FR15")),
     )
     assert set(states(hub).values()) == {("unacknowledged", None)}
+
+
+def test_an_alarm_is_not_folded_under_a_less_urgent_one(hub):
+    hub.store(
+        alarm("south", "5", "PT_DETECTION", hub.now, priority="high"),
+        alarm(
+            "south", "5", "PT_NO_START", hub.now, under=("5", "PT_DETECTION"), priority="critical"
+        ),
+    )
+    assert states(hub)["PT_NO_START"] == ("unacknowledged", None)
+
+
+def test_work_on_the_roots_asset_does_not_silence_the_other_assets(hub):
+    hub.store(alarm("south", "1P", "FR15", hub.now))
+    hub.store(alarm("south", "2P", "FR7", hub.now, under=("1P", "FR15")))
+    hub.post("/api/maintenance", 201, site="south", asset="1P", duration_s=600, comment="bonds")
+    assert states(hub, 60)["FR7"] == ("unacknowledged", None)
+    assert states(hub, 900)["FR7"] == ("unacknowledged", "consequence")
+
+
+def test_shelving_a_root_keeps_its_consequences_quiet(hub):
+    supply_failure(hub)
+    hub.post("/api/alarms/shelve", **KEY | {"code": "FR15"}, duration_s=600, comment="called")
+    assert not any(a.awaits_answer for a in current_alarms(hub.view(60)))

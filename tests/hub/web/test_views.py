@@ -2,7 +2,16 @@ import pytest
 
 from monitor.events import rfc3339
 from monitor.hub.store import writing
-from tests.fleet import alarm, busy_station, circuit_reading, described, detail, reading, throw
+from tests.fleet import (
+    alarm,
+    busy_station,
+    circuit_reading,
+    described,
+    detail,
+    reading,
+    spectrum,
+    throw,
+)
 
 HOUR_S = 3600
 CIRCUIT = {"site": "south", "asset": "1P"}
@@ -47,11 +56,12 @@ def lose_input_and_shelve(hub):
 
 BLINDINGS = {
     "station_silent": go_offline,
-    "no_broker": lambda hub: setattr(hub.context, "broker_connected", False),
+    "hub_deaf": lambda hub: setattr(hub.context, "broker_connected", False),
     "stale": lambda hub: hub.store(circuit_reading("south", "1P", hub.now), now=hub.now - 100),
     "delayed": lambda hub: hub.store(circuit_reading("south", "1P", hub.now - HOUR_S)),
     "no_readings": lambda hub: hub.db.executescript("DELETE FROM latest WHERE type = 'reading'"),
     "input_lost": lose_input_and_shelve,
+    "undetermined": lambda hub: hub.store(reading("south", "1P", hub.now, supply_v=None)),
 }
 
 
@@ -68,8 +78,34 @@ def test_a_circuit_in_doubt_is_unknown_and_so_is_its_station(hub, doubt):
 
 
 def test_a_circuit_whose_inputs_do_not_tell_is_not_called_clear(hub):
-    one_circuit(hub, occupied=None)
+    one_circuit(hub, occupied=None, relay_v=None)
     assert condition(hub) == ("unknown", "undetermined")
+    assert hub.get("/api/stations")[0]["unknown_assets"] == 1
+
+
+def test_a_train_on_its_way_in_is_not_clear_but_no_trouble_either(hub):
+    one_circuit(hub, receiver_v=0.3, occupied=None)
+    assert condition(hub) == ("unknown", "between_levels")
+    assert hub.get("/api/stations")[0]["condition"] == "normal"
+    page = hub.get("/station", site="south")
+    assert "Between levels" in page
+    assert "mark unknown" not in page
+
+
+def test_a_hub_that_cannot_store_knows_nothing_and_says_so(hub):
+    one_circuit(hub)
+    hub.context.storing = False
+    assert condition(hub) == ("unknown", "hub_deaf")
+    assert "cannot write to its store" in hub.get("/")
+    assert hub.get("/healthz")["storing"] is False
+
+
+def test_liveness_fails_while_ingest_is_stuck(hub):
+    hub.get("/healthz")
+    hub.pulse.since_s -= 100
+    assert hub.client.get("/healthz").status_code == 503
+    hub.context.turns += 1
+    assert hub.get("/healthz")["status"] == "ok"
 
 
 def test_a_station_that_never_described_itself_still_shows_what_it_sent(hub):
@@ -207,3 +243,17 @@ def test_metrics_are_prometheus_text(hub):
         'wayside_alarms_active{priority="critical"} 1',
         'wayside_alarms_active{priority="low"} 0',
     } <= set(lines)
+
+
+def test_an_asset_is_replayed_with_its_values_and_spectrum_of_that_moment(hub):
+    hub.store(*busy_station("south", hub.now))
+    hub.store(spectrum("south", "1P", hub.now - 400, "receiver"))
+    hub.store(detail("south", "1P", hub.now - 50, "pass", residual_v=0.05, shunt_losses=0))
+    then = hub.get("/api/asset", **CIRCUIT, at=rfc3339(hub.now - 295))
+    assert (then["status"]["condition"], then["status"]["values"]["receiver_v"]) == (
+        "occupied",
+        0.05,
+    )
+    assert then["spectra"]["receiver"]["time"] == rfc3339(hub.now - 400)
+    assert then["last_pass"] is None
+    assert hub.get("/api/asset", **CIRCUIT)["last_pass"]["residual_v"] == 0.05

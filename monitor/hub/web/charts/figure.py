@@ -6,8 +6,8 @@ from typing import Any
 INK = "#23282d"
 MUTED = "#667079"
 FAINT = "#a9b0b7"
-BAND = "rgba(90, 100, 110, 0.16)"
-SOFT_BAND = "rgba(90, 100, 110, 0.07)"
+BAND = "rgba(90, 100, 110, 0.13)"
+SOFT_BAND = "rgba(90, 100, 110, 0.06)"
 TROUBLE = "#c8500a"
 
 _GRID = "#e0e3e6"
@@ -72,12 +72,20 @@ class Figure:
         font = {"size": 10, "color": MUTED}
         self.note(label(text), yanchor="top" if below else "bottom", font=font, **place)
 
-    def mark(self, x: float | str, text: str, **style: Any) -> None:
+    def stretch(self, start: float, end: float, text: str, shaded: bool) -> None:
+        """A labelled part of the x axis."""
+        if shaded:
+            whole = {"yref": f"{self._y} domain", "y0": 0, "y1": 1, "line": {"width": 0}}
+            self._shape("rect", xref="x", x0=start, x1=end, fillcolor=SOFT_BAND, **whole)
+        place = {"x": (start + end) / 2, "xref": "x", "y": 0, "yanchor": "bottom"}
+        self.note(label(text), font={"size": 11, "color": MUTED, "weight": 600}, **place)
+
+    def mark(self, x: float | str, text: str) -> None:
         """A labelled vertical line across the panel."""
         dotted = {"color": MUTED, "width": 1, "dash": "dot"}
         self._shape("line", xref="x", x0=x, x1=x, yref=f"{self._y} domain", y0=0, y1=1, line=dotted)
         font = {"size": 10, "color": MUTED}
-        self.note(label(text), x=x, xref="x", xanchor="left", yanchor="top", font=font, **style)
+        self.note(label(text), x=x, xref="x", xanchor="left", yanchor="top", font=font)
 
     def note(self, markup: str, **place: Any) -> None:
         """Text at the top of the panel, unless `place` says otherwise."""

@@ -1,5 +1,6 @@
 """An asset's levels over time against its limits, and its spectra."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from monitor.hub.views.details import AssetDescription, Spectrum
@@ -52,9 +53,15 @@ _SWITCHED = ("receiver_v", "relay_v", "code_v")
 
 
 def levels_chart(
-    levels: Levels, asset: AssetDescription, period: tuple[float, float], words: Wording
+    levels: Levels,
+    asset: AssetDescription,
+    period: tuple[float, float],
+    words: Wording,
+    wanted: Sequence[str],
+    raised_at: float | None,
 ) -> Json | None:
-    zones = _panels(levels, asset)
+    """A panel for each of the `wanted` values, or else for each that has limits."""
+    zones = _panels(levels, asset, wanted)
     if not zones:
         return None
     axis = time_axis(*map(words.iso, period))
@@ -63,7 +70,7 @@ def levels_chart(
         if name == "occupied":
             figure.panel(words.term(name), 36, range=[-0.1, 1.1], tickvals=[0, 1], fixedrange=True)
         else:
-            figure.panel(words.term(name), 120 if index else 220)
+            figure.panel(words.term(name), 100 if index else 200)
         _draw_limits(figure, zones[name], asset, words)
         if levels.resolution == "hour":
             _draw_spread(figure, levels.low[name], levels.high[name], words("hourly_range"))
@@ -71,6 +78,8 @@ def levels_chart(
         figure.trace(levels.values[name], words.term(name), line=line)
         if zones[name]:
             _mark_outside(figure, levels, name, zones[name][0], asset, words)
+        if raised_at:
+            figure.mark(words.iso(raised_at), "" if index else words("raised_one"))
     return figure.json()
 
 
@@ -86,16 +95,30 @@ def spectrum_chart(spectrum: Spectrum, title: str, words: Wording) -> Json:
     return figure.json()
 
 
-def _panels(levels: Levels, asset: AssetDescription) -> dict[str, tuple[_Zone, ...]]:
+def _panels(
+    levels: Levels, asset: AssetDescription, wanted: Sequence[str]
+) -> dict[str, tuple[_Zone, ...]]:
     known = [name for name, column in levels.values.items() if any(v is not None for v in column)]
+    chosen = [name for name in wanted if name in known] or _usual_panels(levels, asset, known)
+    return {name: _zones(name, asset) for name in chosen}
+
+
+def _zones(name: str, asset: AssetDescription) -> tuple[_Zone, ...]:
+    if name in _CIRCUIT_ZONES:
+        return _CIRCUIT_ZONES[name]
+    # A limit bears the name of its value, or that name with `min` or `max` before the unit.
+    quantity, _, unit = name.rpartition("_")
+    low, high = f"{quantity}_min_{unit}", name if name in asset.limits else f"{quantity}_max_{unit}"
+    return (_Zone(low, high),) if low in asset.limits or high in asset.limits else ()
+
+
+def _usual_panels(levels: Levels, asset: AssetDescription, known: list[str]) -> list[str]:
     if asset.kind != "track_circuit":
-        limited = [name for name in asset.limits if name in known]
-        return {name: (_Zone(None, name),) if limited else () for name in limited or known}
+        return [name for name in known if _zones(name, asset)] or known
     # An hour's mean of a clear and a shunted receiver would mean nothing.
     hourly = levels.resolution == "hour"
     left_out = ("receiver_v", "relay_v", "occupied") if hourly else ("clear_v", "residual_v")
-    wanted = (name for name in _CIRCUIT_ZONES if name in known and name not in left_out)
-    return {name: _CIRCUIT_ZONES[name] for name in wanted}
+    return [name for name in _CIRCUIT_ZONES if name in known and name not in left_out]
 
 
 def _draw_limits(

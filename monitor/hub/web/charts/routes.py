@@ -6,14 +6,14 @@ from fastapi import APIRouter, Query
 
 from monitor.hub.views import throws
 from monitor.hub.views.asset import asset_view
-from monitor.hub.views.figures import FLOOD_ABOVE, INTERVAL_S, alarm_figures
+from monitor.hub.views.figures import FLOOD_ABOVE, INTERVAL_S, raises_per_interval
 from monitor.hub.views.levels import levels
 from monitor.hub.views.viewpoint import Span
 from monitor.hub.web.access import Hub
 from monitor.hub.web.charts.figure import MUTED, TROUBLE, Figure, Json, time_axis
 from monitor.hub.web.charts.levels import levels_chart, spectrum_chart
 from monitor.hub.web.charts.throws import comparison_chart, overlay_chart, trend_chart
-from monitor.hub.web.parameters import Moment, Period, View, unix_s
+from monitor.hub.web.parameters import Cursor, Moment, Past, Period, View, unix_s
 from monitor.hub.web.rendering import Words
 
 router = APIRouter(prefix="/charts", include_in_schema=False)
@@ -22,17 +22,34 @@ _OVERLAID = Span(16)
 
 
 @router.get("/levels")
-def chart_levels(view: View, words: Words, site: str, asset: str, period: Period) -> Json | None:
+def chart_levels(
+    view: View,
+    words: Words,
+    site: str,
+    asset: str,
+    period: Period,
+    value: Annotated[list[str] | None, Query()] = None,
+    raised: Annotated[float | None, Query(gt=0, lt=2**32)] = None,
+) -> Json | None:
     description = asset_view(view, site, asset, []).description
-    return levels_chart(levels(view, site, asset, *period), description, period, words)
+    found = levels(view, site, asset, *period)
+    return levels_chart(found, description, period, words, value or [], raised)
 
 
 @router.get("/spectrum")
 def chart_spectrum(
-    view: View, words: Words, site: str, asset: str, name: Annotated[str, Query(alias="input")]
+    view: View,
+    words: Words,
+    site: str,
+    asset: str,
+    name: Annotated[str, Query(alias="input")],
+    at: Past,
 ) -> Json | None:
-    spectrum = asset_view(view, site, asset, []).spectra.get(name)
-    return spectrum_chart(spectrum, words.term(name), words) if spectrum else None
+    shown = asset_view(view, site, asset, [], at)
+    spectrum = shown.spectra.get(name)
+    return (
+        spectrum_chart(spectrum, words.input(name, shown.status.kind), words) if spectrum else None
+    )
 
 
 @router.get("/throws")
@@ -41,10 +58,11 @@ def chart_throws(
     words: Words,
     site: str,
     asset: str,
-    throw: Annotated[int | None, Query(ge=0, lt=2**63)] = None,
+    at: Past,
+    throw: Cursor | None = None,
 ) -> Json | None:
     chosen = throws.one_throw(view, site, asset, throw) if throw else None
-    recent = throws.throws(view, site, asset, _OVERLAID, end=chosen.time if chosen else None)
+    recent = throws.throws(view, site, asset, _OVERLAID, end=chosen.time if chosen else at)
     return overlay_chart(recent.items, chosen, asset_view(view, site, asset, []).references, words)
 
 
@@ -63,7 +81,7 @@ def chart_comparison(
 
 @router.get("/rate")
 def chart_rate(view: View, words: Words, period: Period, site: str | None = None) -> Json:
-    intervals = alarm_figures(view, site, *period).intervals
+    intervals = raises_per_interval(view, site, *period)
     figure = Figure(words.language, time_axis(*map(words.iso, period)))
     figure.panel(words("raises_per_interval"), 200, rangemode="tozero")
     middles = {

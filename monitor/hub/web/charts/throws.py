@@ -7,6 +7,9 @@ from monitor.hub.views.throws import Comparison, StoredThrow, ThrowFigures
 from monitor.hub.web.charts.figure import FAINT, INK, MUTED, TROUBLE, Figure, Json, label, time_axis
 from monitor.hub.web.wording import Wording
 
+PHASES = ("surge", "unloaded", "movement", "locking", "tail")
+"""Some are too short to carry a name, so charts number them from 1 and pages give the key."""
+
 _MOST_DIRECTIONS = 4
 _SYMBOLS = ("circle", "square-open", "triangle-up", "cross")
 
@@ -32,9 +35,10 @@ def overlay_chart(
         for other in others:
             _draw_curve(figure, other, words("other_throws"), color=FAINT, width=0.8)
         _draw_curve(figure, first, words("this_throw"), color=INK, width=2.2)
-        for phase, (start_s, end_s) in first.phases.items():
-            if end_s > start_s:
-                figure.mark(start_s, words.term(phase), textangle=90)
+        spans = sorted((span, phase) for phase, span in first.phases.items() if span[0] < span[1])
+        for index, (span, phase) in enumerate(spans):
+            text = str(PHASES.index(phase) + 1) if phase in PHASES else words.term(phase)
+            figure.stretch(*span, text, shaded=index % 2 == 0)
         if first.findings:
             _mark_findings(figure, first, reference, words)
     return figure.json()
@@ -84,7 +88,14 @@ def trend_chart(
 
 
 def _curves_figure(words: Wording) -> Figure:
-    return Figure(words.language, {"title": {"text": words("time_s"), "standoff": 6}})
+    return Figure(
+        words.language,
+        {
+            "title": {"text": words("time_s"), "standoff": 6},
+            "showgrid": False,
+            "rangemode": "nonnegative",
+        },
+    )
 
 
 def _directions(throws: Sequence[StoredThrow | ThrowFigures]) -> list[str | None]:
@@ -133,7 +144,7 @@ def _mark_findings(
         value if value is not None and _departs(value, reference, round(index * pace)) else None
         for index, value in enumerate(throw.curve)
     ]
-    marker = {"color": colour, "size": 5, "symbol": "diamond"}
+    marker = {"color": colour, "size": 4, "symbol": "diamond"}
     step_s = 1 / throw.curve_rate_hz
     figure.trace(outside, words("outside_usual"), True, dx=step_s, mode="markers", marker=marker)
 

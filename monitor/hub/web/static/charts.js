@@ -33,12 +33,21 @@ async function draw(element, address) {
   // On a touch screen a drag has to scroll the page.
   const dragmode = matchMedia("(pointer: coarse)").matches ? false : "zoom";
   const layout = { ...figure.layout, dragmode, uirevision: address };
+  enlarge(layout);
   // A time axis moves on with every figure, and plotly would drop the reader's zoom for it.
   const zoom = zooms.get(element);
   if (zoom?.address === address) layout.xaxis.range = [...zoom.range];
   const first = !element.data;
   await Plotly.react(element, figure.data, layout, CONFIG);
   if (first) followZoom(element);
+}
+
+// On a wall screen the page's text is larger, and a chart's must follow it.
+function enlarge(layout) {
+  const scale = parseFloat(getComputedStyle(document.documentElement).fontSize) / 14;
+  layout.height *= scale;
+  for (const side of "lrtb") layout.margin[side] *= scale;
+  for (const { font } of [layout, ...layout.annotations]) if (font?.size) font.size *= scale;
 }
 
 function followZoom(element) {
