@@ -1,0 +1,182 @@
+"""Follows the cab-signal code on one input: its carrier, level, aspect and times."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from monitor.dsp.canceller import HIGHEST_RATE_HZ
+from monitor.dsp.pulse_envelope import STEP_S, PulseEnvelopes, pulse_level
+from monitor.dsp.pulse_pattern import Pattern, find_period, fold
+from monitor.station.asset_monitor import Signal, WiringError
+from monitor.station.outlet import Tick
+from rules.cab_codes import CARRIERS_HZ, Code, read_code
+
+LEAST_DECODED_RATE_HZ = 20.0
+_LEAST_PULSED_RATE_HZ = 4.0
+_SIDEBANDS_HZ = 12.5
+
+# The longest gap of any code is 0.78 s, so these stretches always hold a pulse.
+_LEVEL_S, _LEAST_LEVEL_S = 1.3, 0.9
+_PERIODS_S = (1.1, 2.6)
+_DECODE_EVERY_S = 0.5
+_HELD_S = 4.0
+_RECENT_S, _KEPT_S = 11.0, 32.0
+
+# Noise, as a share of the pulses' height: two periods give the aspect up to the first, and four up
+# to the second. Beyond that it is no signal.
+_CLEAN, _NOISIEST = 0.15, 0.5
+_WANTED_DOUBT_S, _MOST_DOUBT_S = 0.002, 0.006
+_MOST_PERIODS = 16
+
+
+@dataclass(frozen=True, slots=True)
+class _Heard:
+    row: int
+    period: int
+    pattern: Pattern
+    code: Code | None
+
+    @property
+    def kind(self) -> tuple[int, int, int] | None:
+        return self.code and (self.row, self.code.aspect, self.code.transmitter)
+
+
+class CodeReader:
+    """Call `step` on every tick, and read the attributes. None is unknown."""
+
+    def __init__(self, name: str, signal: Signal, carrier_hz: int | None) -> None:
+        self.level: float | None = None
+        """RMS during the pulses. It follows a steady level, and falls when the pulses stop."""
+        self.carrier_hz = carrier_hz
+        """As configured, or the last on which a code was read."""
+        self.code: Code | None = None
+        """Good for its aspect and transmitter."""
+        self.timed: Code | None = None
+        """Good for its times too, which take longer to learn."""
+        self.doubt_s = 0.0
+        self.ever_read = False
+        self.raw = signal.wire.kind == "waveform"
+        self.decodes = signal.rate_hz >= LEAST_DECODED_RATE_HZ
+        self._signal = signal
+        self._carriers_hz = _carriers_of(name, signal, carrier_hz) if self.raw else [0]
+        self._envelopes = PulseEnvelopes(signal.rate_hz, self._carriers_hz, _KEPT_S)
+        self._row: int | None = None
+        self._heard: _Heard | None = None
+        self._since_s = self._confirmed_s = self._decoded_s = -math.inf
+        self._kind: tuple[int, int, int] | None = None
+
+    def step(self, tick: Tick) -> None:
+        signal = self._signal
+        if signal.rate_hz < _LEAST_PULSED_RATE_HZ:
+            self.level = signal.level
+            return
+        self._envelopes.push(signal.samples)
+        if self.decodes and tick.end_s - self._decoded_s >= _DECODE_EVERY_S:
+            self._decoded_s = tick.end_s
+            self._decode(tick.end_s)
+        self.level = None if signal.level is None else self._level()
+        # Folding remembers a code for seconds after its last pulse.
+        if self.level is None or (self.code and self.level < self._code_level / 4):
+            self.code = self.timed = self._kind = None
+
+    _code_level = 0.0
+
+    def pulsing(self) -> bool:
+        """Whether the input goes on and off as often as a code would, in whatever rhythm."""
+        if not self.level:
+            return False
+        on = self._envelopes.latest(self._loudest()[1], 5.0) > self.level / 2
+        return bool(np.count_nonzero(on[1:] != on[:-1]) >= 4)
+
+    def _level(self) -> float | None:
+        level = self._loudest()[0]
+        if level is None:
+            return None
+        # In noise the mean of several periods is the better figure, until the level really moves.
+        heard = self._heard
+        if heard and heard.code and heard.pattern.noise > _CLEAN:
+            pattern = heard.pattern
+            if abs(level - pattern.level) < pattern.noise * pattern.level:
+                return pattern.level
+        return level
+
+    def _loudest(self) -> tuple[float | None, int]:
+        """The level and row of the code's carrier; before any code is read, of the strongest."""
+        found = []
+        for row in range(len(self._carriers_hz)) if self._row is None else [self._row]:
+            envelope = self._envelopes.latest(row, _LEVEL_S)
+            if len(envelope) * STEP_S >= _LEAST_LEVEL_S:
+                # A transducer rounds the pulses off, so only their tops count.
+                found.append((pulse_level(envelope, 0.5 if self.raw else 0.8), row))
+        return max(found) if found else (None, 0)
+
+    def _decode(self, now_s: float) -> None:
+        before, heard = self._heard, self._listen()
+        self._heard = heard
+        if heard and heard.code and before and heard.kind == before.kind:
+            if heard.kind != self._kind:
+                self._kind, self._since_s, self.timed = heard.kind, now_s, None
+            self._row, self._confirmed_s, self._code_level = heard.row, now_s, heard.pattern.level
+            self.carrier_hz = self._carriers_hz[heard.row] or self.carrier_hz
+            self.code, self.ever_read = heard.code, True
+            self._time(heard, now_s)
+        elif now_s - self._confirmed_s > _HELD_S:
+            self.code = self.timed = self._kind = None
+
+    def _listen(self) -> _Heard | None:
+        if self._row is not None and (heard := self._hear(self._row)) and heard.code:
+            return heard
+        # A code's edges show faintly on the other carriers too, so the loudest is the real one.
+        found = filter(None, map(self._hear, range(len(self._carriers_hz))))
+        return max(found, key=lambda heard: heard.pattern.level, default=None)
+
+    def _hear(self, row: int) -> _Heard | None:
+        envelope = self._envelopes.latest(row, _RECENT_S)
+        if not (period := find_period(envelope, *_PERIODS_S)):
+            return None
+        pattern = fold(envelope, period, 2)
+        if not pattern or pattern.noise > _CLEAN:
+            pattern = fold(envelope, period, 4)
+            if not pattern or pattern.periods < 4 or pattern.noise > _NOISIEST:
+                return None
+        return _Heard(row, period, pattern, read_code(pattern.times_s))
+
+    def _time(self, heard: _Heard, now_s: float) -> None:
+        """Average as many periods as the noise calls for, but none of an earlier aspect."""
+        period_s = heard.period * STEP_S
+        needed = heard.pattern.periods * (heard.pattern.doubt_s / _WANTED_DOUBT_S) ** 2
+        at_hand = 1 + (now_s - self._since_s + _DECODE_EVERY_S) / period_s
+        periods = int(min(max(needed, 3), at_hand, _MOST_PERIODS))
+        envelope = self._envelopes.latest(heard.row, (periods + 0.5) * period_s)
+        pattern = fold(envelope, heard.period, periods)
+        code = pattern and read_code(pattern.times_s)
+        if not (pattern and code and heard.code and code.aspect is heard.code.aspect):
+            return
+        # Periods that differ with no noise to explain it hold the start of another aspect.
+        if pattern.doubt_s <= _MOST_DOUBT_S and heard.pattern.noise < 1.5 * self._noise + 0.02:
+            self.timed = code
+            self.doubt_s = 2 * pattern.doubt_s + max(0.005, 0 if self.raw else self._sample_s)
+        self._noise += (heard.pattern.noise - self._noise) / 10
+
+    _noise = 0.0
+
+    @property
+    def _sample_s(self) -> float:
+        return 1 / self._signal.rate_hz
+
+
+def _carriers_of(name: str, signal: Signal, carrier_hz: int | None) -> list[int]:
+    """The carriers to listen on. Raises `WiringError` where the source's rate allows none."""
+    wanted, rate_hz = [carrier_hz] if carrier_hz else CARRIERS_HZ, signal.rate_hz
+    if rate_hz > HIGHEST_RATE_HZ:
+        cause = f"{rate_hz:g} samples/s is more than the limit of {HIGHEST_RATE_HZ:g}"
+        raise WiringError(f"inputs.{name}", cause)
+    if reached := [hz for hz in wanted if 2 * (hz + _SIDEBANDS_HZ) <= rate_hz]:
+        return reached
+    raise WiringError(
+        f"inputs.{name}",
+        f"the source's {rate_hz:g} samples/s cannot carry a {wanted[0]} Hz code, which needs at"
+        f" least {2 * (wanted[0] + _SIDEBANDS_HZ):g}: use a faster source, or a transducer with"
+        ' kind = "level"',
+    )

@@ -1,0 +1,1 @@
+"""The parts of a return current's monitor."""
