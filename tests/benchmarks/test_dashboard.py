@@ -1,10 +1,19 @@
-"""How fast a real `wayside hub` answers with 200 stations and 30 days of history."""
+"""How fast a real `wayside hub` answers with 200 stations and 30 days of history.
+
+The history is made up, and written straight into the store. Every station has 31 assets, 30 days
+of alarms (ten raises a day), throws and hourly summaries, and its last minutes of readings. The
+station that is viewed has a day of readings for every circuit, and 30 days for the one charted.
+No events arrive meanwhile. Each page, chart and API route is asked for over loopback, once to warm
+it and then five times, and the median is its time. The peer is a bare FastAPI server that returns
+the current rows of the same store's alarm table as JSON.
+"""
 
 import html
 import json
 import random
 import re
 import statistics
+import sys
 import time
 from contextlib import closing
 
@@ -19,7 +28,7 @@ from monitor.hub.web.rendering import link
 from monitor.protocol import Status, site_topic
 from tests import fleet
 from tests.dashboards import address_of
-from tests.processes import eventually
+from tests.processes import eventually, free_port, listening
 
 DAY_S = 86400
 DAYS = 30
@@ -35,6 +44,20 @@ KINDS = (
 # A circuit with every input wired sends about this many values.
 EXTRA_VALUES = {f"receiver_feature_{number}_v": 0.123456 for number in range(15)}
 TARGET_MS = 300
+
+PEER = """
+import sqlite3, sys, fastapi, uvicorn
+app = fastapi.FastAPI()
+
+@app.get("/")
+def alarms():
+    db = sqlite3.connect(sys.argv[1])
+    db.row_factory = sqlite3.Row
+    rows = db.execute("SELECT * FROM alarms WHERE active OR acked_at IS NULL")
+    return [dict(row) for row in rows]
+
+uvicorn.run(app, port=int(sys.argv[2]), log_level="error")
+"""
 
 
 def _repeat(db, event, start, end, step_s):
@@ -132,6 +155,14 @@ def _time_ms(client, hub, address, repeats=5):
     return 1000 * statistics.median(walls), 1000 * (sum(hub.cpu_times()[:2]) - used_s) / repeats
 
 
+def _peer_ms(processes, store):
+    port = free_port()
+    peer = processes.start(sys.executable, "-c", PEER, store, port)
+    eventually(lambda: listening(port), "the peer")
+    with httpx.Client(base_url=f"http://127.0.0.1:{port}", trust_env=False) as client:
+        return _time_ms(client, psutil.Process(peer.pid), "/", 15)
+
+
 def test_pages_answer_quickly_with_200_stations_and_30_days(tmp_path, processes, mosquitto, figure):
     now = time.time()
     counts = _fill(tmp_path, now)
@@ -159,13 +190,19 @@ def test_pages_answer_quickly_with_200_stations_and_30_days(tmp_path, processes,
         ", ".join(f"{n} {kind} rows" for kind, n in counts.items()) + f", {current} current alarms"
     )
     hub = psutil.Process(process.pid)
-    bare_ms, _ = _time_ms(client, hub, "/healthz", 50)
-    figure(f"wall ms, hub CPU ms, and times /healthz ({bare_ms:.1f} ms); target {TARGET_MS} ms")
+    bare_ms, bare_cpu_ms = _peer_ms(processes, tmp_path / STORE_NAME)
+    figure("wall ms, server's CPU ms, and wall time against the peer's:")
+    figure(f"{bare_ms:6.0f} {bare_cpu_ms:6.0f} {1:6.1f}x  bare FastAPI, listing the alarms")
     timed = {address: _time_ms(client, hub, address) for address in _addresses(client, now)}
     for address, (wall_ms, cpu_ms) in timed.items():
         figure(f"{wall_ms:6.0f} {cpu_ms:6.0f} {wall_ms / bare_ms:6.1f}x  {address}")
     met = sum(wall_ms < TARGET_MS for wall_ms, _ in timed.values())
-    figure(f"{met} of {len(timed)} within the target")
+    walls_ms = [wall_ms for wall_ms, _ in timed.values()]
+    figure(
+        f"{met} of {len(timed)} within {TARGET_MS} ms: "
+        f"median {statistics.median(walls_ms):.0f} ms, "
+        f"slowest {max(walls_ms):.0f} ms ({max(walls_ms) / bare_ms:.1f}x the peer)"
+    )
     assert int(current) >= 2 * len(SITES)
     process.terminate()
     process.wait()

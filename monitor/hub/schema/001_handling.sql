@@ -45,8 +45,12 @@ CREATE TABLE tokens (
     created REAL NOT NULL
 );
 
--- The alarm figures read a month of raises from this index alone, without parsing any payload.
-CREATE INDEX alarm_raises ON events (time, site, asset, name)
+-- The alarm figures read a month of raises from these two alone, without parsing any payload.
+CREATE INDEX alarm_raises ON events (time, site)
+    WHERE type = 'alarm' AND json_extract(payload, '$.active')
+      AND json_extract(payload, '$.grouped_under') IS NULL
+      AND json_extract(payload, '$.test') IS NOT 1;
+CREATE INDEX raises_by_alarm ON events (site, asset, name, time)
     WHERE type = 'alarm' AND json_extract(payload, '$.active')
       AND json_extract(payload, '$.grouped_under') IS NULL
       AND json_extract(payload, '$.test') IS NOT 1;

@@ -1,11 +1,12 @@
 """How well the alarm system serves its operators: rate, floods, chattering and stale alarms."""
 
-import json
-from collections import Counter, defaultdict
+from collections import Counter
 
 from pydantic import BaseModel, Field
+from pydantic_core import from_json
 
 from monitor.events import Time
+from monitor.hub.handling import Key
 from monitor.hub.views.alarms import STALE_AFTER_S
 from monitor.hub.views.viewpoint import Viewpoint
 
@@ -15,13 +16,23 @@ FLOOD_ENDS_BELOW = 5
 CHATTER_RAISES = 3
 _LISTED = 10
 
-# The conditions repeat those of the index, which lets SQLite answer without reading a payload.
-_RAISES = """
+# These repeat the conditions of two indexes, which lets SQLite answer without reading a payload.
+_RAISED = """
+    type = 'alarm' AND json_extract(payload, '$.active')
+    AND json_extract(payload, '$.grouped_under') IS NULL
+    AND json_extract(payload, '$.test') IS NOT 1
+    AND time >= :start AND time < :end AND site = coalesce(:site, site)
+"""
+_BY_INTERVAL = f"""
+    SELECT CAST((time - :start) / {INTERVAL_S} AS INT), count(*)
     FROM events INDEXED BY alarm_raises
-    WHERE type = 'alarm' AND json_extract(payload, '$.active')
-      AND json_extract(payload, '$.grouped_under') IS NULL
-      AND json_extract(payload, '$.test') IS NOT 1
-      AND time >= :start AND time < :end AND site = coalesce(:site, site)
+    WHERE {_RAISED} GROUP BY 1
+"""
+# One row for each alarm, since a month can hold a hundred thousand raises.
+_BY_ALARM = f"""
+    SELECT site, asset, name, json_group_array(CAST(time AS INT))
+    FROM events INDEXED BY raises_by_alarm
+    WHERE {_RAISED} GROUP BY site, asset, name
 """
 
 
@@ -68,13 +79,8 @@ class Figures(BaseModel):
 
 def alarm_figures(view: Viewpoint, site: str | None, start: float, end: float) -> Figures:
     intervals = raises_per_interval(view, site, start, end)
-    # One text for each alarm, and no row objects: a month can hold a hundred thousand raises.
-    cursor = view.connection.cursor()
-    cursor.row_factory = None
-    query = f"SELECT json_array(site, asset, name), time {_RAISES} ORDER BY time"
-    times: dict[str, list[float]] = defaultdict(list)
-    for key, time in cursor.execute(query, {"start": start, "end": end, "site": site}):
-        times[key].append(time)
+    rows = view.connection.execute(_BY_ALARM, {"start": start, "end": end, "site": site})
+    times = {(station, asset, code): sorted(from_json(at)) for station, asset, code, at in rows}
     bursts = {key: _largest_burst(at) for key, at in times.items() if len(at) >= CHATTER_RAISES}
     chattering = {key: count for key, count in bursts.items() if count >= CHATTER_RAISES}
     floods = _floods(intervals, start, end)
@@ -103,8 +109,7 @@ def alarm_figures(view: Viewpoint, site: str | None, start: float, end: float) -
 
 def raises_per_interval(view: Viewpoint, site: str | None, start: float, end: float) -> list[int]:
     """The number of raises in each ten minutes from `start`."""
-    query = f"SELECT CAST((time - :start) / {INTERVAL_S} AS INT), count(*) {_RAISES} GROUP BY 1"
-    counts = dict(view.connection.execute(query, {"start": start, "end": end, "site": site}))
+    counts = dict(view.connection.execute(_BY_INTERVAL, {"start": start, "end": end, "site": site}))
     return [counts.get(index, 0) for index in range(int(-((start - end) // INTERVAL_S)))]
 
 
@@ -129,8 +134,8 @@ def _floods(intervals: list[int], start: float, end: float) -> list[Flood]:
     return floods
 
 
-def _top(counts: dict[str, int]) -> list[Tally]:
-    most = ((*json.loads(key), count) for key, count in Counter(counts).most_common(_LISTED))
+def _top(counts: dict[Key, int]) -> list[Tally]:
     return [
-        Tally(site=site, asset=asset, code=code, count=count) for site, asset, code, count in most
+        Tally(site=site, asset=asset, code=code, count=count)
+        for (site, asset, code), count in Counter(counts).most_common(_LISTED)
     ]
