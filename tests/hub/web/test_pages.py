@@ -1,6 +1,7 @@
 import html
 import re
 from importlib.resources import files
+from pathlib import Path
 
 import pytest
 
@@ -119,6 +120,8 @@ def test_every_route_of_the_api_is_described(hub):
     assert all(operation["description"] for path in paths.values() for operation in path.values())
     page = hub.get("/api/docs")
     assert all(f" {path}<" in page for path in paths)
+    manual = (Path(__file__).parents[3] / "docs" / "api.md").read_text(encoding="utf-8")
+    assert [path for path in paths if f"{path}`" not in manual] == []
 
 
 def test_every_word_has_both_languages_and_every_template_finds_its_words():
