@@ -10,7 +10,8 @@ from rules.rail_line import circuit, two_port, typical
 from rules.rail_line.circuit import RailCircuit
 from rules.rail_line.two_port import TwoPort
 
-LOWEST_TONAL_HZ = 300.0
+_LONGEST_GAMMA_L = 30.0
+"""At 1 Ω·km. Far beyond any circuit that works, and short of overflow on the wettest ballast."""
 # Printed coefficients have two or three digits. A slipped decimal point is far beyond this.
 _RECIPROCITY_TOLERANCE = 0.1
 
@@ -133,15 +134,25 @@ class LineSettings(Settings):
             raise ValueError("line needs a carrier_hz from 10 to 20000")
         if not 0.005 <= length_km <= 10:
             raise ValueError("line needs a length_km from 0.005 to 10")
+        usual = abs(self.rail_ohm_per_km or typical.rail_ohm_per_km(carrier_hz))
+        low, high = self.rail_low_ohm_per_km or 0.0, self.rail_high_ohm_per_km or usual
+        if not low <= usual <= high:
+            raise ValueError(
+                "line: the range from rail_low_ohm_per_km to rail_high_ohm_per_km should "
+                f"hold the usual impedance, {usual:.4g}"
+            )
+        if high**0.5 * length_km > _LONGEST_GAMMA_L:
+            raise ValueError(f"line: no signal would cross {length_km:g} km at {high:.3g} Ω/km")
 
     def circuit(self, carrier_hz: float, length_km: float) -> RailCircuit:
         """The model, with typical values for what the table leaves out."""
+        assumed = typical.equipment(carrier_hz)
         return RailCircuit(
             length_km,
             self.rail_ohm_per_km or typical.rail_ohm_per_km(carrier_hz),
-            joined(self.feed_end, typical.TONAL_FEED_END),
-            joined(self.receiver_end, typical.TONAL_RECEIVER_END),
-            self.receiver_ohm or typical.TONAL_RECEIVER_OHM,
+            joined(self.feed_end, assumed.feed_end),
+            joined(self.receiver_end, assumed.receiver_end),
+            self.receiver_ohm or assumed.receiver_ohm,
             self.earth_path,
             self.surface_leakage,
         )

@@ -123,8 +123,8 @@ def cab_a(shunt_ohm: float) -> Quantity:
     return lambda c, r, at_km: abs(c.solve(r, shunt_km=at_km, shunt_ohm=shunt_ohm).rail_a)
 
 
-def _shorted_a(circuit: RailCircuit, ballast_ohm_km: Any, _: Any) -> Any:
-    return abs(circuit.solve(ballast_ohm_km, shunt_km=0.0, shunt_ohm=_DEAD_SHORT_OHM).source_a)
+def shorted_a(circuit: RailCircuit, ballast_ohm_km: Any, at_km: Any) -> Any:
+    return abs(circuit.solve(ballast_ohm_km, shunt_km=at_km, shunt_ohm=_DEAD_SHORT_OHM).source_a)
 
 
 def study(design: Design) -> Study:
@@ -141,7 +141,7 @@ def study(design: Design) -> Study:
     shunted = _search(np.argmax, shunted_v(design.shunt_ohm), circuit, ballast, rails, along_km)
     broken = _search(np.argmax, broken_v, circuit, any_weather, rails, along_km)
     cab = _search(np.argmin, cab_a(design.shunt_ohm), code.circuit, ballast, rails, along_km)
-    shorted = _search(np.argmax, _shorted_a, circuit, ballast, rails, along_km[:1])
+    shorted = _search(np.argmax, shorted_a, circuit, ballast, rails, along_km)
 
     working_v = design.pick_up_v * design.pick_up_margin
     code_min_v = _rounded_up(design.cab_current_a / (low * cab.per_volt))

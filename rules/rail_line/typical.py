@@ -1,9 +1,11 @@
 """Values to use where a circuit's own are not known."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from rules.rail_line.circuit import RailCircuit
-from rules.rail_line.two_port import polar, series, transformer
+from rules.rail_line.two_port import TwoPort, polar, series, transformer
 
 # Hz, Ω/km, degrees. The rows from 420 Hz up are assumed.
 _RAIL_IMPEDANCE = np.array(
@@ -18,15 +20,45 @@ _RAIL_IMPEDANCE = np.array(
     ]
 )
 
-# Tonal end equipment, all assumed: a filter that raises the generator's voltage, its output
-# resistance with the cable's, a matching transformer, and a protective resistor with the leads.
+LOWEST_TONAL_HZ = 300.0
+
+
+@dataclass(frozen=True, slots=True)
+class Equipment:
+    """What stands at the two ends of the rails."""
+
+    feed_end: TwoPort
+    receiver_end: TwoPort
+    receiver_ohm: complex
+    pick_up_v: float
+
+
+# All assumed: a filter that raises the generator's voltage, its output resistance with the
+# cable's, a matching transformer, and a protective resistor with the leads.
 FILTER_GAIN = 7.0
-_MATCHING_RATIO = 38.0
-TONAL_FEED_END = (
-    transformer(1 / FILTER_GAIN) @ series(400.0) @ transformer(_MATCHING_RATIO) @ series(0.25)
+_MATCHING = transformer(38.0) @ series(0.25)
+TONAL = Equipment(
+    feed_end=transformer(1 / FILTER_GAIN) @ series(400.0) @ _MATCHING,
+    receiver_end=series(0.25) @ transformer(1 / 38.0) @ series(100.0),
+    receiver_ohm=140.0,
+    pick_up_v=0.4,
 )
-TONAL_RECEIVER_END = series(0.25) @ transformer(1 / _MATCHING_RATIO) @ series(100.0)
-TONAL_RECEIVER_OHM = 140.0
+TONAL_CODE_FEED_END = series(100.0) @ _MATCHING
+
+# A published 25 Hz circuit: limiter, isolating transformer and choke; and the last two mirrored.
+CODED = Equipment(
+    feed_end=series(200.0)
+    @ TwoPort(9.15, polar(2.4, 36), polar(0.006, -65), 0.11)
+    @ TwoPort(3.0, polar(0.05, 35), polar(0.302, -60), 0.333),
+    receiver_end=TwoPort(0.333, polar(0.0525, 40), polar(0.49, -70), 3.0)
+    @ TwoPort(0.11, polar(2.4, 36), polar(0.006, -65), 9.15),
+    receiver_ohm=167.0,
+    pick_up_v=3.84,
+)
+
+
+def equipment(carrier_hz: float) -> Equipment:
+    return TONAL if carrier_hz >= LOWEST_TONAL_HZ else CODED
 
 
 def rail_ohm_per_km(carrier_hz: float) -> complex:
@@ -41,10 +73,5 @@ def rail_ohm_per_km(carrier_hz: float) -> complex:
 
 def tonal_circuit(carrier_hz: float, length_km: float) -> RailCircuit:
     """A tonal circuit with assumed end equipment. Its source is the generator."""
-    return RailCircuit(
-        length_km,
-        rail_ohm_per_km(carrier_hz),
-        TONAL_FEED_END,
-        TONAL_RECEIVER_END,
-        TONAL_RECEIVER_OHM,
-    )
+    rails = rail_ohm_per_km(carrier_hz)
+    return RailCircuit(length_km, rails, TONAL.feed_end, TONAL.receiver_end, TONAL.receiver_ohm)
