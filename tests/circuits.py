@@ -1,7 +1,8 @@
-"""Track-circuit recordings drawn by hand, independent of the simulator."""
+"""Track-circuit recordings: drawn by hand, so as not to rest on the simulator, or simulated."""
 
 import numpy as np
 
+from monitor.simulation.track_circuit import SimulatedCircuit
 from tests.stations import Arrays, run
 
 LIMITS = {
@@ -51,6 +52,42 @@ def following(receiver_v, time_s, relay_lag_s=0.6, occupancy_lag_s=2.0):
         "receiver": receiver_v,
         "relay": delayed(relay_v, time_s, relay_lag_s),
         "occupancy": delayed(receiver_v, time_s, occupancy_lag_s) < 0.15,
+    }
+
+
+def some_row(random, count):
+    """Simulated circuits that adjoin, each with its own line, equipment and adjustment."""
+    carriers_hz = random.permutation([420.0, 480.0, 580.0, 720.0, 780.0])
+    approach_km = random.choice([0.0, 0.25, 0.4, 0.4])
+    row = []
+    for place in range(count):
+        row.append(
+            SimulatedCircuit(
+                carrier_hz=carriers_hz[place],
+                modulation_hz=random.choice([8.0, 12.0]),
+                start_km=sum(circuit.length_km for circuit in row),
+                length_km=random.uniform(0.2, 1.0),
+                ballast_ohm_km=2 * 25 ** random.random(),
+                clear_v=random.uniform(0.55, 1.05),
+                rail_factor=random.uniform(0.9, 1.1),
+                leads_ohm=random.uniform(-0.03, 0.08),
+                approach_km=approach_km,
+                relay_lag_s=random.uniform(0.3, 1.2),
+                occupancy_lag_s=random.uniform(0.5, 5),
+                occupancy_follows_relay=random.random() < 0.5,
+                traction_a=random.uniform(20, 300),
+                neighbour_hz=carriers_hz[place + 1],
+                interferer_offset_hz=random.uniform(-5, 5),
+            )
+        )
+    return row
+
+
+def measured(levels, wired, noise, random):
+    """The wired levels (None is all), with noise of this share of each one's first value."""
+    return {
+        name: levels[name] + noise * levels[name][0] * random.standard_normal(len(levels[name]))
+        for name in wired or levels
     }
 
 

@@ -17,6 +17,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
+from numpy.typing import NDArray
 
 from drivers.source import Samples
 from monitor.simulation.track_faults import Fault, conditions
@@ -55,6 +56,8 @@ class SimulatedCircuit:
     """From how far outside a train loads the circuit: 0 between insulated joints."""
     relay_lag_s: float = 0.6
     occupancy_lag_s: float = 1.5
+    occupancy_follows_relay: bool = False
+    """The occupancy relay picks up when a train drops the track relay, even from outside."""
     traction_a: float = 150.0
     neighbour_hz: float = 580.0
     interferer_offset_hz: float = 2.0
@@ -92,7 +95,7 @@ class SimulatedCircuit:
         now = self._state(time_s, trains, faults)
         heard_v = np.abs(self._state(time_s - self.relay_lag_s, trains, faults)["receiver"])
         picked = np.interp(heard_v, _RECEIVER_SWITCHES_V, (0.0, 1.0))
-        outside_km = self._nearest_train(time_s - self.occupancy_lag_s, trains)[1]
+        occupied = self._occupied(time_s - self.occupancy_lag_s, trains)
         return {
             "generator": now["generator"],
             "filter": now["filter"],
@@ -102,7 +105,7 @@ class SimulatedCircuit:
             "code": _CODE_V * now["code"] * now["supply"],
             "supply": _SUPPLY_V * now["supply"],
             "ballast": now["ballast_ohm_km"],
-            "occupancy": ((outside_km == 0) | (now["occupancy_stuck"] > 1)).astype(float),
+            "occupancy": (occupied | (now["occupancy_stuck"] > 1)).astype(float),
             "feed_current": np.abs(now["feed_current"]),
         }
 
@@ -164,6 +167,11 @@ class SimulatedCircuit:
     @cached_property
     def _adjusted_gain(self) -> float:
         return float(np.abs(self.rails.solve(self.ballast_ohm_km).receiver_v))
+
+    def _occupied(self, time_s: Samples, trains: Sequence[Train]) -> NDArray[np.bool_]:
+        if self.occupancy_follows_relay:
+            return np.abs(self._state(time_s, trains, ())["receiver"]) < _RECEIVER_SWITCHES_V[0]
+        return np.less_equal(self._nearest_train(time_s, trains)[1], 0)
 
     def _state(
         self, time_s: Samples, trains: Sequence[Train], faults: Sequence[Fault]

@@ -8,10 +8,15 @@ import numpy as np
 from drivers.source import Samples
 from rules.rail_line import SHUNT_OHM
 
+_BRAKING_KMH_PER_S = 2.0
+
 
 @dataclass(frozen=True, slots=True)
 class Train:
-    """Its head reaches `at_km` at `at_s`, stands there for `stands_s`, and goes on."""
+    """Its head reaches `at_km` at `at_s`, stands there for `stands_s`, and goes on.
+
+    A train that stands brakes to its stop, and gathers speed after it at the same rate.
+    """
 
     at_s: float
     at_km: float = 0.0
@@ -29,6 +34,10 @@ class Train:
         if math.isfinite(self.every_s):
             since_s = (since_s + self.every_s / 4) % self.every_s - self.every_s / 4
         moving_s = since_s - np.clip(since_s, 0, self.stands_s)
+        if self.stands_s:
+            braking_s = abs(self.speed_kmh) / _BRAKING_KMH_PER_S
+            slow_s = np.clip(moving_s, -braking_s, braking_s)
+            moving_s = moving_s - slow_s + slow_s * np.abs(slow_s) / (2 * braking_s)
         head_km = self.at_km + self.speed_kmh / 3600 * moving_s
         tail_km = head_km - math.copysign(self.length_km, self.speed_kmh)
         return np.minimum(head_km, tail_km), np.maximum(head_km, tail_km)

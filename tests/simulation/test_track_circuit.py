@@ -11,8 +11,9 @@ UNDER_A_TRAIN = ("FR2", "FR14", "TC_FALSE_CLEAR")
 
 def test_a_train_is_where_its_speed_puts_it():
     train = Train(at_s=10, at_km=1.0, speed_kmh=-36, length_km=0.2, stands_s=5, every_s=400)
-    low_km, high_km = train.span_km(np.array([0.0, 12.0, 25.0, 425.0]))
-    assert low_km == pytest.approx([1.1, 1.0, 0.9, 0.9])
+    low_km, high_km = train.span_km(np.array([0.0, 12.0, 35.0, 435.0]))
+    # It takes 18 s and 90 m to stop from 10 m/s, and 28 m in the last 10 s.
+    assert low_km == pytest.approx([1.028, 1.0, 0.89, 0.89], abs=1e-3)
     assert high_km - low_km == pytest.approx(0.2)
 
 
@@ -53,8 +54,8 @@ def test_waveforms_have_the_levels_and_join_without_a_seam():
 @pytest.mark.parametrize("code", [kind for kind in EFFECTS if kind.isupper()])
 def test_each_injected_fault_raises_its_code_and_then_clears(code, severity):
     circuit = SimulatedCircuit()
-    trains = [Train(at_s=15, at_km=0.3, speed_kmh=90, stands_s=55)] * (code in UNDER_A_TRAIN)
-    levels = circuit.levels(times(110), trains, [Fault(code, 20, 60, severity)])
+    trains = [Train(at_s=15, at_km=0.05, speed_kmh=90, length_km=0.02, stands_s=50)] * (code in UNDER_A_TRAIN)
+    levels = circuit.levels(times(130), trains, [Fault(code, 20, 60, severity)])
     events = run_station({"A": levels}, A={"limits": circuit.limits()})
     assert changes(events) == [f"+{code}", f"-{code}"]
     assert 20 < alarms(events)[0].time <= (23 if code == "TC_FALSE_CLEAR" else 50)

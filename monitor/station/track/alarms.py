@@ -24,6 +24,9 @@ _HIDDEN_BY_TRAINS = frozenset(
     {"FR4", "FR5", "FR6", "FR7", "FR9", "FR11", "FR12", "TC_FALSE_OCCUPIED"}
 )
 _LONGEST_LAG_S = 120.0
+_BRISK_S = 8.0
+"""The ordinary delay covers the lag of a train that shunts the circuit as quickly as this."""
+_NO_TRAIN = ("FR8", "FR10", "TC_RAIL_OPEN")
 _FLICKER_S = 45.0
 """A circuit that stays unhealthy, but never in one way for long, is unexplained after this."""
 
@@ -85,7 +88,12 @@ class TableAlarms:
 
     def _train_outside(self, code: str, vicinity: Vicinity) -> bool:
         state, criteria = self._state, self._state.criteria
-        if code not in _MET_BY_A_TRAIN_OUTSIDE or criteria.occupancy is Occupancy.OCCUPIED:
+        if code not in _MET_BY_A_TRAIN_OUTSIDE:
+            return False
+        # A train that stops outside may drop the relay and so bring the occupancy relay up. It
+        # comes in a ramp, which tells it from a poor shunt.
+        move = state.course.move
+        if criteria.occupancy is Occupancy.OCCUPIED and not (move and move.like_a_train):
             return False
         if criteria.receiver is not None:
             ratio = state.usual.ratio("receiver")
@@ -93,14 +101,16 @@ class TableAlarms:
                 return False
         trains = vicinity.trains_beside()
         # A train on both sides of a shunted circuit is on the circuit too.
-        return trains == 1 if code == "FR10" else trains > 0
+        on_it = code == "FR10" or criteria.occupancy is Occupancy.OCCUPIED
+        return trains == 1 if on_it else trains > 0
 
     def _lag_allowed_s(self, code: str, now_s: float) -> float:
         """A train that took long to shunt the circuit takes as long again to reach it."""
         move = self._state.course.move
         if move is None or not move.like_a_train:
             return 0.0
-        delay_s = self._outlet.entry(code).on_delay_s + min(move.duration_s, _LONGEST_LAG_S)
+        lag_s = min(move.duration_s - _BRISK_S, _LONGEST_LAG_S)
+        delay_s = self._outlet.entry(code).on_delay_s + lag_s
         return delay_s if now_s - move.end_s <= delay_s else 0.0
 
     def _still_holds(
@@ -120,16 +130,17 @@ class TableAlarms:
 
     def _hidden(self, table: Mapping[str, bool | None]) -> bool:
         """Whether a train is on the circuit, or on its way in or out."""
-        state, criteria = self._state, self._state.criteria
+        state, criteria, active = self._state, self._state.criteria, self._outlet.active
         if criteria.receiver is None:
             return bool(state.train) or criteria.relay is Relay.BETWEEN
-        if within(criteria.receiver, Receiver.NO_SIGNAL) or state.course.on_a_ramp:
-            return True
-        return any(table[code] and code not in self._outlet.active for code in ("FR6", "FR7"))
+        if within(criteria.receiver, Receiver.NO_SIGNAL):
+            return criteria.occupancy is Occupancy.OCCUPIED or active.isdisjoint(_NO_TRAIN)
+        crossing = any(table[code] and code not in active for code in ("FR6", "FR7"))
+        return crossing or state.course.on_a_ramp
 
     def _note_train(self, code: str) -> None:
         # A poor shunt shows only under a train, so a train cannot be what hides it.
-        if self._state.criteria.occupancy is Occupancy.OCCUPIED and code != "FR9":
+        if self._state.train and code != "FR9":
             self._seen_under_train.add(code)
         else:
             self._seen_under_train.discard(code)

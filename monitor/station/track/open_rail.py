@@ -22,7 +22,7 @@ class OpenRailWatch:
 
     def step(self) -> None:
         state, outlet = self._state, self._outlet
-        ratio = state.usual.ratio("feed_current")
+        ratio = state.usual.feed_left()
         if within(state.criteria.receiver, Receiver.GOOD_SIGNAL):
             self._least_under_trains = min(self._least_under_trains, self._least_now)
             self._least_now = 1.0

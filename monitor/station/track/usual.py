@@ -7,6 +7,7 @@ _PRESENT_S = 1.5
 _USUAL_S = 20.0
 _NEAR = 0.06
 _ADOPT_LOWER_S = 600.0
+_LOWEST_RISE_PER_S = 0.2 / 3600
 _DRY_MEMORY_S = 3 * 86_400.0
 
 
@@ -21,6 +22,7 @@ class UsualLevels:
         self.present: dict[str, float] = {}
         self._usual: dict[str, float] = {}
         self._dry: dict[str, float] = {}
+        self._lowest_feed: float | None = None
         self._away_s = 0.0
 
     def add(self, levels: Mapping[str, float], at_rest: bool, step_s: float) -> None:
@@ -44,11 +46,19 @@ class UsualLevels:
         # A higher level is soon believed: the usual one may have been learned beside a train.
         if ratio is None or self._away_s >= (_USUAL_S if ratio > 1 else _ADOPT_LOWER_S):
             self._usual, self._dry = dict(self.present), dict(self.present)
+            self._lowest_feed = self.present.get("feed_current")
             self._away_s = 0.0
 
     def ratio(self, name: str) -> float | None:
         """A quantity against its usual level."""
         return _ratio(self.present.get(name), self._usual.get(name))
+
+    def feed_left(self) -> float | None:
+        """The feed current against the lowest that has been usual in the last hour or so.
+
+        A slow train raises the current long before it lowers the receiver, and is learned.
+        """
+        return _ratio(self.present.get("feed_current"), self._lowest_feed)
 
     def dry_ratio(self, name: str) -> float | None:
         """A quantity against what it was when the receiver last stood highest."""
@@ -77,6 +87,9 @@ class UsualLevels:
             self._dry[name] = (
                 usual if drier else dry + min(1, step_s / _DRY_MEMORY_S) * (usual - dry)
             )
+        if (feed := self._usual.get("feed_current")) is not None:
+            lowest = self._lowest_feed or feed
+            self._lowest_feed = min(feed, lowest * (1 + _LOWEST_RISE_PER_S * step_s))
 
 
 def _ratio(value: float | None, reference: float | None) -> float | None:
