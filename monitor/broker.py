@@ -6,6 +6,7 @@ notices a dead connection.
 """
 
 import asyncio
+import errno
 import hmac
 import logging
 import secrets
@@ -69,7 +70,11 @@ def _listen(host: str, port: int) -> socket.socket:
     try:
         return socket.create_server((host, port), family=family)
     except OSError as error:
-        raise InputError(f"broker: cannot listen on {host}:{port}: {error.strerror}") from None
+        hint = "; to use a broker that is already running, name it in an [mqtt] table"
+        raise InputError(
+            f"broker: cannot listen on {host}:{port}: {error.strerror}"
+            + (hint if error.errno == errno.EADDRINUSE else "")
+        ) from None
 
 
 def _tls_context(settings: BrokerSettings) -> ssl.SSLContext | None:

@@ -10,6 +10,7 @@ import time
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from io import BytesIO
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -24,6 +25,7 @@ log = logging.getLogger(__name__)
 WINDOW = 64
 """How many messages may await the broker's acknowledgement at once."""
 
+_READ_BYTES = 2**17
 _KEEPALIVE_S = 15
 _CONNECT_S = 20.0
 _DISCONNECT_S = 1.0
@@ -34,7 +36,39 @@ _library_log = logging.getLogger("aiomqtt")
 _library_log.setLevel(logging.CRITICAL)
 
 
+class _ReadAhead:
+    """A socket that reads in bulk. The library makes four system calls for each message, and
+    each hands the interpreter's lock to the thread that stores them, and back."""
+
+    def __init__(self, connection: socket.socket) -> None:
+        self._connection = connection
+        self._buffer = BytesIO()
+        self._size = 0
+
+    def recv(self, size: int) -> bytes:
+        if data := self._buffer.read(size):
+            return data
+        if self._size == _READ_BYTES:
+            # More is waiting, and the rest of the event loop gets a turn before it.
+            self._buffer, self._size = BytesIO(), 0
+            raise BlockingIOError
+        data = self._connection.recv(_READ_BYTES)
+        self._buffer, self._size = BytesIO(data), len(data)
+        return self._buffer.read(size)
+
+    def pending(self) -> int:
+        """The library reads on while this is not 0. One read takes a whole TLS record."""
+        return self._size - self._buffer.tell()
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._connection, name)
+
+
 class _Client(Client):
+    def _on_socket_open(self, client: Any, userdata: Any, sock: Any) -> None:
+        client._sock = _ReadAhead(sock)
+        super()._on_socket_open(client, userdata, sock)
+
     def _on_disconnect(self, *arguments: Any, **options: Any) -> None:
         # The library would go on waiting for an answer on a connection that is closed.
         if not self._connected.done():

@@ -13,7 +13,7 @@ from urllib.parse import quote
 
 from pydantic import BaseModel, Field
 
-from monitor.events import Alarm, Detail, Event, Name, Time
+from monitor.events import Event, Name, Time
 
 EVENTS_ROOT = "wayside/v1"
 SYNC_ROOT = "wayside/sync/v1"
@@ -39,9 +39,9 @@ def escape(name: str) -> str:
 
 def name_of(event: Event) -> str:
     """What tells apart the events of one asset and type: a code, a detail's name, or nothing."""
-    if isinstance(event, Alarm):
+    if event.type == "alarm":
         return event.code
-    return event.name if isinstance(event, Detail) else ""
+    return event.name if event.type == "detail" else ""
 
 
 def levels_of(event: Event) -> list[str]:

@@ -4,6 +4,7 @@ import json
 import random
 import sqlite3
 import time
+from collections import Counter
 from contextlib import suppress
 from datetime import datetime
 
@@ -38,7 +39,7 @@ class Line:
             f'[hub]\nstate_dir = "hub"\n[mqtt]\nport = {mosquitto.port}\n[web]\nport = 0\n'
             f'[influxdb]\nurl = "{victoria.url}"\n'
         )
-        self.running, self.logs = {}, []
+        self.running, self.logs, self.upsets = {}, [], Counter()
         self.start("hub")
         self.start("station")
 
@@ -48,6 +49,7 @@ class Line:
         self.logs.append(self.running[name].log)
 
     def upset(self, victim, down_s):
+        self.upsets[victim] += 1
         if victim in self.running:
             assert self.running[victim].poll() is None, f"the {victim} ended by itself"
             self.running[victim].kill()

@@ -9,7 +9,7 @@ from monitor.config.asset import Id
 from monitor.config.secrets import Secret
 from monitor.config.web import is_loopback
 
-_TLS_PORT = 8883
+PORT, TLS_PORT = 1883, 8883
 
 
 class _Endpoint(Settings):
@@ -40,7 +40,7 @@ class _Endpoint(Settings):
 class MqttSettings(_Endpoint):
     """`[mqtt]`: the broker to connect to. `cert_file` is this client's certificate."""
 
-    port: int = Field(default=1883, ge=1, le=65535)
+    port: int = Field(default=PORT, ge=1, le=65535)
     username: str | None = Field(default=None, min_length=1, max_length=1000)
     password: Secret | None = None
     tls: bool = False
@@ -52,9 +52,9 @@ class MqttSettings(_Endpoint):
     def _tls_where_implied(cls, table: Any) -> Any:
         if not isinstance(table, dict):
             return table
-        if table.get("ca_file") or table.get("cert_file") or table.get("port") == _TLS_PORT:
+        if table.get("ca_file") or table.get("cert_file") or table.get("port") == TLS_PORT:
             table = {"tls": True} | table
-        return {"port": _TLS_PORT} | table if table.get("tls") is True else table
+        return {"port": TLS_PORT} | table if table.get("tls") is True else table
 
     @model_validator(mode="after")
     def _nothing_is_ignored(self) -> Self:
@@ -69,7 +69,7 @@ class BrokerSettings(_Endpoint):
     """`[broker]`: the embedded broker, used where there is no `[mqtt]` table."""
 
     port: int = Field(default=0, ge=0, le=65535)
-    """0 takes any free port."""
+    """0 takes any free port. In a hub file the default is MQTT's usual one."""
     stations: dict[Id, Secret] = Field(default_factory=dict)
     """Passwords by site id. Each station is held to its own topics."""
     readers: dict[Id, Secret] = Field(default_factory=dict)

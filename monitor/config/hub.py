@@ -1,13 +1,14 @@
 """The hub file."""
 
 from pathlib import Path
+from typing import Self
 
 import platformdirs
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from drivers.settings import RelativePath, Settings
 from monitor.config.asset import Id
-from monitor.config.delivery import BrokerSettings, MqttSettings
+from monitor.config.delivery import PORT, TLS_PORT, BrokerSettings, MqttSettings
 from monitor.config.loading import read_toml, validate
 from monitor.config.outputs import FeedSettings, InfluxSettings, RetentionSettings
 from monitor.config.web import WebSettings
@@ -38,6 +39,19 @@ class HubFile(HubTables):
     hub: HubTable = HubTable()
     mqtt: MqttSettings | None = None
     broker: BrokerSettings = BrokerSettings()
+
+    @model_validator(mode="after")
+    def _one_broker(self) -> Self:
+        if self.mqtt and "broker" in self.model_fields_set:
+            raise ValueError("[broker] has no effect beside [mqtt]: keep one of them")
+        return self
+
+    @property
+    def own_broker(self) -> BrokerSettings:
+        """`[broker]`, by default on the port where stations look for it."""
+        if "port" in self.broker.model_fields_set:
+            return self.broker
+        return self.broker.model_copy(update={"port": TLS_PORT if self.broker.cert_file else PORT})
 
     @property
     def state_dir(self) -> Path:

@@ -78,3 +78,11 @@ class FeedSettings(Settings):
     digest_window_s: float = Field(default=60.0, gt=0, le=86_400)
     late_after_s: float = Field(default=900.0, gt=0)
     """An alarm that took longer than this to reach the hub is backfill."""
+
+    def takes(self, site: str, asset_kind: str, priority: Priority) -> bool:
+        """Whether such an alarm is routed to this feed."""
+        return (
+            priority in self.priorities
+            and (self.sites is None or site in self.sites)
+            and (self.asset_kinds is None or asset_kind in self.asset_kinds)
+        )

@@ -17,7 +17,7 @@ from pydantic import JsonValue
 
 from monitor.config.delivery import MqttSettings
 from monitor.config.hub import HubTable, HubTables
-from monitor.damage import newest_damaged
+from monitor.damage import is_damage, newest_damaged
 from monitor.hub.context import HubContext
 from monitor.hub.intake import Arrival, Intake, Reports
 from monitor.hub.schema import STORE_NAME
@@ -48,6 +48,8 @@ class Ingest:
     ) -> None:
         self.context = HubContext(tables, state_dir, self.report)
         self.subscribed = asyncio.Event()
+        self.damage: str | None = None
+        """What SQLite said, once it has found the store damaged."""
         self._sites = settings.sites
         self._intake = Intake(settings, tables.web.language or "en")
         self.link = Link(
@@ -96,12 +98,13 @@ class Ingest:
     async def _subscribe(self, client: Client) -> None:
         self._client = client
         try:
-            self._link_changed(None)
             for site in map(escape, self._sites) if self._sites else ["+"]:
                 topics = [(f"{EVENTS_ROOT}/{site}/{t}", qos) for t, qos in _SUBSCRIPTIONS.items()]
                 granted = await client.subscribe([*topics, (f"{SYNC_ROOT}/{site}/replay", 0)])
                 if any(getattr(code, "is_failure", False) for code in granted):
                     raise MqttError(f"the broker refuses a subscription to {EVENTS_ROOT}/{site}")
+            # Only now, or a broker that refuses the subscription would never count as lost.
+            self._link_changed(None)
             self.subscribed.set()
             await asyncio.Future()
         finally:
@@ -139,12 +142,15 @@ class Ingest:
             if not self._store_failure:
                 log.error("the store cannot be written, so stations keep their events: %s", error)
             self._store_failure = str(error), time.monotonic()
+            if is_damage(error):
+                self.damage = str(error)
             metrics["ingest_store_failures_total"] += 1
             self.context.storing, receipts = False, {}
         else:
             metrics["ingest_batches_total"] += 1
             self.context.storing = True
         metrics.update({f"ingest_{name}_total": count for name, count in intake.counts.items()})
+        metrics["store_writable"] = self.context.storing
         metrics["ingest_events_missing"] = sum(intake.missing.values())
         self.context.turns += 1
         return receipts
@@ -169,6 +175,7 @@ class Ingest:
         if self._db:
             self._db.close()
             self._db = None
+        self._intake.presence.forget_saved()
 
     async def _confirm(self, receipts: dict[str, Receipt]) -> None:
         if client := self._client:

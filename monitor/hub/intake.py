@@ -42,7 +42,7 @@ class Intake:
     """Blocking, and for one thread at a time."""
 
     def __init__(self, settings: HubTable, language: Language) -> None:
-        self.presence = Presence(settings, language, time.monotonic())
+        self.presence = Presence(settings, language)
         self.counts = Counter(dict.fromkeys(COUNTERS, 0))
         self.missing: dict[str, int] = {}
         """For each site, how many events are known to have been sent, and are not here."""

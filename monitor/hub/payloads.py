@@ -106,7 +106,8 @@ def _delivery(site: str, fields: Any) -> Delivery:
 def _status(site: str, payload: bytes) -> Status:
     if payload in (b"online", b"offline"):
         return Status.model_validate({"site": site, "state": payload.decode()})
-    status = Status.model_validate(from_json(payload, allow_inf_nan=False))
+    fields = from_json(payload, allow_inf_nan=False)
+    status = Status.model_validate({"site": site} | fields if isinstance(fields, dict) else fields)
     if status.site != site:
         raise RefusedError("its site differs from its topic")
     return status

@@ -32,12 +32,13 @@ class _Station:
 class Presence:
     """Times that end in `_s` are on the monotonic clock, so that a clock step silences nobody."""
 
-    def __init__(self, settings: HubTable, language: Language, now_s: float) -> None:
+    def __init__(self, settings: HubTable, language: Language) -> None:
         self._settings = settings
         self._language = language
         self._stations = {site: _Station() for site in settings.sites or ()}
-        self._connected = False
-        self._link_changed_s = now_s
+        # Until the broker has been tried, it is not lost: a start can be slow.
+        self._connected: bool | None = None
+        self._link_changed_s = math.inf
         self._link_trouble = ""
         self._loaded = False
 

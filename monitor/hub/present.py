@@ -4,7 +4,7 @@ import json
 import sqlite3
 from typing import NamedTuple
 
-from monitor.events import STATION_ASSET, Alarm, Detail
+from monitor.events import STATION_ASSET, Alarm, Detail, Reading
 from monitor.hub.payloads import Delivery
 from monitor.protocol import name_of
 
@@ -82,6 +82,15 @@ def apply_latest(
     """Bring `latest` up to date with a reading, throw or detail."""
     event, place = delivery.event, _place(delivery)
     key = (event.site, event.asset, event.type, name_of(event))
+    # Nearly every event is a reading that follows the last one of its own journal.
+    if isinstance(event, Reading) and (
+        db.execute(
+            "UPDATE latest SET seq = ?, time = ?, received = ?, payload = ? "
+            "WHERE (site, asset, type, name) = (?, ?, ?, ?) AND journal = ? AND seq < ?",
+            (place.seq, place.time, received, delivery.payload, *key, place.journal, place.seq),
+        ).rowcount
+    ):
+        return
     row = db.execute(
         "SELECT journal, seq, time FROM latest "
         "WHERE site = ? AND asset = ? AND type = ? AND name = ?",

@@ -63,14 +63,14 @@ async def keep_retention(context: HubContext) -> None:
 
     def keep(stop: Event) -> None:
         with closing(context.connect()) as connection:
-            forget_removed_outputs(context, connection)
+            forget_removed_feeds(context, connection)
             Retention(context, connection, stop).run()
 
     await run_in_thread("retention", keep)
 
 
-def forget_removed_outputs(context: HubContext, connection: sqlite3.Connection) -> None:
-    """Drop the queues and alarms of outputs that are no longer in the file, and so do not run."""
+def forget_removed_feeds(context: HubContext, connection: sqlite3.Connection) -> None:
+    """Drop the queues of feeds that are no longer in the file."""
     feeds = [feed.name for feed in context.settings.feeds]
     with connection:
         # A feed that is put back later is new, and must not replay what it missed.
@@ -79,11 +79,6 @@ def forget_removed_outputs(context: HubContext, connection: sqlite3.Connection) 
                 f"DELETE FROM {table} WHERE feed NOT IN (SELECT value FROM json_each(?))",
                 (json.dumps(feeds),),
             )
-    if not feeds:
-        context.report("SYS_FEED_DOWN", False, {})
-    if not context.settings.influxdb:
-        context.report("SYS_DATABASE_DOWN", False, {})
-        context.report("SYS_DATABASE_REFUSED", False, {})
 
 
 class _Sweep:

@@ -10,6 +10,7 @@ from monitor.hub.payloads import MAX_VALUES
 
 # Far beyond anything measured. Larger values could make a sum infinite, which JSON cannot hold.
 _LARGEST = 1e100
+_LOW, _HIGH, _SUM, _COUNT = range(4)
 
 
 def roll_up(db: sqlite3.Connection, readings: Iterable[Reading]) -> None:
@@ -34,10 +35,14 @@ def roll_up(db: sqlite3.Connection, readings: Iterable[Reading]) -> None:
 
 def _add(stats: dict[str, list[float]], reading: Reading) -> None:
     for name, value in reading.values.items():
-        if value is None or abs(value) > _LARGEST:
+        if value is None or not -_LARGEST <= value <= _LARGEST:
             continue
         if held := stats.get(name):
-            low, high, total, count = held
-            stats[name] = [min(low, value), max(high, value), total + value, count + 1]
+            if value < held[_LOW]:
+                held[_LOW] = value
+            elif value > held[_HIGH]:
+                held[_HIGH] = value
+            held[_SUM] += value
+            held[_COUNT] += 1
         elif len(stats) < MAX_VALUES:
             stats[name] = [value, value, value, 1]

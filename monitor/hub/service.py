@@ -13,10 +13,9 @@ from pkgutil import resolve_name
 from drivers.errors import InputError
 from monitor.config.delivery import MqttSettings
 from monitor.config.hub import HubFile, HubTable, HubTables, load_hub
-from monitor.damage import is_damage, set_aside
 from monitor.hub.context import HubContext
 from monitor.hub.ingest import Ingest
-from monitor.hub.schema import STORE_NAME, open_store
+from monitor.hub.recovery import prepare_store, replace_store
 from monitor.locking import exclusive_use
 from monitor.service import Service
 
@@ -24,6 +23,7 @@ log = logging.getLogger(__name__)
 
 _START_S = 20.0
 _SUBSCRIBE_S = 2.0
+_BETWEEN_STORES_S = 3600.0
 _FIRST_RESTART_S, _LONGEST_RESTART_S = 1.0, 60.0
 
 # The table that turns a part on, its name, its coroutine, and the alarms that are its to clear.
@@ -62,7 +62,7 @@ def _broker(file: HubFile) -> AbstractAsyncContextManager[MqttSettings]:
         return nullcontext(file.mqtt)
     from monitor.broker import embedded_broker
 
-    return embedded_broker(file.broker)
+    return embedded_broker(file.own_broker)
 
 
 @asynccontextmanager
@@ -73,19 +73,45 @@ async def running_hub(
     with exclusive_use(state_dir, "hub"):
         ingest = Ingest(tables, state_dir, mqtt, settings or HubTable())
         ingest.link.check()
-        _prepare_store(state_dir)
+        prepare_store(state_dir)
         context = ingest.context
         context.metrics["part_restarts_total"] = 0
-        parts = {"ingest": ingest.store, "subscriber": ingest.listen, **_other_parts(context)}
+        parts = {"ingest": ingest.store, **_other_parts(context)}
         try:
             async with asyncio.TaskGroup() as group:
-                tasks = [group.create_task(_supervise(*part, context)) for part in parts.items()]
+                tasks = [
+                    group.create_task(_supervise("subscriber", ingest.listen, context)),
+                    group.create_task(_keep_parts(parts, ingest)),
+                ]
                 await _until_started(ingest)
                 yield context
                 for task in tasks:
                     task.cancel()
         except ExceptionGroup as failures:
-            raise failures.exceptions[0] from None
+            failure: Exception = failures
+            while isinstance(failure, ExceptionGroup):
+                failure = failure.exceptions[0]
+            raise failure from None
+
+
+async def _keep_parts(parts: dict[str, Part], ingest: Ingest) -> None:
+    """Run the parts that use the store, and start them all again on a new one if it is damaged."""
+    context, first = ingest.context, True
+    while True:
+        async with asyncio.TaskGroup() as group:
+            tasks = [group.create_task(_supervise(*p, context, first)) for p in parts.items()]
+            # A disk that spoils every new store must not fill with them.
+            await asyncio.sleep(0 if first else _BETWEEN_STORES_S)
+            while not (cause := ingest.damage):  # noqa: ASYNC110
+                await asyncio.sleep(1)
+            for task in tasks:
+                task.cancel()
+        first = False
+        try:
+            await asyncio.to_thread(replace_store, context.state_dir, cause)
+        except OSError as error:
+            log.error("the damaged store cannot be set aside: %s", error)
+        ingest.damage = None
 
 
 def _other_parts(context: HubContext) -> dict[str, Part]:
@@ -103,17 +129,6 @@ def _other_parts(context: HubContext) -> dict[str, Part]:
     return {part: partial(resolve_name(name), context) for part, name in names.items()}
 
 
-def _prepare_store(state_dir: Path) -> None:
-    try:
-        open_store(state_dir).close()
-    except sqlite3.Error as error:
-        # A disk that is merely full may recover: ingest keeps trying, and says so.
-        if is_damage(error):
-            aside = set_aside(state_dir / STORE_NAME)
-            log.error("the store is damaged (%s): kept as %s, and begun anew", error, aside)
-            open_store(state_dir).close()
-
-
 async def _until_started(ingest: Ingest) -> None:
     """Wait for the dashboard, and briefly for the broker, which may well be down."""
     context = ingest.context
@@ -125,8 +140,9 @@ async def _until_started(ingest: Ingest) -> None:
             await ingest.subscribed.wait()
 
 
-async def _supervise(name: str, part: Part, context: HubContext) -> None:
-    first, delay_s = True, _FIRST_RESTART_S
+async def _supervise(name: str, part: Part, context: HubContext, first: bool = True) -> None:
+    """On its `first` start, a part that cannot obey its table ends the hub."""
+    delay_s = _FIRST_RESTART_S
     while True:
         began = time.monotonic()
         try:

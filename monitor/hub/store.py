@@ -45,7 +45,7 @@ class Transaction:
         cursor = twin or self._insert(delivery)
         if cursor is None:
             return False
-        if isinstance(event, Alarm):
+        if event.type == "alarm":
             apply_alarm(self.db, delivery, cursor, self._live_journal(event.site))
         else:
             apply_latest(self.db, delivery, self.now, self._live_journal(event.site))

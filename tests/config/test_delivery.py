@@ -25,6 +25,13 @@ def test_tls_and_its_port_imply_each_other(tmp_path, text, tls, port):
 
 
 @pytest.mark.parametrize(
+    ("text", "port"), [("", 1883), ('broker.cert_file = "a.pem"', 8883), ("broker.port = 0", 0)]
+)
+def test_a_hubs_own_broker_is_where_stations_look_for_it(tmp_path, text, port):
+    assert load(tmp_path, text).own_broker.port == port
+
+
+@pytest.mark.parametrize(
     ("text", "message"),
     [
         ('[broker]\nhost = "0.0.0.0"', "broker: a host other than loopback needs credentials"),
@@ -35,6 +42,7 @@ def test_tls_and_its_port_imply_each_other(tmp_path, text, tls, port):
         ('[mqtt]\nusername = "u"\npassword = { file = "a", env = "B" }', "mqtt.password: should"),
         ('[mqtt]\ntls = false\nca_file = "ca.pem"', "no effect with tls = false"),
         ("[hub]\nsites = []", "hub.sites"),
+        ("[mqtt]\n[broker]\nport = 1884", "has no effect beside"),
     ],
 )
 def test_a_setting_that_is_unsafe_or_would_be_ignored_is_refused(tmp_path, text, message):

@@ -214,6 +214,22 @@ def test_a_lost_broker_is_one_alarm_and_stations_get_time_to_return(hub):
     assert hub.active() == [("north", "SYS_STATION_SILENT")]
 
 
+def test_a_slow_start_is_not_a_lost_broker(hub):
+    hub.intake = Intake(HubTable(), "en")
+    hub.take(after_s=600)
+    hub.intake.presence.link("Connection refused", hub.now_s)
+    hub.take(after_s=9)
+    assert hub.active() == []
+    hub.take(after_s=1)
+    assert hub.active() == [("system:hub", "SYS_BROKER_LOST")]
+
+
+@pytest.mark.parametrize("payload", [b"online", b'{"state": "online"}'])
+def test_another_makers_status_needs_only_the_state(hub, payload):
+    hub.take(Arrival("wayside/v1/south/status", payload, False))
+    assert hub.rows("SELECT site, online FROM stations") == [("south", 1)]
+
+
 def test_a_hub_serves_only_its_listed_sites_and_expects_each(hub):
     hub.take(sent(alarm(site="west"), 1))
     hub.restart(sites=["south", "north"])

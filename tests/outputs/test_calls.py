@@ -8,7 +8,7 @@ from monitor.config.outputs import FeedSettings
 from monitor.events import Detail
 from monitor.hub.feeds.calls import Calls
 from monitor.hub.payloads import delivery_of
-from monitor.hub.retention import forget_removed_outputs
+from monitor.hub.retention import forget_removed_feeds
 from monitor.hub.store import writing
 from tests.outputs.bench import alarm
 
@@ -87,7 +87,7 @@ def test_a_new_feed_does_not_replay_history_but_a_restarted_one_catches_up(bench
 
 def test_a_feed_that_was_removed_and_put_back_is_new(bench):
     feed(bench)
-    forget_removed_outputs(bench.configure(), bench.db)
+    forget_removed_feeds(bench.configure(), bench.db)
     bench.store(alarm())
     assert feed(bench)() == []
 

@@ -12,7 +12,7 @@ import pytest
 
 from drivers.errors import InputError
 from monitor.config.outputs import FeedSettings
-from monitor.hub.feeds import report_health, run_feeds
+from monitor.hub.feeds import blindness, report_health, run_feeds
 from monitor.hub.feeds.calls import Call
 from monitor.hub.feeds.channel import Channel, open_channels
 from monitor.hub.feeds.feed import Feed, Pace
@@ -110,6 +110,22 @@ def test_forty_alarms_at_once_are_one_message(bench, peer):
     step()
     step()
     assert peer.titles() == ["Alarms: 40 active, 0 cleared"]
+
+
+@pytest.mark.parametrize(("keys", "messages"), [({}, 2), ({"sites": ["south"]}, 0)])
+def test_each_lasting_spell_of_an_unwritable_store_is_told_once(bench, peer, keys, messages):
+    context = bench.configure()
+    storing_at_each_check = [False, True, False, False, False, True, False, False]
+
+    def wait(_seconds):
+        if not storing_at_each_check:
+            return True
+        context.storing = storing_at_each_check.pop(0)
+        return False
+
+    channel = Channel(settings(peer.webhook, **keys))
+    blindness.warn_of_blindness(context, channel, SimpleNamespace(wait=wait))
+    assert peer.titles() == ["[HIGH] system:hub / system:hub / SYS_STORE_UNWRITABLE"] * messages
 
 
 def test_markup_and_line_breaks_in_an_id_stay_text_in_a_letter(bench, mail):

@@ -3,7 +3,7 @@ import time
 from threading import Event
 
 from monitor.events import Detail
-from monitor.hub.retention import Retention, forget_removed_outputs, keep_retention
+from monitor.hub.retention import Retention, keep_retention
 from monitor.hub.schema import STORE_NAME
 from tests.outputs.bench import alarm, reading, throw
 from tests.processes import eventually
@@ -127,14 +127,6 @@ def test_a_low_disk_is_an_alarm_and_costs_only_readings(bench):
     assert counts(bench) == [0, 300, 300]
     assert list(bench.reports) == ["SYS_STORE_DISK_LOW"]
     retention_of(bench, {"min_free_mb": 0}).keep_disk_free()
-    assert not bench.reports
-
-
-def test_the_alarms_of_removed_outputs_are_cleared(bench):
-    bench.reports.update(SYS_FEED_DOWN={}, SYS_DATABASE_DOWN={})
-    forget_removed_outputs(bench.configure(influxdb=DATABASE), bench.db)
-    assert list(bench.reports) == ["SYS_DATABASE_DOWN"]
-    forget_removed_outputs(bench.configure(), bench.db)
     assert not bench.reports
 
 

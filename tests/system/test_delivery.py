@@ -87,6 +87,18 @@ def test_with_no_hub_a_subscriber_gets_each_event_once_on_its_topic(tmp_path, po
         assert payload == event.payload() | {"seq": seq, "id": payload["id"]}
 
 
+def test_a_flood_of_every_size_arrives_whole(tmp_path, mosquitto):
+    """Messages end inside a read from the socket, at its end, and several reads later."""
+    curves = [[1.5] * length for length in (1, 100_000, 7, 33_000, 32_700, *range(200))]
+    with hub(tmp_path, mosquitto.port) as context, Plain(mosquitto.port) as sender:
+        eventually(lambda: context.broker_connected)
+        for seq, curve in enumerate(curves, 1):
+            event = throw().payload() | {"curve": curve, "seq": seq, "id": str(seq)}
+            sender.client.publish("wayside/v1/south/throw/1%2F3", json.dumps(event), qos=1)
+        eventually(lambda: len(stored(tmp_path)) == len(curves))
+    assert [json.loads(text)["curve"] for (text,) in stored(tmp_path, "payload")] == curves
+
+
 def test_where_no_hub_is_expected_the_broker_confirms(tmp_path, mosquitto):
     with journal_at(tmp_path, expect_hub=False) as journal, uplink(journal, mosquitto.port):
         journal.append([alarm()])

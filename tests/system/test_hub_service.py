@@ -4,10 +4,13 @@ import asyncio
 import json
 import re
 import socket
+import sqlite3
+from contextlib import closing, suppress
 
 import pytest
 
 from monitor.hub import retention, service
+from monitor.hub.schema import open_store
 from tests.delivery import T0, alarm, hub, journal_at, query, reading, uplink
 from tests.processes import eventually, free_port, http_get, wayside
 
@@ -63,11 +66,11 @@ def test_two_hubs_split_the_sites_and_share_a_database(tmp_path, processes, mosq
     assert "another hub is already running" in wayside("hub", hubs["first"].file, status=2).stderr
 
 
-@pytest.mark.parametrize("table", ["web", "broker"])
-def test_a_busy_port_ends_the_hub_with_its_name(tmp_path, table):
+@pytest.mark.parametrize(("table", "other"), [("web", "broker"), ("broker", "web")])
+def test_a_busy_port_ends_the_hub_with_its_name(tmp_path, table, other):
     with socket.create_server(("127.0.0.1", 0)) as busy:
         port = busy.getsockname()[1]
-        (tmp_path / "hub.toml").write_text(f"[{table}]\nport = {port}")
+        (tmp_path / "hub.toml").write_text(f"{table}.port = {port}\n{other}.port = 0")
         done = wayside("hub", tmp_path / "hub.toml", status=2)
     assert f"{table}: cannot listen on 127.0.0.1:{port}" in done.stderr
 
@@ -102,3 +105,28 @@ def test_a_damaged_store_is_set_aside_and_the_hub_says_so(tmp_path, mosquitto):
     # With no feed configured, nothing else would ever clear a feed's alarm.
     with hub(tmp_path, mosquitto.port):
         eventually(lambda: not query(tmp_path / "hub.sqlite", active))
+
+
+def test_damage_found_at_work_gives_a_new_store_with_the_events_and_the_users(tmp_path, mosquitto):
+    store = tmp_path / "hub.sqlite"
+    with closing(open_store(tmp_path)) as db, db:
+        db.execute("INSERT INTO users VALUES ('duty', 'operator', 'hash')")
+        [(page,)] = db.execute("SELECT rootpage FROM sqlite_schema WHERE name = 'rollups'")
+    with store.open("r+b") as file:
+        file.seek(4096 * (page - 1))
+        file.write(b"\xff" * 4096)
+
+    def stored():
+        # For a moment there is no store.
+        with suppress(sqlite3.OperationalError):
+            return query(store, "SELECT seq FROM events WHERE site = 'south' ORDER BY seq")
+
+    with hub(tmp_path, mosquitto.port) as context, journal_at(tmp_path / "station") as journal:
+        journal.append([reading(), alarm()])
+        with uplink(journal, mosquitto.port):
+            eventually(lambda: stored() == [(1,), (2,)])
+        eventually(lambda: http_get(f"{context.web_url}/healthz"))
+    assert query(store, "SELECT name FROM users") == [("duty",)]
+    assert ("SYS_STORE_DAMAGED",) in query(store, "SELECT code FROM alarms WHERE active")
+    [aside] = tmp_path.glob("hub.sqlite.damaged-*Z")
+    assert b"\xff" * 4096 in aside.read_bytes()

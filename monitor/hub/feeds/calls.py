@@ -111,7 +111,9 @@ class Calls:
         if not alarm.active or event["cursor"] > (event["episode"] or 0):
             return None
         late = event["received"] - alarm.time > settings.late_after_s
-        if alarm.test or (late and event["cursor"] != event["episode"]) or not self._routed(alarm):
+        if alarm.test or (late and event["cursor"] != event["episode"]):
+            return None
+        if not settings.takes(alarm.site, self._kind(alarm), alarm.priority):
             return None
         wait_s = max(
             settings.escalate_after_s or 0.0,
@@ -120,14 +122,6 @@ class Calls:
         )
         # With no wait there is no deadline at all, which a clock that steps back cannot put off.
         return settings.name, *_key(alarm), event["received"] + wait_s if wait_s else 0.0, late
-
-    def _routed(self, alarm: Alarm) -> bool:
-        settings = self._settings
-        return (
-            alarm.priority in settings.priorities
-            and (settings.sites is None or alarm.site in settings.sites)
-            and (settings.asset_kinds is None or self._kind(alarm) in settings.asset_kinds)
-        )
 
     def _kind(self, alarm: Alarm) -> str:
         described = self._connection.execute(

@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from threading import Lock
 
 from apprise import Apprise, AppriseAsset, NotifyFormat, OverflowMode
 
@@ -51,13 +52,15 @@ class Channel:
             # Many services refuse a message that is too long, however often it is offered.
             service.overflow_mode = OverflowMode.TRUNCATE
         self._apprise = Apprise(service, asset=asset)
+        self._sending = Lock()
 
     def send(self, message: Message) -> None:
         """Raises `UndeliveredError`."""
         # Declared as text, the message is escaped for services that read HTML or Markdown.
-        result = self._apprise.notify(
-            message.body, message.title, message.tone, body_format=NotifyFormat.TEXT
-        )
+        with self._sending:
+            result = self._apprise.notify(
+                message.body, message.title, message.tone, body_format=NotifyFormat.TEXT
+            )
         if not result:
             raise UndeliveredError(_reason(entry.message for entry in result.logs()))
 
