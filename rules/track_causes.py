@@ -9,8 +9,20 @@ from enum import StrEnum
 FALLEN = 0.9
 """A level has fallen when it is below this share of its usual value."""
 
-FEED_CHANGE = 0.03
-"""A smaller change of the feed current is within a transducer's drift."""
+SIGNAL_LOST = 0.4
+"""With less of the receiver's usual level than this, more than a jumper has failed."""
+
+FEED_RISEN = 1.03
+"""A smaller rise of the feed current is within a transducer's drift."""
+
+FEED_FALLEN = 0.93
+"""A shunt near the receiver end lowers the feed current too, but by less."""
+
+UNBALANCED_PCT = 13.0
+"""Sound rails may show an asymmetry of up to 12%."""
+
+ONE_RAIL_PCT = 60.0
+"""With more asymmetry than this, one rail carries little of the traction current."""
 
 
 class Cause(StrEnum):
@@ -34,6 +46,8 @@ class Symptoms:
     """The receiver against its usual clear level, for the same generator level."""
     feed_ratio: float | None = None
     """The feed current, likewise."""
+    feed_left: float | None = None
+    """The feed current against the lowest that has lately been usual."""
     sharp: bool = False
     """The receiver came to its level in a step."""
     train: bool = False
@@ -50,7 +64,7 @@ class Symptoms:
     neighbour_carrier_rose: bool = False
     mains_rose: bool = False
     """The mains fundamental has appeared at the receiver."""
-    asymmetry_high: bool | None = None
+    asymmetry_pct: float | None = None
     choke_saturated: bool = False
     unkeyed_energy: bool = False
     """There is energy at the carrier that does not have the circuit's keying."""
@@ -64,43 +78,53 @@ def likely_cause(seen: Symptoms) -> Cause:
         return Cause.EQUIPMENT
     fell = seen.receiver_ratio is not None and seen.receiver_ratio < FALLEN
     fell_sharply = fell and seen.sharp
-    if seen.neighbour_carrier_rose and not (fell_sharply and _rail_open(seen)):
-        return Cause.FAILED_JOINT
-    # A broken rail unbalances the traction current too, so it is looked for before the jumper.
-    if fell_sharply and _rail_open(seen):
-        return Cause.BROKEN_RAIL
-    if fell and seen.choke_saturated and not seen.sagged:
-        return Cause.CHOKE_SATURATION
-    if fell_sharply and _feed_rose(seen) and not (seen.train or _traction_unbalanced(seen)):
-        return Cause.SHORT_CIRCUIT
-    if _traction_unbalanced(seen) and not _signal_lost(seen):
+    unbalanced = _traction_unbalanced(seen)
+    # A broken rail unbalances the traction current too, but a burnt jumper leaves more signal.
+    if unbalanced and not _signal_lost(seen) and not (fell and seen.choke_saturated):
         return Cause.BURNT_JUMPER
-    if seen.unkeyed_energy:
+    if fell_sharply and (_feed_fell(seen) or _open_to_traction(seen)):
+        return Cause.BROKEN_RAIL
+    if seen.neighbour_carrier_rose:
+        return Cause.FAILED_JOINT
+    if seen.choke_saturated and not seen.sagged:
+        return Cause.CHOKE_SATURATION
+    if fell_sharply and not seen.train and (_feed_rose(seen) or _shorted_far_off(seen)):
+        return Cause.SHORT_CIRCUIT
+    if seen.unkeyed_energy and not fell_sharply:
         return Cause.INTERFERENCE
     if not fell_sharply and (seen.ballast_low or (seen.sagged and _leaking(seen))):
         return Cause.WET_BALLAST
     return Cause.UNDETERMINED
 
 
-def _rail_open(seen: Symptoms) -> bool:
-    if seen.feed_ratio is None or seen.receiver_ratio is None:
+def _feed_fell(seen: Symptoms) -> bool:
+    if seen.feed_left is None or seen.receiver_ratio is None:
         return False
     # An unmeasured generator that fails takes the receiver and the feed current down alike.
-    alike = seen.feed_ratio - seen.receiver_ratio < 0.05
-    return seen.feed_ratio < 1 - FEED_CHANGE and bool(seen.generator_ok or not alike)
+    alike = seen.feed_left - seen.receiver_ratio < 0.05
+    return seen.feed_left < FEED_FALLEN and bool(seen.generator_ok or not alike)
 
 
 def _feed_rose(seen: Symptoms) -> bool:
-    return seen.feed_ratio is not None and seen.feed_ratio > 1 + FEED_CHANGE
+    return seen.feed_ratio is not None and seen.feed_ratio > FEED_RISEN
+
+
+def _open_to_traction(seen: Symptoms) -> bool:
+    return seen.asymmetry_pct is not None and seen.asymmetry_pct > ONE_RAIL_PCT
+
+
+def _shorted_far_off(seen: Symptoms) -> bool:
+    """Far from the feed neither a short nor a break moves its current, but a break unbalances."""
+    balanced = seen.asymmetry_pct is not None and seen.asymmetry_pct <= UNBALANCED_PCT
+    return balanced and seen.feed_left is not None and seen.feed_left >= FEED_FALLEN
 
 
 def _traction_unbalanced(seen: Symptoms) -> bool:
-    return seen.mains_rose if seen.asymmetry_high is None else seen.asymmetry_high
+    return seen.mains_rose if seen.asymmetry_pct is None else seen.asymmetry_pct > UNBALANCED_PCT
 
 
 def _signal_lost(seen: Symptoms) -> bool:
-    """A burnt jumper leaves most of the signal. Without it, the rail itself may be open."""
-    return seen.receiver_ratio is not None and seen.receiver_ratio < 0.4
+    return seen.receiver_ratio is not None and seen.receiver_ratio < SIGNAL_LOST
 
 
 def _leaking(seen: Symptoms) -> bool:

@@ -7,6 +7,8 @@ from pydantic import Field, PositiveFloat, model_validator
 
 from drivers.settings import Settings
 from monitor.config.asset import Asset, Contact, Id, Input
+from monitor.config.cab_code import CabCodeSettings
+from monitor.config.line import LineSettings
 from monitor.config.tonal import TonalSettings
 
 LIMITS_OF = {
@@ -116,6 +118,8 @@ class TrackInputs(Settings):
     occupancy: Contact | None = None
     feed_current: Input | None = None
     """The signal current into the rails, in amperes. It tells a break from a short."""
+    code_current: Input | None = None
+    """The cab-signal current in the rails, in amperes."""
 
 
 class TrackCircuit(Asset):
@@ -133,6 +137,8 @@ class TrackCircuit(Asset):
     limits: TrackLimits = TrackLimits()
     inputs: TrackInputs = TrackInputs()
     tonal: TonalSettings = TonalSettings()
+    cab_code: CabCodeSettings = CabCodeSettings()
+    line: LineSettings | None = None
 
     def related(self) -> tuple[str, ...]:
         return (*self.neighbours, *filter(None, [self.return_current]))
@@ -149,6 +155,8 @@ class TrackCircuit(Asset):
                 raise ValueError(f'inputs.{name}.kind: this input can only be a "level"')
             if name in _TONAL_INPUTS and not (self.carrier_hz and self.modulation_hz):
                 raise ValueError(f"inputs.{name} as a waveform needs carrier_hz and modulation_hz")
+        if self.line:
+            self.line.check(self.carrier_hz, self.length_km)
         if self.id in self.neighbours:
             raise ValueError("neighbours: a circuit cannot be its own neighbour")
         return self

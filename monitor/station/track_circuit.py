@@ -7,10 +7,12 @@ from pydantic import JsonValue
 
 from monitor.config.track_circuit import LIMITS_OF, TrackCircuit
 from monitor.station.asset_monitor import AssetMonitor, Surroundings
+from monitor.station.ballast import BallastWatch
+from monitor.station.cab_code import CabCodeWatch
 from monitor.station.measurements import WaveRequest
 from monitor.station.outlet import Tick
 from monitor.station.tonal_watch import TonalWatch
-from monitor.station.track import open_rail
+from monitor.station.track import open_rail, traction
 from monitor.station.track.alarms import TableAlarms
 from monitor.station.track.course import Course
 from monitor.station.track.criteria import CriteriaReader
@@ -49,6 +51,9 @@ class TrackCircuitMonitor(AssetMonitor):
             circuit.limits.receiver_min_v,
             circuit.limits.shunt_max_v,
         )
+        self._codes = CabCodeWatch(circuit.cab_code, signals, outlet)
+        self._coded = "code" in signals or "code_current" in signals
+        self._ballast = self._ballast_watch()
         self._measured = [name for name in LIMITS_OF if name in signals]
         self._level_signals = {name: signals[name] for name in READING_OF if name in signals}
         self._reader = CriteriaReader(self._measured, self._limits, signals, outlet.active)
@@ -60,6 +65,8 @@ class TrackCircuitMonitor(AssetMonitor):
         explain = self._tonal.explain = self._diagnosis.explain
         wired = {*signals, *self._measured}
         self._table_lacks, self._pass_lacks = lacks(wired, self._limits, len(self._neighbour_ids))
+        if self._ballast:
+            self._table_lacks["FR16"] = self._ballast.lack
         supported = [code for code, lack in self._table_lacks.items() if lack is None]
         self._alarms = TableAlarms(supported, self.state, outlet, explain)
         self._passes = PassWatch(self.state, outlet, self._loss_detector(), explain)
@@ -75,20 +82,24 @@ class TrackCircuitMonitor(AssetMonitor):
             **self._table_lacks,
             **self._pass_lacks,
             "TC_TREND": self._trends.lack(),
+            traction.CODE: None if self._circuit.return_current else "needs return_current",
             **self._tonal.rules(),
+            **self._codes.rules(),
         }
 
     def requests(self) -> dict[str, WaveRequest]:
         return self._tonal.requests()
 
     def limits(self) -> dict[str, JsonValue]:
-        return {**self._limits, **self._tonal.limits()}
+        return {**self._limits, **self._tonal.limits(), **self._codes.limits()}
 
     def step(self, tick: Tick) -> None:
         if not self._joined:
             self._join_station()
         state, vicinity = self.state, self._diagnosis.vicinity
         self._tonal.step(tick)
+        if self._coded:
+            self._codes.step(tick, state.criteria.occupied())
         self._measure(tick)
         self.outlet.values.update(state.readings(tick.end_s))
         if self._learned_s is None or tick.end_s - self._learned_s >= _LEARN_EVERY_S:
@@ -98,6 +109,8 @@ class TrackCircuitMonitor(AssetMonitor):
         self._alarms.step(vicinity, false_clear, tick.end_s)
         if "feed_current" in self.signals:
             self._open_rail.step()
+        if self._symptoms.traction:
+            self._symptoms.traction.step(self._diagnosis.explain)
         self._passes.step(tick, vicinity)
         self._trends.step(tick, supplied=state.supply_failed_since_s is None)
         self._diagnosis.step()
@@ -114,6 +127,8 @@ class TrackCircuitMonitor(AssetMonitor):
     def relearn(self) -> None:
         self._trends.relearn()
         self.state.usual = UsualLevels()
+        if self._ballast:
+            self._ballast.relearn()
 
     def _join_station(self) -> None:
         states = {
@@ -123,14 +138,23 @@ class TrackCircuitMonitor(AssetMonitor):
         }
         neighbours = [states[name] for name in self._neighbour_ids]
         self._diagnosis.vicinity = Vicinity(self.state, neighbours, list(states.values()))
-        if self._circuit.return_current:
-            self._symptoms.return_current = self._peers[self._circuit.return_current].outlet
+        if name := self._circuit.return_current:
+            self._symptoms.traction = traction.TractionLink(
+                self._peers[name].outlet, self.outlet, self._circuit.carrier_hz
+            )
         self._joined = True
 
     def _measure(self, tick: Tick) -> None:
         state = self.state
         levels = state.levels = {name: s.level for name, s in self._level_signals.items()}
+        if "code" in levels:
+            levels["code"] = self._codes.code_v
         criteria = self._reader.read(levels, tick.length_s)
+        if self._ballast and not self._ballast.lack:
+            clear = criteria.occupied() is not True and self._diagnosis.vicinity.undisturbed()
+            self._ballast.step(tick, clear, self._tonal.phase_deg)
+            criteria = self._reader.with_estimate(criteria, self._ballast.low)
+            self.outlet.values["k8"] = None
         state.code_low = self._reader.code_low
         if criteria != state.criteria:
             state.enter(criteria, tick.end_s)
@@ -139,6 +163,16 @@ class TrackCircuitMonitor(AssetMonitor):
         if self._followed:
             sigma = self._reader.sigma(self._followed)
             state.course.add(levels[self._followed], sigma, tick.end_s, tick.length_s)
+
+    def _ballast_watch(self) -> BallastWatch | None:
+        circuit = self._circuit
+        if "ballast" in self.signals or not circuit.line:
+            return None
+        assert circuit.carrier_hz and circuit.length_km
+        limit = self._limits["ballast_min_ohm_km"]
+        return BallastWatch(
+            circuit.line, circuit.carrier_hz, circuit.length_km, limit, self.signals, self.outlet
+        )
 
     def _loss_detector(self) -> ShuntLossDetector | None:
         if "receiver" not in self.signals:

@@ -1,11 +1,13 @@
 """Explains a circuit's alarms: their evidence, likely cause, and the alarm they follow from."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from monitor.config.track_circuit import LIMITS_OF
 from monitor.events import AlarmKey
 from monitor.station.outlet import Finding, Outlet
+from monitor.station.track import traction
 from monitor.station.track.state import READING_OF, CircuitState
 from monitor.station.track.symptoms import SymptomReader
 from monitor.station.track.vicinity import Vicinity
@@ -13,9 +15,12 @@ from rules.fault_functions import FUNCTIONS, UNEXPLAINED
 from rules.track_causes import Cause, Symptoms, likely_cause
 from rules.track_criteria import Receiver, within
 
-_EQUIPMENT = frozenset({"FR1", "FR2", "FR3", "FR11", "FR13", "FR14", "TC_FALSE_CLEAR"})
+_EQUIPMENT = frozenset(
+    {"FR1", "FR2", "FR3", "FR11", "FR13", "FR14", "TC_FALSE_CLEAR", "TC_CARRIER"}
+)
 _RELAY = frozenset({"FR12", "TC_FALSE_OCCUPIED"})
-_NOT_OF_THE_SUPPLY = frozenset({"FR16", "TC_SHUNT_LOSS"})
+_NOT_OF_THE_SUPPLY = frozenset({"FR16", "TC_SHUNT_LOSS", traction.CODE})
+_ESTIMATE = ("ballast_ohm_km", "ballast_low_ohm_km", "ballast_high_ohm_km")
 _FOLLOWS_FROM = {"FR2": "FR1", "FR12": "FR7"}
 _LIMITS_SHOWN = {
     "FR4": ("receiver_max_v",),
@@ -53,7 +58,7 @@ class Diagnosis:
         if code in self._outlet.active:
             raised = self._raised.pop(code, Finding())
             return Finding(evidence, raised.cause, raised.grouped_under)
-        seen = self._symptoms.read(self.vicinity)
+        seen = self._symptoms.read(self.vicinity, code)
         cause = self._cause(code, seen)
         if cause not in (Cause.EQUIPMENT, Cause.POWER_SUPPLY) and "receiver_v" in evidence:
             ratios = {"receiver": seen.receiver_ratio, "feed_current": seen.feed_ratio}
@@ -87,13 +92,16 @@ class Diagnosis:
         evidence: dict[str, Any] = {READING_OF[n]: levels[n] for n in inputs if n in levels}
         if "occupancy" in inputs and self._state.criteria.occupancy is not None:
             evidence["k9"] = self._state.criteria.numbered()["k9"]
+        if code == "FR16":
+            values = self._outlet.values
+            evidence |= {name: values[name] for name in _ESTIMATE if name in values}
         return evidence | {key: self._limits[key] for key in keys if key in self._limits}
 
     def _cause(self, code: str, seen: Symptoms) -> Cause:
         critical = self._outlet.entry(code).priority == "critical"
-        if code == "FR15" or (
-            seen.supply_failed and code not in _NOT_OF_THE_SUPPLY and not critical
-        ):
+        if code in _NOT_OF_THE_SUPPLY:
+            seen = replace(seen, supply_failed=False, feed_end_failed=False)
+        if code == "FR15" or (seen.supply_failed and not critical):
             return Cause.POWER_SUPPLY
         good_signal = within(self._state.criteria.receiver, Receiver.GOOD_SIGNAL)
         if code == "FR16":
@@ -101,6 +109,8 @@ class Diagnosis:
         if code in ("FR9", "TC_SHUNT_LOSS"):
             return Cause.UNDETERMINED
         cause = likely_cause(seen)
+        if code == "TC_KEYING" and cause is not Cause.INTERFERENCE:
+            return Cause.EQUIPMENT
         if code in _EQUIPMENT or (code in _RELAY and good_signal and cause is Cause.UNDETERMINED):
             return Cause.EQUIPMENT
         return cause
@@ -112,6 +122,8 @@ class Diagnosis:
             if root is None:
                 state.supply_root = AlarmKey(asset=state.id, code=code)
             return root
+        if code == traction.CODE and self._symptoms.traction:
+            return self._symptoms.traction.root()
         if (first := _FOLLOWS_FROM.get(code)) in self._outlet.active:
             return AlarmKey(asset=state.id, code=first)
         return None

@@ -4,10 +4,12 @@ from collections.abc import Callable
 
 from monitor.station.outlet import Finding, Outlet
 from monitor.station.track.state import CircuitState
+from rules.track_causes import FEED_FALLEN
 from rules.track_criteria import Receiver, within
 
 CODE = "TC_RAIL_OPEN"
-_FEED_FALLEN = 0.93
+_FEED_RISEN = 1.15
+_PROOF_S = 600.0
 _SAY_IT_ALREADY = ("FR8", "FR10")
 
 
@@ -19,6 +21,7 @@ class OpenRailWatch:
         self._outlet = outlet
         self._why = why
         self._least_under_trains = self._least_now = 1.0
+        self._drew_more = self._shunted = self._proven = False
 
     def step(self) -> None:
         state, outlet = self._state, self._outlet
@@ -26,6 +29,8 @@ class OpenRailWatch:
         if within(state.criteria.receiver, Receiver.GOOD_SIGNAL):
             self._least_under_trains = min(self._least_under_trains, self._least_now)
             self._least_now = 1.0
+            self._proven |= self._shunted or state.usual.rested_s > _PROOF_S
+            self._drew_more = ratio is not None and ratio > _FEED_RISEN
             outlet.judge(CODE, False, self._why)
         elif CODE in outlet.active or ratio is None:
             # Only the signal's return shows that the rail is whole.
@@ -36,4 +41,10 @@ class OpenRailWatch:
         elif within(state.criteria.receiver, Receiver.NO_SIGNAL):
             # On a tuned feed end a train lowers the current too, so trains set the bar.
             self._least_now = min(self._least_now, max(ratio, 0.5))
-            outlet.judge(CODE, ratio < _FEED_FALLEN * self._least_under_trains, self._why)
+            self._shunted = True
+            self._drew_more |= ratio > _FEED_RISEN
+            # The first clear level may have been learned with a train drawing near.
+            move = state.course.move
+            believed = self._proven or bool(move and move.sharp and not self._drew_more)
+            fallen = ratio < FEED_FALLEN * self._least_under_trains
+            outlet.judge(CODE, believed and fallen, self._why)

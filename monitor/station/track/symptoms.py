@@ -1,11 +1,13 @@
 """Gathers what a circuit, its neighbours and its return current show, for the likely cause."""
 
+import math
 from collections.abc import Mapping
 
 from monitor.config.track_circuit import TrackCircuit
 from monitor.station.asset_monitor import Signal
 from monitor.station.outlet import Outlet
 from monitor.station.track.state import CircuitState
+from monitor.station.track.traction import TractionLink
 from monitor.station.track.vicinity import Vicinity
 from rules.track_causes import FALLEN, Symptoms
 from rules.track_criteria import Check, Occupancy, Receiver, within
@@ -18,8 +20,8 @@ class SymptomReader:
     def __init__(
         self, circuit: TrackCircuit, state: CircuitState, signals: Mapping[str, Signal], own: Outlet
     ) -> None:
-        self.return_current: Outlet | None = None
-        self._circuit = circuit
+        self.traction: TractionLink | None = None
+        self._pick_up_v = circuit.limits.receiver_min_v or math.inf
         self._state = state
         self._receiver = signals.get("receiver")
         self._own = own
@@ -36,25 +38,45 @@ class SymptomReader:
         )
         state.usual.add(self._quantities(), at_rest, step_s)
 
-    def read(self, vicinity: Vicinity) -> Symptoms:
+    def read(self, vicinity: Vicinity, code: str) -> Symptoms:
+        """The symptoms at the moment when the alarm `code` is raised."""
         state, criteria = self._state, self._state.criteria
         usual, move = state.usual, state.course.move
         ratio, dry_ratio = usual.ratio("receiver"), usual.dry_ratio("receiver")
         # The usual level follows a slow fall, so a level far below it came there by the last move.
         moved = move is not None and ratio is not None and ratio < FALLEN
-        slow = not moved or (move is not None and move.duration_s > _SLOWER_THAN_TRAINS_S)
+        train = criteria.occupancy is Occupancy.OCCUPIED or bool(vicinity.trains_beside())
+        shared = vicinity.sag_shared()
+        # No train lowers two clear circuits together, so a shared fall may be a quick one.
+        slow = (
+            not (move and moved)
+            or move.duration_s > _SLOWER_THAN_TRAINS_S
+            or bool(shared and not (move.sharp or train))
+        )
         sagged = slow and dry_ratio is not None and dry_ratio < _SAGGED
+        traction, own = self.traction, self._own
+
+        def shows(sign: str) -> bool:
+            return sign == code or sign in own.active or own.pending(sign)
+
         return Symptoms(
             receiver_ratio=dry_ratio if sagged else ratio,
             feed_ratio=usual.dry_ratio("feed_current") if sagged else usual.ratio("feed_current"),
             sharp=moved and move is not None and (move.sharp or move.rising),
-            train=criteria.occupancy is Occupancy.OCCUPIED or bool(vicinity.trains_beside()),
+            feed_left=usual.feed_left(),
+            train=train,
             sagged=sagged,
-            sag_shared=vicinity.sag_shared(),
+            sag_shared=shared,
             generator_ok=Check.MET in (criteria.generator, criteria.filter),
             feed_end_failed=state.feed_failed_since_s is not None,
             supply_failed=vicinity.supply_failed(),
             ballast_low=criteria.ballast is Check.FAILED,
+            neighbour_carrier_rose=shows("TC_NEIGHBOUR")
+            or usual.rose("neighbour", times=3, by=self._pick_up_v / 2),
+            mains_rose=usual.rose("mains", times=4, by=self._pick_up_v),
+            asymmetry_pct=traction.asymmetry_pct if traction else None,
+            choke_saturated=bool(traction and traction.choke_saturated),
+            unkeyed_energy=shows("TC_INTERFERENCE") or bool(traction and traction.in_band),
         )
 
     def _quantities(self) -> dict[str, float]:

@@ -20,6 +20,8 @@ class UsualLevels:
 
     def __init__(self) -> None:
         self.present: dict[str, float] = {}
+        self.rested_s = 0.0
+        """For how long in all the usual levels have been followed."""
         self._usual: dict[str, float] = {}
         self._dry: dict[str, float] = {}
         self._lowest_feed: float | None = None
@@ -40,6 +42,7 @@ class UsualLevels:
         ratio = self.ratio("receiver")
         if ratio is not None and abs(ratio - 1) <= _NEAR:
             self._away_s = 0.0
+            self.rested_s += step_s
             self._follow(step_s)
             return
         self._away_s += step_s

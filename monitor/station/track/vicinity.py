@@ -42,6 +42,11 @@ class Vicinity:
             )
         )
 
+    def undisturbed(self) -> bool:
+        """The circuit is fed properly, and no train is known on it or beside it."""
+        own = self.own
+        return own.fed and not own.train and not self._trains_since(self.neighbours)
+
     def handed_over(self, moment_s: float) -> bool | None:
         """Whether a neighbour may have held a train around a recent moment.
 

@@ -1,0 +1,49 @@
+"""What the return current in a circuit's rails says about the circuit."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from monitor.events import AlarmKey
+from monitor.station.outlet import Finding, Outlet
+
+CODE = "TC_TRACTION"
+_UPSETTING = ("EMC_CHOKE", "EMC_ASYMMETRY")
+_SHOWN = ("asymmetry_pct", "magnetising_a")
+
+
+class TractionLink:
+    """Judges TC_TRACTION, which gives a return current's alarm its circuit and its cause."""
+
+    def __init__(self, return_current: Outlet, own: Outlet, carrier_hz: float | None) -> None:
+        self._return = return_current
+        self._own = own
+        self._band_code = f"EMC_{carrier_hz or 0:g}"
+
+    @property
+    def asymmetry_pct(self) -> float | None:
+        """None where it is not measured, or too little current flows."""
+        found = self._return.values.get("asymmetry_pct")
+        return found if found is not None and found >= 0 else None
+
+    @property
+    def choke_saturated(self) -> bool:
+        return "EMC_CHOKE" in self._return.active
+
+    @property
+    def in_band(self) -> bool:
+        """The traction current is over its limit at this circuit's carrier."""
+        return self._band_code in self._return.active
+
+    def root(self) -> AlarmKey | None:
+        """The return current's alarm that upsets the circuit."""
+        code = next((code for code in _UPSETTING if code in self._return.active), None)
+        return AlarmKey(asset=self._return.asset, code=code) if code else None
+
+    def step(self, explain: Callable[[str, dict[str, Any]], Finding]) -> None:
+        upset = not self._return.active.isdisjoint(_UPSETTING)
+        self._own.judge(CODE, upset, partial(self._why, explain))
+
+    def _why(self, explain: Callable[[str, dict[str, Any]], Finding]) -> Finding:
+        values = self._return.values
+        return explain(CODE, {name: values[name] for name in _SHOWN if name in values})
