@@ -3,6 +3,7 @@
 import codecs
 import logging
 import re
+from functools import lru_cache
 
 from drivers.errors import InputError
 
@@ -57,13 +58,12 @@ def detect_encoding(head: bytes, name: str) -> str:
     lines = (line for line in head.splitlines() if not line.isascii())
     if page := _code_page(b"\n".join(lines)[:_SNIFFED_BYTES]):
         return page
-    raise InputError(
-        f"{name}: not text in UTF-8, UTF-16 or a Cyrillic or Western code page: save it as UTF-8"
-    )
+    raise InputError(f"{name}: not a text file, or in an unknown encoding: save it as UTF-8")
 
 
+@lru_cache(maxsize=256)
 def note_code_page(encoding: str, name: str) -> None:
-    """Say so where the encoding was a guess."""
+    """Say so where the encoding was a guess: once, however often the file is opened."""
     if not encoding.startswith("utf"):
         log.info("%s: not UTF-8, so read as %s. If names look wrong, save as UTF-8", name, encoding)
 

@@ -94,6 +94,8 @@ class FileSource(Recording, FileOptions):
         frames = sum(run.volts.shape[1] for run in FrameDecoder().feed(start))
         if frames * FRAME_BYTES > len(start) / 2:
             raise self.refusal('looks like a serial capture: set format = "ad7714"')
+        if start.startswith(b"version https://git-lfs"):
+            raise self.refusal("is a Git LFS pointer, not the recording: run `git lfs pull`")
         return "csv"
 
     def _check_limits(self, rate_hz: float, channels: int) -> None:

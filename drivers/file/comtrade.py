@@ -136,7 +136,7 @@ class Comtrade:
                 analogs[analogs == np.iinfo(sample).min] = np.nan
             bits = np.unpackbits(records["contacts"], axis=1, bitorder="little")
             stamps = np.where(records["stamp"] == _MISSING_STAMP, np.nan, records["stamp"])
-            yield stamps, analogs, bits[:, : len(config.contacts)].T
+            yield stamps, analogs, bits[:, : len(config.contacts)].T.astype(float)
 
     def _check_numbering(self, numbers: np.ndarray) -> None:
         """Records cut at the wrong size would be read as noise. Their numbers give that away."""

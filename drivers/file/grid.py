@@ -18,7 +18,8 @@ from drivers.source import Block, Samples
 # Faster recordings are waveforms: holding a value would distort them, where it suits a level.
 _FASTEST_LEVELS_HZ = 200.0
 _BRIDGED_PERIODS = 5.5
-_SHORTEST_CLOCK_RESET_S = 2.0
+# A shorter step back is a row out of order. An hour's, as in autumn, is always the clock.
+_CLOCK_RESET_BOUNDS_S = (2.0, 1500.0)
 _MOST_CLOCK_RESETS = 20
 
 
@@ -49,9 +50,10 @@ class Grid:
         for first, stop in pairwise(sorted({0, *np.flatnonzero(after_gap), len(times_s)})):
             gap = bool(after_gap[first])
             if gap:
+                missing_s = times_s[first] - self._last_s - self._period_s
                 self._damage.note(
-                    f"rows are more than {self._gap_s:.3g} s apart, and the time between is "
-                    "unknown (max_gap_s sets this limit)",
+                    f"rows are more than {self._gap_s:.4g} s apart, and the time between is "
+                    f"unknown (max_gap_s sets this limit){_summer_time_hint(missing_s)}",
                     f"at {self._last_s:.3f} s",
                 )
                 self._next_s = max(self._next_s, float(times_s[first]))
@@ -66,11 +68,13 @@ class Grid:
     def _in_order(
         self, times_s: Samples, values: Samples, last_s: float
     ) -> tuple[Samples, Samples]:
-        reset_s = max(_SHORTEST_CLOCK_RESET_S, 2 * self._gap_s)
+        shortest_s, longest_s = _CLOCK_RESET_BOUNDS_S
+        reset_s = max(shortest_s, min(2 * self._gap_s, longest_s), 2 * self._period_s)
         steps = np.diff(times_s, prepend=last_s)
         if steps.min() >= 0:
             return times_s, values
-        alone = (np.abs(steps[:-1]) > reset_s) & (np.abs(steps[:-1] + steps[1:]) <= self._gap_s)
+        far = np.abs(steps) > reset_s
+        alone = far[:-1] & far[1:] & (np.abs(steps[:-1] + steps[1:]) <= self._gap_s)
         stray = np.r_[alone & ~np.r_[False, alone[:-1]], False]
         times_s, values = self._without(stray, times_s, values)
         steps = np.diff(times_s, prepend=last_s)
@@ -84,7 +88,7 @@ class Grid:
         self, rows: np.ndarray, times_s: Samples, values: Samples
     ) -> tuple[Samples, Samples]:
         if rows.any():
-            place = f"at {times_s[max(rows.argmax() - 1, 0)]:.3f} s"
+            place = f"at {times_s[max(int(rows.argmax()) - 1, 0)]:.3f} s"
             self._damage.note("a row out of time order is left out", place, int(rows.sum()))
         return times_s[~rows], values[:, ~rows]
 
@@ -95,7 +99,8 @@ class Grid:
                 f"at {at_s:.3f} s: the time keeps going back: sort the rows by time, oldest first"
             )
         self._damage.note(
-            f"the time goes back by {back_s:.6g} s; later rows are moved forward to follow on",
+            f"the time goes back by {back_s:.6g} s; later rows are moved forward to follow on"
+            + _summer_time_hint(back_s + self._period_s),
             f"at {at_s:.3f} s",
         )
         self._shift_s += back_s + self._period_s
@@ -118,7 +123,8 @@ class Grid:
         """Rows that share a coarse time are spaced evenly through its tick."""
         times_s = np.maximum.accumulate(times_s)
         first, stop = (np.searchsorted(times_s, times_s, side) for side in ("left", "right"))
-        return times_s + self._pace.tick_s * (np.arange(len(times_s)) - first) / (stop - first)
+        shares = (np.arange(len(times_s)) - first) / (stop - first)
+        return np.asarray(times_s + self._pace.tick_s * shares)
 
     def _resampled(self, times_s: Samples, values: Samples, gap: bool) -> Iterator[Block]:
         period_s = self._period_s
@@ -137,3 +143,8 @@ class Grid:
             yield Block(self._next_s, samples, gap)
             self._next_s += count * period_s
             left, gap = left - count, False
+
+
+def _summer_time_hint(jump_s: float) -> str:
+    is_an_hour = math.isclose(jump_s, 3600, abs_tol=2)
+    return '. If the clocks changed, set timezone, such as "Europe/Kyiv"' if is_an_hour else ""

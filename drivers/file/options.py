@@ -1,6 +1,7 @@
 """The keys of a `file` source, and the limits of what it reads."""
 
 from datetime import UTC, datetime, tzinfo
+from pathlib import Path
 from typing import Annotated, Literal
 from zoneinfo import ZoneInfo
 
@@ -55,6 +56,13 @@ class FileOptions(Settings):
     def refusal(self, cause: str) -> InputError:
         """The error to raise, with the file named."""
         return InputError(f"{self.path}: {cause}")
+
+    @field_validator("path")
+    @classmethod
+    def _as_windows_writes_it(cls, path: Path) -> Path:
+        if set(str(path)) & set("\b\t\n\f\r"):
+            raise ValueError("write a path with / or between single quotes: \\ begins an escape")
+        return Path(str(path).replace("\\", "/"))
 
     @field_validator("timezone")
     @classmethod

@@ -2,11 +2,13 @@
 
 import codecs
 import gzip
+import io
 import re
 import zlib
 from collections.abc import Generator, Iterable, Iterator
 from itertools import islice
 from pathlib import Path
+from typing import Any, BinaryIO
 
 from drivers.errors import InputError
 from drivers.file.damage import Damage
@@ -36,7 +38,8 @@ class Bytes:
     def __iter__(self) -> Generator[bytes]:
         size = max(1, self.path.stat().st_size)
         with self.path.open("rb") as file:
-            content = gzip.GzipFile(fileobj=file) if file.peek(2).startswith(GZIP_MAGIC) else file
+            packed = file.peek(2).startswith(GZIP_MAGIC)
+            content = gzip.GzipFile(fileobj=_UpToLostTail(file, size)) if packed else file
             try:
                 content.seek(self._offset)
                 while piece := content.read1(_PIECE_BYTES):
@@ -46,8 +49,33 @@ class Bytes:
                 self.cut_short = True
                 self._damage.cut_short()
             except (zlib.error, gzip.BadGzipFile) as error:
+                # Only the checksum at the end shows a wrong byte, and any value may hold it.
+                if str(error).startswith("CRC"):
+                    raise InputError(
+                        f"{self.path}: fails its gzip checksum, so its values cannot be trusted"
+                    ) from None
                 self.cut_short = True
                 self._damage.note(f"the packing is damaged ({error}); the part before is used")
+
+
+class _UpToLostTail(io.RawIOBase):
+    """A file without the zeros that a power loss left at its end: they would unpack as values."""
+
+    def __init__(self, file: BinaryIO, size: int) -> None:
+        self._file = file
+        end, tail = size, b""
+        while end and not tail:
+            start = max(0, end - _PIECE_BYTES)
+            file.seek(start)
+            tail = file.read(end - start).rstrip(b"\0")
+            end = start + len(tail)
+        file.seek(0)
+        self._end = end if size - end >= len(_LOST_BLOCK) else size
+
+    def readinto(self, buffer: Any) -> int:
+        data = self._file.read(max(0, min(len(buffer), self._end - self._file.tell())))
+        buffer[: len(data)] = data
+        return len(data)
 
 
 def head(path: Path, size: int = _HEAD_BYTES) -> bytes:
@@ -88,7 +116,8 @@ def lines(source: Bytes, encoding: str, damage: Damage) -> Iterator[str]:
         yield from whole
     last = rest.strip("\r\0\x1a")
     if last and not rest.endswith("\r") and (source.cut_short or _looks_cut(last, recent)):
-        damage.cut_short(f"line {count + 1}")
+        if not source.cut_short:
+            damage.cut_short(f"line {count + 1}")
     elif last:
         yield last
 
@@ -119,7 +148,7 @@ def _tidied(text: str, lines_before: int, damage: Damage) -> str:
 
 
 def _looks_cut(last: str, before: list[str]) -> bool:
-    """Whether a line with no end lacks separators or decimals that all before it have."""
+    """Whether a line with no end lacks separators or digits that all before it have."""
     if len(before) < 3:
         return False
     if any(last.count(mark) < min(line.count(mark) for line in before[1:]) for mark in ";\t"):
@@ -127,11 +156,16 @@ def _looks_cut(last: str, before: list[str]) -> bool:
     if last.count(",") < min(line.count(",") for line in before[1:]) and ";" not in last:
         return True
     decimals = {_final_decimals(line) for line in before[1:]}
+    if 0 < _final_digits(last) < min(map(_final_digits, before[1:])) and decimals == {0}:
+        return True
     ends_in_number = last[-1] in "0123456789.,-"
     return len(decimals) == 1 and ends_in_number and _final_decimals(last) < decimals.pop()
 
 
+def _final_digits(line: str) -> int:
+    return len(line) - len(line.rstrip("0123456789"))
+
+
 def _final_decimals(line: str) -> int:
     marks = ".," if ";" in line or "\t" in line else "."
-    whole = line.rstrip("0123456789")
-    return len(line) - len(whole) if whole.endswith(tuple(marks)) else 0
+    return _final_digits(line) if line.rstrip("0123456789").endswith(tuple(marks)) else 0

@@ -9,7 +9,7 @@ from functools import lru_cache
 from drivers.file.options import FIRST_YEAR, LAST_YEAR, FileOptions
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_DATE = r"(\d{1,4})([-./ ])(\d\d?|[A-Za-z]{3})[-./ ](\d{1,4})"
+_DATE = r"(\d{1,4})([-./ ])(\d\d?|[A-Za-z]{3,9})[-./ ](\d{1,4})"
 _ZONE = r"(?:Z|UTC|GMT|(?:UTC|GMT)?([-+])(\d\d):?(\d\d)?)"
 DATE = re.compile(_DATE)
 _STAMP = re.compile(
@@ -22,10 +22,36 @@ _MINUTE = re.compile(rf"(?:{_DATE}(?:[T_]|,? +))?(\d\d?):(\d\d)", re.IGNORECASE)
 _SUFFIX = re.compile(rf" ?([AP]M)? ?({_ZONE})?", re.IGNORECASE)
 _HOUR_S, _DAY_S = 3600, 86400
 
+COMPACT_STAMP = re.compile(
+    r"(20\d\d)(0[1-9]|1[0-2])([0-3]\d)[-T_ ]?([0-2]\d)([0-5]\d)([0-5]\d)((?:[.,]\d+)?Z?)"
+)
+_WEEKDAY = re.compile(r"(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +", re.IGNORECASE)
+# Rarer spellings, each with the way to rewrite it as a usual one.
+_RESPELLINGS = (
+    (COMPACT_STAMP, r"\1-\2-\3 \4:\5:\6\7"),
+    (re.compile(r"([A-Za-z]{3,9})\.? +(\d\d?),? (\d{4})(.*)"), r"\2 \1 \3\4"),
+    (re.compile(r"([A-Za-z]{3}) +(\d\d?) (\d\d:\S+) (\d{4})"), r"\2 \1 \4 \3"),
+    (re.compile(r"(\d\d?:\S+?),? +(\d+[-./]\d+[-./]\d+)"), r"\2 \1"),
+    (re.compile(r"(\S+) ?[рг]\.,? (.+)"), r"\1 \2"),
+    (re.compile(r"(\S+[ T_]\d\d?)[-.](\d\d)[-.](\d\d.*)"), r"\1:\2:\3"),
+    (re.compile(r"(.+) EET"), r"\1+02"),
+    (re.compile(r"(.+) EEST"), r"\1+03"),
+)
+
 
 def is_stamp(cell: str) -> bool:
     """Whether a cell is a time of day, with or without a date."""
-    return bool(_STAMP.fullmatch(cell.strip()))
+    return bool(_STAMP.fullmatch(cell.strip()) or _STAMP.fullmatch(_respelled(cell)))
+
+
+def _respelled(cell: str) -> str:
+    text = " ".join(cell.split())
+    if weekday := _WEEKDAY.match(text):
+        text = text[weekday.end() :]
+    for spelling, usual in _RESPELLINGS:
+        if match := spelling.fullmatch(text):
+            text = match.expand(usual)
+    return text
 
 
 def month_first(cells: Iterable[str], options: FileOptions) -> bool:
@@ -33,7 +59,7 @@ def month_first(cells: Iterable[str], options: FileOptions) -> bool:
     if options.date_order:
         return options.date_order == "mdy"
     doubtful = None
-    for match in filter(None, (DATE.match(cell.strip()) for cell in cells)):
+    for match in filter(None, (DATE.match(_respelled(cell)) for cell in cells)):
         first, mark, second, _ = match.groups()
         if len(first) > 2 or not second.isdigit() or mark == "." or int(first) > 12:
             return False
@@ -59,8 +85,15 @@ class StampReader:
         self._wrapped_s = 0.0
 
     def seconds(self, cell: str) -> float:
-        """NaN where the cell is not a time."""
-        match = _SECONDS.fullmatch(cell.strip())
+        """NaN where the cell is not a time. A date alone stands for its midnight."""
+        time_s = self._seconds(cell.strip())
+        if math.isnan(time_s):
+            text = _respelled(cell)
+            time_s = self._seconds(f"{text} 00:00" if DATE.fullmatch(text) else text)
+        return time_s
+
+    def _seconds(self, cell: str) -> float:
+        match = _SECONDS.fullmatch(cell)
         if not match:
             return math.nan
         minute, second, fraction, suffix = match.groups()
@@ -81,7 +114,7 @@ class StampReader:
         if not dated and time_s < self._last_s - cycle_s / 2:
             self._wrapped_s += cycle_s
             time_s += cycle_s
-        elif later > earlier and time_s < self._last_s - _HOUR_S / 2:
+        elif later > earlier and time_s <= self._last_s - _HOUR_S / 2:
             time_s += later - earlier
         self._last_s = time_s
         return time_s
@@ -115,7 +148,7 @@ def _minute(
 
 
 def _calendar(first: str, second: str, third: str, month_first: bool) -> tuple[int, int, int]:
-    middle = int(second) if second.isdigit() else _MONTHS.index(second.lower()) + 1
+    middle = int(second) if second.isdigit() else _MONTHS.index(second[:3].lower()) + 1
     if len(first) > 2:
         return int(first), middle, int(third)
     year = int(third)

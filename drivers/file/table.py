@@ -29,6 +29,7 @@ _HEAD_LINES = 1024
 _NUMERIC = (Kind.NUMBER, Kind.EMPTY)
 _PACE_ROWS, _PACE_STEPS, _MOST_PACE_ROWS = 4000, 12, 500_000
 _MOST_EMPTY_ROWS_AT_THE_END = 20
+_USUAL_STEPS_MS = (20, 25, 40, 50, 100, 125, 200, 250, 500, 1000)
 _BRACKETED_UNIT = re.compile(r"\s*(,[^,]*|\(.*\)|\[.*\])$")
 
 
@@ -39,12 +40,17 @@ class TableLayout(Layout):
     text: dict[int, str] = field(default_factory=dict, hash=False)
     """An example cell of each channel that holds no numbers."""
     time_name: str | None = None
+    aliases: tuple[tuple[str, ...], ...] = ()
+    """For each channel: its cells in the other rows of a header of several."""
 
     def index(self, channel: int | str) -> int:
         try:
             found = Layout.index(self, channel)
         except InputError as error:
             alike = [i for i, name in enumerate(self.channels) if _alike(name, channel)]
+            alike = alike or [
+                i for i, names in enumerate(self.aliases) if any(_alike(n, channel) for n in names)
+            ]
             if len(alike) != 1:
                 aside = f" (the time column {self.time_name!r} is not a channel)"
                 raise InputError(f"{error}{'' if self.time_name is None else aside}") from None
@@ -84,6 +90,7 @@ class Table:
         self._times = time_columns(self._shape, options)
         self._channels = [i for i in range(len(self._shape.columns)) if i not in self._times]
         self._pace: Pace | None = None
+        self._maybe_milliseconds = False
         start = self._read_pace(quiet) if self._times else None
         rate_hz = self._pace.rate_hz if self._pace else options.rate_hz
         if rate_hz is None:
@@ -94,6 +101,11 @@ class Table:
     def blocks(self, damage: Damage) -> Iterator[Block]:
         if not self._options.encoding:
             note_code_page(self._encoding, str(self._options.path))
+        if self._maybe_milliseconds:
+            damage.note(
+                f"its times have no unit, so rows count as {1 / self.layout.rate_hz:g} s apart: "
+                'set time_unit = "s" or "ms"'
+            )
         source = reading.Bytes(self._options.path, damage)
         if self._pace is None:
             blocks = self._counted(source, damage)
@@ -109,7 +121,8 @@ class Table:
         names = tuple(column.name or str(index) for index, column in enumerate(columns))
         text = {i: _example(c) for i, c in enumerate(columns) if c.kind not in _NUMERIC}
         time_name = self._shape.columns[self._times[-1]].name if self._times else None
-        return TableLayout(rate_hz, names, start, text, time_name)
+        aliases = tuple(column.aliases for column in columns)
+        return TableLayout(rate_hz, names, start, text, time_name, aliases)
 
     def _time_reader(self) -> TimeReader:
         return TimeReader(self._shape, self._times, self._options)
@@ -136,6 +149,8 @@ class Table:
                 'its times fit rate_hz only as milliseconds: set time_unit = "ms"'
             )
         origin = reader.origin()
+        if self._pace and origin is None and reader.unit_assumed:
+            self._maybe_milliseconds = round(1 / self._pace.rate_hz, 6) in _USUAL_STEPS_MS
         return None if origin is None else origin + float(times_s[0])
 
     def _rows(self, source: reading.Bytes, damage: Damage) -> Iterator[Rows]:

@@ -38,7 +38,8 @@ class RowParser:
         self._damage = damage
         self._timed = bool(times)
         columns = shape.columns
-        self._stamped = times if times and columns[times[-1]].kind == Kind.STAMP else ()
+        self._stamped = times if times and columns[times[-1]].kind != Kind.NUMBER else ()
+        self._names = set(filter(None, shape.header))
         self._numeric = [
             i for i, column in enumerate(columns) if column.kind in (Kind.NUMBER, Kind.EMPTY)
         ]
@@ -86,7 +87,7 @@ class RowParser:
                 row = self._quoted(line, (more for _, more in taken), line_number)
             else:
                 row = line.split(shape.separator)
-            if self._is_sample(row):
+            if self._is_sample(row, line_number):
                 rows.append(self._fitted(row, line_number))
                 line_numbers.append(line_number)
         return rows, line_numbers
@@ -99,14 +100,23 @@ class RowParser:
         except csv.Error:
             raise self._options.refusal(f"line {line_number}: a quote is never closed") from None
 
-    def _is_sample(self, row: list[str]) -> bool:
+    def _is_sample(self, row: list[str], line_number: int) -> bool:
         label = next(filter(None, row), "").strip()
         if not label:
             return not self._timed
         if not label[0].isalpha():
             return True
-        repeated_header = tuple(map(str.strip, row)) == self._shape.header
-        return not (repeated_header or TOTAL_ROW.match(label))
+        cells = tuple(map(str.strip, row))
+        if cells == self._shape.header or TOTAL_ROW.match(label):
+            return False
+        if len(self._names.intersection(cells)) > 1:
+            raise self._options.refusal(
+                f"line {line_number}: a second header with other columns: split the file there"
+            )
+        if self._timed and not any(cell[:1].isdigit() for cell in cells):
+            self._damage.note("a row of text is left out", f"line {line_number}, {label[:40]!r}")
+            return False
+        return True
 
     def _fitted(self, row: list[str], line_number: int) -> list[str]:
         width, place = len(self._shape.columns), f"line {line_number}"

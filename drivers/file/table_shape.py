@@ -6,27 +6,23 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 from enum import Enum, auto
-from itertools import accumulate
 
 from drivers.cells import declared_separator, find_separator, number, split, thousands_mark
 from drivers.errors import InputError
 from drivers.file.options import MAX_CHANNELS, FileOptions
-from drivers.file.stamps import DATE, is_stamp
+from drivers.file.stamps import COMPACT_STAMP, DATE, is_stamp
+from drivers.file.table_header import Heading, padded, read_header, used_width
 
 CONTACT_WORDS = {
     **dict.fromkeys(("true", "on", "yes", "так", "да", "істина", "истина", "вкл", "увімк"), 1.0),
     **dict.fromkeys(("false", "off", "no", "ні", "нет", "хибність", "ложь"), 0.0),
     **dict.fromkeys(("выкл", "откл", "викл", "вимк"), 0.0),
 }
-_UNIT = re.compile(
-    r"[(\[]?([mkuµnмк]?(v|a|w|s|hz|ohm|в|а|вт|с|гц|ом)|volts?|amps?|amperes?|watts?|secs?|seconds?"
-    r"|сек|min|h|мкс|ohm.?km|ом.?км|utc|bool|units?|°c|%|-)( ?rms)?[)\]]?",
-    re.IGNORECASE,
-)
 _DECIMAL_COMMA = re.compile(r" *[-+]?\d+(,\d+([eE][-+]?\d+)?)? *")
 _ANY_GROUPING = re.compile(r"[-+]?\d{1,3}([.,]\d{3})+([.,]\d*)?")
 _JUDGED_CELLS = 8000
 _FEWEST_BLIND_ROWS = 500
+_LONGEST_TITLE_ROWS = 30
 
 
 class Kind(Enum):
@@ -43,6 +39,7 @@ class Kind(Enum):
 class Column:
     name: str
     unit: str
+    aliases: tuple[str, ...]
     kind: Kind
     cells: tuple[str, ...]
     """A sample of its cells, in order."""
@@ -73,17 +70,19 @@ def find_shape(lines: list[str], options: FileOptions) -> Shape:
     if first is None:
         raise options.refusal(_no_data(rows, live))
     body = [rows[i] for i in live if i >= first] or rows[first:]
-    usual_width = Counter(map(_width, body)).most_common(1)[0][0]
+    usual_width = _usual_width(body)
     above = [row for row, line in zip(rows[:first], lines, strict=False) if _heads(row, line)]
-    header, names, units = _header(above, usual_width)
-    if header and _width(names) < usual_width and separator == ",":
+    header, named = read_header(above, usual_width)
+    headings = _aligned(named, header, body, separator)
+    if headings is None:
+        doubt = "commas are both decimal marks" if separator == "," else "spaces are both in cells"
         raise options.refusal(
-            f"line {first + 1} has {usual_width} cells under {_width(names)} names: "
-            "if commas are both decimal marks and separators, save it with semicolons"
+            f"line {first + 1} has {usual_width} cells under {len(named)} names: "
+            f"if {doubt} and separators, save it with semicolons"
         )
-    width = max(_width(names), usual_width)
-    names, units = _padded(names, width), _padded(units, width)
-    columns = tuple(map(_column, names, units, _sample(body, width)))
+    width = max(len(headings), usual_width)
+    headings += [Heading()] * (width - len(headings))
+    columns = tuple(map(_column, headings, _sample(body, width)))
     # Rows of bare separators before the first number are samples with no values.
     while first and len(rows[first - 1]) >= width > 1 and not any(rows[first - 1]):
         first -= 1
@@ -106,6 +105,8 @@ def _separator(lines: list[str], options: FileOptions) -> str:
 
 
 def _kind(cell: str) -> Kind:
+    if COMPACT_STAMP.fullmatch(cell):
+        return Kind.STAMP
     value = CONTACT_WORDS.get(cell.casefold(), number(cell))
     if value is not None:
         return Kind.EMPTY if math.isnan(value) else Kind.NUMBER
@@ -121,14 +122,14 @@ def _column_kind(cells: tuple[str, ...]) -> Kind:
     return max(counts, key=lambda kind: (counts[kind], -kind.value), default=Kind.EMPTY)
 
 
-def _column(name: str, unit: str, cells: tuple[str, ...]) -> Column:
-    return Column(name, unit, _column_kind(cells), cells)
+def _column(heading: Heading, cells: tuple[str, ...]) -> Column:
+    return Column(heading.name, heading.unit, heading.aliases, _column_kind(cells), cells)
 
 
 def _sample(rows: list[list[str]], width: int) -> list[tuple[str, ...]]:
     """The columns of enough rows to judge them by, taken evenly from all."""
     step = max(1, min(len(rows) * width // _JUDGED_CELLS, len(rows) // 8))
-    return list(zip(*(_padded(row, width) for row in rows[::step]), strict=True))
+    return list(zip(*(padded(row, width) for row in rows[::step]), strict=True))
 
 
 def _first_data_row(rows: list[list[str]], live: list[int]) -> int | None:
@@ -139,16 +140,29 @@ def _first_data_row(rows: list[list[str]], live: list[int]) -> int | None:
     if first is None:
         begins_blind = live and len(rows) - live[-1] > _FEWEST_BLIND_ROWS
         return live[-1] + 1 if begins_blind else None
-    numbered = first == live[0] and len(live) > 1 and _counts_columns(rows[first])
-    return live[1] if numbered else first
+    below = [i for i in live if i > first][:_LONGEST_TITLE_ROWS]
+    # A title may hold a date or a number. It is known by the row of names that follows it.
+    for before, row in zip([first, *below], below, strict=False):
+        if all(_kind(cell) == kind for cell, kind in _judged(rows[before], kinds)):
+            break
+        if all(_kind(cell) == Kind.TEXT for cell, _ in _judged(rows[row], kinds)):
+            return next((i for i in live if i > row and _is_data(rows[i], kinds)), first)
+    numbered = below and first == live[0] and _counts_columns(rows[first], rows[below[0]])
+    return below[0] if numbered else first
+
+
+def _judged(row: list[str], kinds: list[Kind]) -> list[tuple[str, Kind]]:
+    """A row's cells in the columns of numbers and times, each with its column's kind."""
+    cells = zip(padded(row, len(kinds)), kinds, strict=True)
+    return [(cell, kind) for cell, kind in cells if kind not in (Kind.EMPTY, Kind.TEXT)]
 
 
 def _is_data(row: list[str], kinds: list[Kind]) -> bool:
     """Whether a row's cells are of their columns' kinds. One dirty cell does not make a title."""
     filled = [
         (cell, _kind(cell) == kind)
-        for cell, kind in zip(row, kinds, strict=False)
-        if kind not in (Kind.EMPTY, Kind.TEXT) and _kind(cell) != Kind.EMPTY
+        for cell, kind in _judged(row, kinds)
+        if _kind(cell) != Kind.EMPTY
     ]
     if any(is_stamp(cell) for cell, fits in filled if fits) and filled[0][1]:
         return True
@@ -164,35 +178,36 @@ def _no_data(rows: list[list[str]], live: list[int]) -> str:
     return f"holds no rows of numbers: line {live[-1] + 1} begins {rows[live[-1]][0][:40]!r}"
 
 
-def _counts_columns(row: list[str]) -> bool:
-    """Whether a row is the header `0,1,2` of a table whose columns had no names."""
+def _counts_columns(row: list[str], below: list[str]) -> bool:
+    """Whether a row is the header `0,1,2` or `1,2,3` of a table whose columns had no names."""
     cells = row[1:] if row[0] == "" else row
-    return len(cells) > 2 and cells == list(map(str, range(len(cells))))
+    counted = cells in ([str(start + i) for i in range(len(cells))] for start in (0, 1))
+    return counted and (len(cells) > 2 or not any(map(str.isdigit, below[-len(cells) :])))
 
 
 def _heads(row: list[str], line: str) -> bool:
     return any(row) and not declared_separator(line) and not line.startswith("```")
 
 
-def _header(above: list[list[str]], width: int) -> tuple[list[str], list[str], list[str]]:
-    """The header row as it stands, the names that it gives, and the units under it."""
-    above = [row for row in above if _filled(row) * 2 >= width or len(row) >= width]
-    units: list[str] = []
-    if len(above) > 1 and _filled(above[-2]) >= _filled(above[-1]):
-        known = sum(bool(_UNIT.fullmatch(cell)) for cell in above[-1])
-        if known * 2 >= _filled(above[-1]) and _filled(above[-2]) * 2 > width:
-            units = above.pop()
-    if not above:
-        return [], [], units
-    header = above[-1]
-    upper = _padded(above[-2] if len(above) > 1 else [], max(width, len(header)))
-    groups = accumulate(upper, lambda left, cell: cell or left)
-    counts = Counter(header)
-    names = [
-        f"{group} {cell}".strip() if cell and counts[cell] > 1 else cell or own
-        for cell, own, group in zip(_padded(header, len(upper)), upper, groups, strict=True)
-    ]
-    return header, names, units
+def _aligned(
+    headings: list[Heading], header: list[str], body: list[list[str]], separator: str
+) -> list[Heading] | None:
+    """The headings, each above its own column. None where they cannot be matched to the cells."""
+    width, first = _usual_width(body), body[0]
+    if not headings or len(headings) == width:
+        return headings
+    if separator == " ":
+        one_name_for_date_and_time = len(headings) + 1 == width and _kind(first[0]) == Kind.DATE
+        return [Heading(), *headings] if one_name_for_date_and_time else None
+    if separator == ",":
+        return headings if len(headings) > width else None
+    # R writes the rows' numbers with no name above them.
+    numbered = len(header) + 1 == width and [row[0] for row in body[:3]] == ["1", "2", "3"]
+    return [Heading(), *headings] if numbered else headings
+
+
+def _usual_width(rows: list[list[str]]) -> int:
+    return Counter(map(used_width, rows)).most_common(1)[0][0]
 
 
 def _thousands(columns: tuple[Column, ...], separator: str, options: FileOptions) -> str | None:
@@ -201,16 +216,3 @@ def _thousands(columns: tuple[Column, ...], separator: str, options: FileOptions
         return thousands_mark(cells, separator, options.decimal)
     except InputError as doubt:
         raise options.refusal(f'{doubt}: set decimal = "," or "."') from None
-
-
-def _filled(row: list[str]) -> int:
-    return sum(map(bool, row))
-
-
-def _width(row: list[str]) -> int:
-    """The number of cells, without the empty ones that a trailing separator leaves."""
-    return max((index + 1 for index, cell in enumerate(row) if cell), default=0)
-
-
-def _padded(row: list[str], width: int) -> list[str]:
-    return row[:width] + [""] * (width - len(row))

@@ -24,7 +24,7 @@ _UNIT_WORDS = {
     "h": "h|hours?|год|ч",
 }
 _TIME_WORDS = "t|ts|time|times|timestamp|stamp|datetime|date|elapsed|epoch|unix|unixtime|uptime"
-_TIME_WORD = re.compile(f"{_TIME_WORDS}|час|время|дата|т")
+_TIME_WORD = re.compile(f"{_TIME_WORDS}|часу?|время|времени|дата|т")
 _FILLER = re.compile("utc|local|rel|relative|abs|absolute|in|since|from|start|sample|offset|і|и")
 _UNIX_TIMES_S = (9e8, 4.1e9)
 _SPREADSHEET_DAYS = (36526, 73050)
@@ -45,9 +45,11 @@ def time_columns(shape: Shape, options: FileOptions) -> tuple[int, ...]:
     else:
         found = [i for i, column in enumerate(columns) if column.kind == Kind.STAMP]
         found += [i for i, column in enumerate(columns) if _is_named_time(column, shape)]
+        found += [i for i, column in enumerate(columns[:2]) if _mentions_time(column, shape)]
+        found += [i for i, column in enumerate(columns) if _is_daily(column)]
         if not found:
             return ()
-        time = found[0]
+        time = min(found, key=lambda position: columns[position].kind == Kind.DATE)
     dates = [i for i, column in enumerate(columns) if column.kind == Kind.DATE and i != time]
     return (dates[0], time) if dates and columns[time].kind == Kind.STAMP else (time,)
 
@@ -56,21 +58,52 @@ def _words(text: str) -> list[str]:
     return re.findall(r"[^\W_]+", re.sub("(?<=[a-z]{2})(?=[A-Z])", " ", text).casefold())
 
 
+def _heading_words(column: Column) -> list[str]:
+    names = (name for name in column.aliases if any(map(_TIME_WORD.fullmatch, _words(name))))
+    return _words(" ".join((column.name, column.unit, *names)))
+
+
 def _unit(words: list[str]) -> str | None:
     spellings = _UNIT_WORDS.items()
     return next((u for word in words for u, known in spellings if re.fullmatch(known, word)), None)
 
 
 def _is_named_time(column: Column, shape: Shape) -> bool:
-    words = _words(column.name)
+    names = (column.name, *column.aliases)
+    return any(_means_time(_words(name), column, shape) for name in names)
+
+
+def _mentions_time(column: Column, shape: Shape) -> bool:
+    """A name such as `log_time` may also be that of a measured time, which would not only rise."""
+    words = [word for word in _words(column.name) if len(word) > 2]
+    if not any(map(_TIME_WORD.fullmatch, words)):
+        return False
+    steps = _steps(column, shape)
+    return len(steps) > 2 and bool((steps > 0).all())
+
+
+def _is_daily(column: Column) -> bool:
+    dates = [cell for cell in column.cells if cell]
+    return column.kind == Kind.DATE and len(set(dates)) == len(dates) > 2
+
+
+def _numbers(column: Column, shape: Shape) -> Samples:
+    values = np.array([number(cell, shape.thousands) for cell in column.cells], dtype=float)
+    return np.asarray(values[np.isfinite(values)])
+
+
+def _steps(column: Column, shape: Shape) -> Samples:
+    return np.diff(_numbers(column, shape))
+
+
+def _means_time(words: list[str], column: Column, shape: Shape) -> bool:
     known = (_TIME_WORD.fullmatch(w) or _FILLER.fullmatch(w) or _unit([w]) for w in words)
     if not words or not all(known) or all(map(_FILLER.fullmatch, words)):
         return False
     if any(len(word) > 3 and _TIME_WORD.fullmatch(word) for word in words) or "час" in words:
         return column.kind != Kind.EMPTY
     # A short name may be a temperature or a phase: it is time only if it rises.
-    values = np.array([number(cell, shape.thousands) for cell in column.cells], dtype=float)
-    steps = np.diff(values[~np.isnan(values)])
+    steps = _steps(column, shape)
     timely = _TIME_WORD.fullmatch(words[0]) or len(words[0]) > 1 or words == ["s"]
     return bool(timely) and (steps > 0).sum() > 10 * (steps < 0).sum()
 
@@ -82,12 +115,15 @@ class TimeReader:
         self._options = options
         self._stamps: StampReader | None = None
         column = shape.columns[positions[-1]]
-        if column.kind == Kind.STAMP:
+        self.unit_assumed = False
+        """The times are bare numbers, and neither the file nor its keys give their unit."""
+        if column.kind in (Kind.STAMP, Kind.DATE):
             order = month_first(shape.columns[positions[0]].cells, options)
             self._stamps = StampReader(options.zone, order)
         elif column.kind == Kind.NUMBER:
-            values = np.array([number(cell, shape.thousands) for cell in column.cells], dtype=float)
-            self._unit_s = _UNIT_S[self._number_unit(column, values[np.isfinite(values)])]
+            unit = options.time_unit or _unit(_heading_words(column))
+            self.unit_assumed = unit is None
+            self._unit_s = _UNIT_S[unit or self._likely_unit(column, _numbers(column, shape))]
         else:
             example = next(filter(None, column.cells), "")[:40]
             raise options.refusal(
@@ -121,10 +157,8 @@ class TimeReader:
         first_s = self._first * self._unit_s
         return first_s if _within(first_s, _UNIX_TIMES_S) else None
 
-    def _number_unit(self, column: Column, values: Samples) -> str:
-        words = _words(f"{column.name} {column.unit}")
-        if unit := self._options.time_unit or _unit(words):
-            return unit
+    def _likely_unit(self, column: Column, values: Samples) -> str:
+        words = _heading_words(column)
         first = float(values[0]) if len(values) else 0.0
         step = float(np.ptp(values)) / len(values) if len(values) else 0.0
         if _within(first, _SPREADSHEET_DAYS) and (step < 0.01 or {"date", "дата"} & set(words)):

@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import chain, repeat
 from pathlib import Path
 
 from pydantic import ValidationError
@@ -20,6 +21,7 @@ from monitor.config.track_circuit import TrackCircuit, TrackLimits
 log = logging.getLogger(__name__)
 
 _MOST_PROBLEMS_SHOWN = 20
+_WIDEST_RECEIVER_RATIO = 20
 _HINT = "name a column with --column, such as --column B=id or --column H=skip"
 
 
@@ -89,7 +91,8 @@ def _check_columns(header: Header, named: Mapping[str, str], path: Path) -> None
                 log.warning("%s is not imported", column)
             continue
         keys = [meaning.key] if meaning.key else list(meaning.pair or ())
-        log.info("%s is read as %s", column, " and ".join(keys))
+        also = " and modulation_hz" if "/" in column.heading and keys == ["carrier_hz"] else ""
+        log.info("%s is read as %s%s", column, " and ".join(keys), also)
         for key in keys:
             if taken.setdefault(key, column) is not column:
                 raise InputError(f"{path}: {taken[key]} and {column} both give {key}: {_HINT}")
@@ -98,9 +101,8 @@ def _check_columns(header: Header, named: Mapping[str, str], path: Path) -> None
 
 
 def _circuit(row: list[str], header: Header, place: str) -> Circuit | None:
-    cells = [
-        (c, c.meaning, cell) for c, cell in zip(header.columns, row, strict=False) if c.meaning
-    ]
+    filled = zip(header.columns, chain(row, repeat("")), strict=False)
+    cells = [(column, column.meaning, cell) for column, cell in filled if column.meaning]
     name = next((cell for _, meaning, cell in cells if meaning.key == "id"), "")
     cells = [entry for entry in cells if entry[1].key != "id"]
     label = next(filter(None, row), "")
@@ -123,7 +125,8 @@ def _circuit(row: list[str], header: Header, place: str) -> Circuit | None:
         except ValueError as error:
             raise InputError(f"{place}, {column}: {error}") from None
     limits = {key: values.pop(key) for key in TrackLimits.model_fields if key in values}
-    circuit = Circuit(unicodedata.normalize("NFC", name), dict(sorted(values.items())), limits)
+    settings = {key: values[key] for key in TrackCircuit.model_fields if key in values}
+    circuit = Circuit(unicodedata.normalize("NFC", name), settings, limits)
     _validate(circuit, place)
     if empty := [column.heading for column, meaning, cell in cells if not read_cell(cell, meaning)]:
         log.warning("%s (%s) has no value for %s", place, name, "; ".join(empty))
@@ -131,6 +134,12 @@ def _circuit(row: list[str], header: Header, place: str) -> Circuit | None:
 
 
 def _validate(circuit: Circuit, place: str) -> None:
+    low_v, high_v = map(circuit.limits.get, ("receiver_min_v", "receiver_max_v"))
+    if low_v and high_v and high_v > _WIDEST_RECEIVER_RATIO * low_v:
+        raise InputError(
+            f"{place} ({circuit.id[:40]}): no receiver works from {low_v:g} to {high_v:g} V: "
+            "is a cell or a decimal mark missing?"
+        )
     try:
         TrackCircuit.model_validate(
             {"id": circuit.id, **circuit.settings, "limits": circuit.limits}

@@ -2,9 +2,10 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import pairwise, takewhile
 
-from monitor.commissioning.headings import Meaning, meaning_of, meaning_of_key
+from monitor.commissioning.headings import Meaning, is_bound, meaning_of, meaning_of_key
 from monitor.commissioning.sheets import Sheet
 
 _DEEPEST_START = 60
@@ -46,7 +47,21 @@ def find_header(sheet: Sheet, named: Mapping[str, str]) -> Header | None:
                 best is None or best.first_row == first_row or header.meanings > best.meanings
             ):
                 best = header
-    return best
+    return best and _with_names(best, sheet, named)
+
+
+def _with_names(header: Header, sheet: Sheet, named: Mapping[str, str]) -> Header:
+    """Where no heading says so, the circuits' names are the last words before their values."""
+    if any(meaning.key == "id" for meaning in header.meanings):
+        return header
+    columns, rows = list(header.columns), sheet[header.first_row :]
+    for x, column in reversed(list(enumerate(takewhile(lambda c: not c.meaning, columns)))):
+        cells = [row[x] for row in rows if _holds_values(row) and x < len(row)]
+        skipped = {column.letter.casefold(), column.heading.casefold()} & named.keys()
+        if not skipped and len(set(cells)) == len(cells) and not all(map(str.isdigit, cells)):
+            columns[x] = replace(column, meaning=meaning_of_key("id", []))
+            break
+    return replace(header, columns=tuple(columns))
 
 
 def numbers_columns(row: list[str]) -> bool:
@@ -85,10 +100,11 @@ def _columns(rows: Sheet, named: Mapping[str, str]) -> tuple[Column, ...]:
             same_group = all(upper[x] == upper[x - 1] for upper in grid[:tier])
             if not row[x] and same_group and any(lower[x] for lower in grid[tier + 1 :]):
                 row[x] = row[x - 1]
-    return tuple(
-        _column(_letter(x), list(dict.fromkeys(filter(None, headings))), named)
-        for x, headings in enumerate(zip(*grid, strict=True))
-    )
+    stacks = [list(dict.fromkeys(filter(None, stack))) for stack in zip(*grid, strict=True)]
+    for left, stack in pairwise(stacks):
+        if len(stack) == len(left) == 1 and is_bound(stack[0]):
+            stack.insert(0, left[0])
+    return tuple(_column(_letter(x), stack, named) for x, stack in enumerate(stacks))
 
 
 def _column(letter: str, headings: list[str], named: Mapping[str, str]) -> Column:

@@ -24,28 +24,34 @@ _MODULATION = r"\bf ?(м|мод|m|mod)\b|модул|маніпул|манипу�
 # The first that matches wins: "length of the circuit" is a length, "receiver, shunted" a shunt.
 _QUANTITIES = {
     "": r"факт|вимір|измер|measured|actual|^(n|no)? ?[пз] п$|приміт|примеч|note|comment"
-    r"|\bтип|type",
-    "length_km": r"довжин|длина|length|^l( ?(рц|рк))?\b",
+    r"|\bтип|type|^(струм|ток|current|опір|сопротивл|resist|ємн|[её]мкост|вивод|вывод|клем|перем)"
+    r"|(довжин|длин|length).*(кабел|cable)|cable length| (а|ма|ом|мкф|ma|ohm)$",
+    "length_km": r"довж|длина|^дл\b|\blen(gth)?\b|^l( ?(рц|рк))?\b",
     FREQUENCIES: rf"({_CARRIER}).*({_MODULATION})",
     "modulation_hz": _MODULATION,
     "carrier_hz": _CARRIER,
     "shunt": r"шунт|shunt|залишк|остаточ|residual|зайнят|занят|\bu ?(ш|ост|зал|sh|res)\b",
-    "code": r"\bu ?(кт|kt|ct|код|алс|алсн)\b|кодов|кодув|кодир|\bcod(e|ing)|\bалсн?\b",
-    "generator": r"\bu ?(г|ген|гп|g|gen)\b|генератор|generator",
-    "filter": r"\bu ?(ф|фпм|f)\b|фільтр|фильтр|filter",
-    "receiver": r"\bu ?(пп|nn|pp|rx|rec)\b|приймач|при[её]мник|receiver",
+    "code": r"\bu ?(к ?т|kt|ct|код|code|алс|алсн)\b|кодов|кодув|кодир|\bcod(e|ing)|\bалсн?\b"
+    r"|\bcab\b|\balsn\b",
+    "generator": r"\bu ?(г|ген|гп|g|gen)\b|генератор|\bgen(erator)?\b|generator",
+    "filter": r"\bu ?(ф|фпм|f)\b|фільтр|фильтр|filt",
+    "receiver": r"\bu ?(пп|nn|pp|rx|rec)\b|приймач|при[её]мник|receiver|\brx\b",
     "relay": r"\bu ?(р|реле|relay)\b|реле|relay",
-    "any frequency": r"частот|frequenc|^f\b",
+    "any frequency": r"частот|freq|^f\b",
     "id": r"рейков\w+ (кол|ланцюг)|рельсов\w+ цеп|circuit"
     r"|\b(рк|рц|трк|трц|р ц|р к|коло|цепь|tc|id)\b"
     r"|назва|найменув|наименов|название|\bname\b|секц|section|дільниц|ділянк|участок",
 }
 _BOUNDS = {
     "min": r"\b(min|minimum|мін\w*|мин\w*|від|от|from|low|lower|нижн\w+|мокр\w+|вологом\w|wet)\b"
-    r"|не мен",
-    "max": r"\b(max|maximum|макс\w*|мах|до|to|high|upper|верхн\w+|сух\w+|dry)\b|не (більш|бол)",
+    r"|не мен|наймен|наимень",
+    "max": r"\b(max|maximum|макс\w*|мах|до|to|high|upper|верхн\w+|сух\w+|dry)\b"
+    r"|не (більш|бол)|найбільш|наибол",
 }
 _GLUED_BOUND = re.compile(r"(?<=\w)(min|max|мін|мин|макс)\b")
+_SIGNS = str.maketrans({"≥": " min ", "≤": " max ", "\u200b": ""})
+# Letters that look alike in the two alphabets, which typists mix within a word.
+_LATIN, _CYRILLIC = "aceiopxkmhbt", "асеіорхкмнвт"
 _LOWEST_AND_HIGHEST = {
     "generator": ("generator_min_v", "generator_max_v"),
     "filter": ("filter_min_v", "filter_max_v"),
@@ -111,8 +117,21 @@ def meaning_of_key(key: str, headings: Sequence[str]) -> Meaning:
 
 
 def _words(heading: str) -> str:
-    text = _GLUED_BOUND.sub(r" \1", unicodedata.normalize("NFKC", heading).casefold())
-    return " ".join(re.findall(r"[^\W_]+", text))
+    text = unicodedata.normalize("NFKC", heading).casefold().translate(_SIGNS)
+    return " ".join(map(_in_one_alphabet, re.findall(r"[^\W_]+", _GLUED_BOUND.sub(r" \1", text))))
+
+
+def _in_one_alphabet(word: str) -> str:
+    latin = word.translate(str.maketrans(_CYRILLIC, _LATIN))
+    if word.isascii() or (latin in ("min", "max") and word[0] == "m"):
+        return latin
+    return word.translate(str.maketrans(_LATIN, _CYRILLIC))
+
+
+def is_bound(heading: str) -> bool:
+    """Whether a heading only says min or max, and leaves the quantity to its neighbour."""
+    words = _words(heading).split()
+    return 0 < len(words) <= 2 and bool(_bounds(words[0])) and meaning_of([heading]) is None
 
 
 def _bounds(text: str) -> list[str]:

@@ -24,6 +24,14 @@ DATE_MARK = "date:"
 
 _MOST_MERGED_CELLS = 200_000
 _MERGED = re.compile(rb'mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"')
+_ROW_OF_VALUE = re.compile(rb'<c r="[A-Z]+(\d{5,})"[^>]*[^/>]><')
+_KEPT_AS_TEXT = re.compile(r"^'(.*)$|^=\"(.*)\"$")
+_SHOWN_AS_DATE = re.compile(
+    r"\d\d?[-.](jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec|січ|лют|бер|кві|тра|чер|лип|сер"
+    r"|вер|жов|лис|гру|янв|фев|мар|апр|ма[йя]|июн|июл|авг|сен|окт|ноя|дек)|\d\d\.\d\d\.\d{4}",
+    re.IGNORECASE,
+)
+_COLOUR_OR_CONTROL = re.compile(r"\x1b\[[\d;]*m|[\0-\x08\x0e-\x1b\x7f\u200b\ufeff]")
 _FORMULA_WITHOUT_VALUE = re.compile(rb"</f>(<v ?/>|<v></v>)?</c>")
 
 
@@ -36,6 +44,8 @@ def read_sheets(path: Path) -> dict[str, Sheet]:
         raise InputError(f"{path}: {error.strerror}") from None
     if len(data) > MAX_FILE_BYTES:
         raise InputError(f"{path}: larger than the limit of {MAX_FILE_BYTES // 2**20} MiB")
+    if not data:
+        raise InputError(f"{path}: is empty")
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path}: an old or encrypted Excel file: save it as XLSX or CSV")
     if not data.startswith(b"PK\3\4"):
@@ -59,7 +69,13 @@ def _text_sheet(text: str, path: Path) -> Sheet:
         sheet = list(split((line + "\n" for line in lines), separator))
     except csv.Error as error:
         raise InputError(f"{path}: not a table of text: {error}") from None
-    return [[_text(cell) for cell in row[:MAX_COLUMNS]] for row in sheet]
+    return [[_saved_text(cell) for cell in row[:MAX_COLUMNS]] for row in sheet]
+
+
+def _saved_text(cell: str) -> str:
+    """Without the marks that keep a cell as text in Excel, and marked where they were lacking."""
+    text = _KEPT_AS_TEXT.sub(r"\1\2", _text(cell))
+    return DATE_MARK + text if _SHOWN_AS_DATE.fullmatch(text) else text
 
 
 def _workbook(data: bytes, path: Path) -> dict[str, Sheet]:
@@ -83,7 +99,8 @@ def _check_workbook(data: bytes, path: Path) -> None:
     ranges = (range_boundaries(found.decode()) for found in _MERGED.findall(cells))
     if sum((x2 - x1 + 1) * (y2 - y1 + 1) for x1, y1, x2, y2 in ranges) > _MOST_MERGED_CELLS:
         raise InputError(f"{path}: more than the limit of {_MOST_MERGED_CELLS} merged cells")
-    if cells.count(b"<row ") > 10 * MAX_ROWS:
+    last_row = max(map(int, _ROW_OF_VALUE.findall(cells)), default=0)
+    if last_row > MAX_ROWS or cells.count(b"<row ") > 10 * MAX_ROWS:
         raise InputError(f"{path}: more than the limit of {MAX_ROWS} rows")
     if any(
         b't="str"' not in _cell_tag(cells, m.start())
@@ -112,4 +129,4 @@ def _text(value: object) -> str:
         return f"{DATE_MARK}{value}"
     if isinstance(value, float):
         return f"{value:.12g}"
-    return "" if value is None else " ".join(str(value).split())
+    return "" if value is None else " ".join(_COLOUR_OR_CONTROL.sub("", str(value)).split())

@@ -35,6 +35,7 @@ def read_cell(cell: str, meaning: Meaning) -> dict[str, float]:
     if cell.startswith(DATE_MARK):
         raise ValueError("the spreadsheet has turned this into a date: retype it as text")
     text = _QUALIFIER.sub("", unicodedata.normalize("NFKC", cell[:_LONGEST_CELL]).casefold())
+    text = text.rstrip("* ")  # a footnote's mark
     plain = number(text)
     if plain is not None and math.isnan(plain):
         return {}

@@ -18,9 +18,14 @@ _MAX_PROBLEMS_SHOWN = 20
 _SLIPS = {
     r"=\s*-?\d+,\d": "write numbers with a decimal point, not a comma",
     "[“”«»„‘’]": 'use straight quotes (")',
-    "\u00a0": "replace the non-breaking space with an ordinary one",
+    "^```": "remove this line, which was copied with the example",
     r'=\s*"[^"]*\\': "write a path with / or between single quotes",
 }
+# Text pasted from a document brings unseen characters. Only between quotes can they be meant.
+_QUOTED_OR_UNSEEN = re.compile(
+    r"""(#.*|(?s:"{3}.*?"{3}|'{3}.*?'{3})|"(?:\\.|[^"\\\n])*"|'[^'\n]*')"""
+    "|[\u00a0\u2000-\u200b\u202f\ufeff\x1a]"
+)
 
 Model = TypeVar("Model", bound=Settings)
 
@@ -35,6 +40,7 @@ def read_toml(path: Path) -> dict[str, Any]:
     if len(data) > MAX_FILE_BYTES:
         raise InputError(f"{path}: larger than the limit of {MAX_FILE_BYTES // 2**20} MiB")
     text = re.sub(r"\r\n?", "\n", decode_text(data, str(path)))
+    text = _QUOTED_OR_UNSEEN.sub(lambda match: match[1] or " ", text)
     try:
         return tomllib.loads(text)
     except ValueError as error:

@@ -65,6 +65,16 @@ SAME = {
     "capitals, no spaces": "РК;L;FН/FМОД;UГ;UФ;UППMIN;UППMAX;UКТ\n" + BODY,
     "site file keys": ";".join(("id", "length", *KEYS[1:])) + "\n" + BODY.replace("0/", "0;"),
     "frequencies apart": HEAD.replace("Fн/", "Fн;") + BODY.replace("0/", "0;"),
+    "short english": "Track;Len;Freq;Gen;Filt;Rx min;Rx max;Cab signal\n" + BODY,
+    "mixed alphabets": "PЦ;Длина;FH/Fмoд;Uг;Uф;Uпп mіn;Uпп mах;UKT\n" + BODY,
+    "signs for bounds": "РЦ;Дл., м;Fн/Fмод;Uг max;Uф max;Uпп ≥;Uпп ≤;Uк.т.\n" + BODY,
+    "bound left to its neighbour": CLEAN.replace("Uпп max, В", "max"),
+    "names under any heading": CLEAN.replace("Рейкове коло", "Позначення"),
+    "names kept as text": CLEAN.replace("1/3", '="1/3"').replace("1П", "'1П"),
+    "footnote": CLEAN.replace("3,5", "3,5*"),
+    "equipment columns": HEAD[:-1]
+    + ";Довжина кабелю, м;Виводи фільтра;Струм АЛСН;Код, А\n"
+    + BODY.replace("\n", ";2500;12-61;1,4;1,4\n"),
     "kilometres": HEAD.replace(", м", ", км")
     + BODY.replace("650", "0,65").replace("200", "0,2").replace("1000", "1"),
     "millivolts": HEAD.replace("n, В", "n, мВ").replace("x, В", "x [mV]") + MILLIVOLTS,
@@ -87,9 +97,13 @@ SAME = {
     "xlsx with notes": workbook(CLEAN, edit=lambda s: s.parent.create_sheet("n").append(["x"])),
 }
 REFUSED = {
-    "empty": ("", "found no rows"),
+    "empty": ("", "is empty"),
     "unknown headings": ("a;b;c\n1;2;3\n", "--column"),
-    "no names": (CLEAN.replace("Рейкове коло", "Що"), "no column names the circuits"),
+    "no names": (CLEAN.replace("1П", "1/3").replace("Рейкове коло", "Що"), "no column names"),
+    "header only": (HEAD, "found no rows"),
+    "cell missing": (CLEAN.replace("28,5;", ""), "row 3 .* is a cell or a decimal mark missing"),
+    "name saved as a date": (CLEAN.replace("1/3", "01.бер"), "row 4: .* into a date"),
+    "xlsx far row": (workbook(CLEAN, edit=lambda s: s.cell(20000, 1, "9П")), "limit of 10000"),
     "twice": (CLEAN + BODY, "row 5: 1П is listed twice"),
     "two columns": (CLEAN.replace("Uф", "Uг"), "both give generator_max_v"),
     "word": (CLEAN.replace("3,5", "3,5x"), r"row 3, column D \(Uг, В\): '3,5x' is not a number"),

@@ -80,6 +80,13 @@ SAME = {
     "comments": "# a note\n# " + CLEAN,
     "unit row": table(head=[["time", *NAMES], ["s", "V", "В", ""]]),
     "units in names": table(head=[["Time (s)", "ug [V]", "приймач (В)", "occupied"]]),
+    "descriptions": table(head=[["time", *NAMES], ["Відлік", "Генератор", "Вхід", "Зайнятість"]]),
+    "logger's header": table(head=[["t", *NAMES], ["s", "V", "V", ""], ["", "Avg", "Avg", "Smp"]]),
+    "date as the title": "20.12.2026 14:00:00;;;\n" + UKRAINIAN,
+    "year as the title": "2026,,,\n" + CLEAN,
+    "signed below": CLEAN + "\nКінець запису\nОператор: Іваненко\n",
+    "row numbers from R": "\t".join(("time", *NAMES))
+    + "".join(f"\n{n}\t{row}" for n, row in enumerate(table(separator="\t").splitlines()) if n),
     "group row": table(head=[["", "1П", "", ""], ["time", *NAMES]]),
     "merged header": table(head=[["time", "1П", "", ""], ["", *NAMES]]),
     "names in capitals": table(head=[[" TIME", "U G ", "Приймач", "OCCUPIED"]]),
@@ -107,6 +114,12 @@ SAME = {
     "month by name": table(stamped("%d-%b-%y %H:%M:%S.%f")),
     "date apart": table(stamped("%d.%m.%Y,%H:%M:%S.%f"), head=[["date", "time", *NAMES]]),
     "time of day": table(stamped("%H:%M:%S.%f")),
+    "date and time parted by spaces": table(stamped("%d.%m.%Y %H:%M:%S.%f"), separator=" "),
+    "digits alone": table(stamped("%Y%m%d%H%M%S.%f")),
+    "time before date": table(stamped("%H:%M:%S.%f %d.%m.%Y")),
+    "weekday and month": table(stamped("%a %b %d %H:%M:%S.%f %Y")),
+    "points in the time": table(stamped("%d.%m.%Y р. %H.%M.%S.%f")),
+    "time under a longer name": table(head=[["Час вимірювання", *NAMES]]),
     "minutes and seconds": table(stamped("%M:%S.%f")),
 }
 REFUSED = {
@@ -121,6 +134,10 @@ REFUSED = {
     "time in words": (table(lambda row: "noon"), "neither seconds nor"),
     "units in cells": (table(cell="{:.2f} V".format), "holds text such as '3.50 V'"),
     "open quote": (inserted('2.95,"3.5,1,1\n'), "line 31: a quote is never closed"),
+    "second header": (inserted("time,приймач,ug,occupied\n"), "line 31: a second header"),
+    "spaces twice": (table(head=[["time (s)", *NAMES]], separator=" "), "4 cells under 5 names"),
+    "binary": (np.random.default_rng(0).bytes(5000), "not a text file"),
+    "wrong checksum": (gzip.compress(CLEAN.encode())[:-8] + b"\1" * 8, "fails its gzip checksum"),
     "workbook": (b"PK\3\4" + bytes(100), "save the recording as CSV"),
 }
 

@@ -85,6 +85,24 @@ def test_a_table_without_a_header_keeps_its_first_row(tmp_path):
     assert (layout.channels, samples.tolist()) == (("0", "1"), [[0.5, 0.6], [1.5, 1.6]])
 
 
+@pytest.mark.parametrize("names", [("0", "1"), ("1", "2")])
+def test_numbers_that_count_the_columns_are_their_names(tmp_path, names):
+    layout, samples = read(written(tmp_path, ",".join(names) + "\n0.5,1.5" * 3), rate_hz=4)
+    assert (layout.channels, samples.tolist()) == (names, [[0.5] * 3, [1.5] * 3])
+
+
+def test_a_log_of_dates_alone_has_a_row_a_day(tmp_path):
+    layout, samples = read(timed(tmp_path, [f"{day}.12.2026" for day in range(1, 21)]))
+    assert layout.start_time == datetime(2026, 12, 1, tzinfo=UTC).timestamp()
+    assert (layout.rate_hz * 86400, samples.tolist()) == (pytest.approx(1), [list(range(20))])
+
+
+def test_times_that_may_be_milliseconds_are_warned_of(tmp_path, caplog):
+    path = timed(tmp_path, range(0, 5000, 100))
+    assert read(path, time_unit="ms")[0].rate_hz == 10 and not caplog.text
+    assert read(path)[0].rate_hz == 0.01 and "set time_unit" in caplog.text
+
+
 def test_a_single_column_may_hold_decimal_commas_and_empty_cells(tmp_path):
     _, samples = read(written(tmp_path, "u\n0,5\n\n0,75\n1,25\n\n"), rate_hz=4)
     assert_array_equal(samples, [[0.5, np.nan, 0.75, 1.25]])
@@ -166,6 +184,17 @@ def test_the_end_of_summer_time_and_midnight_are_not_jumps(tmp_path, caplog):
     assert not caplog.text
 
 
+@pytest.mark.parametrize("step_s", [1, 60, 600])
+def test_the_end_of_summer_time_with_no_zone_loses_no_row(tmp_path, caplog, step_s):
+    change, kyiv = datetime(2026, 10, 25, 1, tzinfo=UTC), ZoneInfo("Europe/Kyiv")
+    moments = [
+        (change + timedelta(seconds=row * step_s)).astimezone(kyiv) for row in range(-50, 50)
+    ]
+    _, samples = read(timed(tmp_path, [f"{moment:%d.%m.%Y %H:%M:%S}" for moment in moments]))
+    assert_array_equal(samples[0], range(100))
+    assert "set timezone" in caplog.text
+
+
 @pytest.mark.parametrize("lost", [2, 3, 4, 8, 14])
 @pytest.mark.parametrize("zeros", [0, 70000])
 def test_a_last_line_cut_short_is_left_out_with_a_warning(tmp_path, caplog, lost, zeros):
@@ -174,10 +203,16 @@ def test_a_last_line_cut_short_is_left_out_with_a_warning(tmp_path, caplog, lost
     assert "line 121" in caplog.text
 
 
-def test_a_gzip_cut_short_gives_every_whole_line_it_holds(tmp_path, caplog):
+def test_a_whole_number_cut_short_is_not_a_smaller_number(tmp_path):
+    text = timed(tmp_path, range(50), [230] * 50).read_text()
+    assert_array_equal(read(written(tmp_path, text[:-2]))[1], [[230] * 49])
+
+
+@pytest.mark.parametrize("zeros", [0, 70000])
+def test_a_gzip_cut_short_gives_every_whole_line_it_holds(tmp_path, caplog, zeros):
     packed = gzip.compress(table(stamped("%FT%T.%f")).encode())[:-200]
     whole_rows = zlib.decompressobj(31).decompress(packed).count(b"\n") - 1
-    assert_allclose(read(written(tmp_path, packed))[1], VALUES[:, :whole_rows])
+    assert_allclose(read(written(tmp_path, packed + bytes(zeros)))[1], VALUES[:, :whole_rows])
     assert whole_rows > 50 and "cut short" in caplog.text
 
 

@@ -71,7 +71,8 @@ class _Asset:
     def bands(self) -> list[tuple[str, float | None, float | None]]:
         """Each interference band, with its highest level and its limit."""
         names = (name for name in self.about.limits if name.startswith("band_"))
-        return [(n, self.envelope and self.envelope.highest(n), self.about.limit(n)) for n in names]
+        envelope = self.envelope or Envelope(1)
+        return [(name, envelope.highest(name), self.about.limit(name)) for name in names]
 
     def shaped(self, prefix: str, shape: type[Shape]) -> dict[str, Shape]:
         """The details whose names begin so, by the rest of their names."""
@@ -154,7 +155,8 @@ class RecordingReport:
         words, charts = self._words, []
         if asset.envelope:
             period = (self._start, self._end)
-            charts.append(levels_chart(asset.envelope.levels(), asset.about, period, words))
+            levels = asset.envelope.levels()
+            charts.append(levels_chart(levels, asset.about, period, words, (), None))
         # The newest throw with findings is the one to draw in full.
         ordered = sorted(asset.throws(), key=lambda t: (bool(t.findings), t.time), reverse=True)
         throws = [StoredThrow(**dict(throw), cursor=0) for throw in ordered]
