@@ -20,6 +20,8 @@ from monitor.hub.views.details import (
 from monitor.hub.views.station import station_at, station_now
 from monitor.hub.views.viewpoint import Viewpoint
 
+BAND_NAME = re.compile(r"band_(\d{1,6})_a")
+
 
 class Band(BaseModel):
     """Traction interference in one band. A level of null is not measured."""
@@ -91,7 +93,7 @@ def _bands(description: AssetDescription, status: AssetStatus) -> list[Band]:
     bands = [
         Band(name=name, frequency_hz=int(match[1]), level_a=status.values.get(name), limit_a=limit)
         for name in description.limits
-        if (match := re.fullmatch(r"band_(\d{1,6})_a", name)) and (limit := description.limit(name))
+        if (match := BAND_NAME.fullmatch(name)) and (limit := description.limit(name))
     ]
     return sorted(bands, key=lambda band: band.frequency_hz)
 

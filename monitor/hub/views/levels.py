@@ -52,6 +52,12 @@ def levels(view: Viewpoint, site: str, asset: str, start: float, end: float) -> 
     return Levels(resolution="reading", time_s=times, values=columns, low={}, high={})
 
 
+def is_new(view: Viewpoint, site: str, asset: str, since: float) -> bool:
+    """Whether nothing is kept of an asset from before a moment's hour."""
+    query = "SELECT 1 FROM rollups WHERE site = ? AND asset = ? AND hour <= ? LIMIT 1"
+    return not view.rows(query, site, asset, since - _HOUR_S)
+
+
 def _by_hour(view: Viewpoint, site: str, asset: str, start: float, end: float) -> Levels:
     rows = view.rows(
         "SELECT hour, stats FROM rollups WHERE site = ? AND asset = ? AND hour > ? AND hour < ? "

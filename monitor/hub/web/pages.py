@@ -8,7 +8,7 @@ from monitor.hub.views import records, throws
 from monitor.hub.views.alarms import AlarmFilter, grouped, one_alarm
 from monitor.hub.views.asset import asset_view
 from monitor.hub.views.figures import alarm_figures
-from monitor.hub.views.station import neighbouring_changes, station_at, station_layout, station_now
+from monitor.hub.views.station import neighbouring_changes, station_at, station_now
 from monitor.hub.views.stations import station_summaries
 from monitor.hub.views.viewpoint import Page, Span
 from monitor.hub.web.access import Hub
@@ -57,7 +57,6 @@ def alarm(screen: Screen, site: str, asset: str, code: str) -> Response:
     return screen(
         "alarm.html",
         alarm=shown,
-        kind=station_layout(screen.view, site).assets.get(asset),
         phases=PHASES,
         consequences=[other for other in screen.alarms if other.root_key == shown.key],
         trail=records.audit_trail(screen.view, subject, _RECENT),

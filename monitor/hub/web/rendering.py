@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from functools import cache, partial
 from typing import Annotated, Any, get_args
 from urllib.parse import quote, urlencode
 
@@ -12,6 +13,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from monitor.events import STATION_ASSET, source_asset
 from monitor.hub.context import HUB_SITE
 from monitor.hub.views.alarms import current_alarms
+from monitor.hub.views.station import station_layout
 from monitor.hub.views.stations import station_names
 from monitor.hub.web.access import Hub, Viewer
 from monitor.hub.web.parameters import View
@@ -20,6 +22,8 @@ from rules.catalogue import Language
 
 _LANGUAGE_COOKIE = "wayside_language"
 _TEN_YEARS_S = 10 * 365 * 86400
+# A waveform gives dozens of these values, so a page folds them away.
+_SPECTRAL = re.compile(r"_(mains|harmonic|thd|band|impulse)_|^(band|neighbour|\w+_equivalent)_\d")
 
 
 def link(path: str, **fields: object) -> str:
@@ -39,7 +43,7 @@ _TEMPLATES = Environment(
 _TEMPLATES.globals.update(
     link=link, HUB_SITE=HUB_SITE, STATION_ASSET=STATION_ASSET, SOURCE_PREFIX=source_asset("")
 )
-_TEMPLATES.tests["spectral"] = re.compile(r"_(mains|harmonic|thd|band|impulse)_").search
+_TEMPLATES.tests["spectral"] = _SPECTRAL.search
 
 
 def wording_for(request: Request) -> Wording:
@@ -92,6 +96,7 @@ class _Screen:
             hearing=self.view.hearing,
             deafness=self._deafness,
             names=station_names(self.view),
+            layout_of=cache(partial(station_layout, self.view)),
             awaiting=[alarm for alarm in self.alarms if alarm.awaits_answer],
             visitor=self._visitor,
             may_act=self._visitor.account.role == "operator",

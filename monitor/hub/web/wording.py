@@ -14,6 +14,8 @@ from rules.catalogue import Language, entries, term
 UNKNOWN = "?"
 
 _FLAGS = ("occupied", "fk", "running", "delivering")
+_STATES = ("position", "code_aspect")
+_MOST_DECIMALS = 4
 
 
 @cache
@@ -42,6 +44,14 @@ class Wording:
     def unit(self, symbol: str) -> str:
         return self._known(f"symbol_{symbol}") or symbol
 
+    def label(self, name: str) -> str:
+        """Goes with `fact`: a state that is put into words needs no key to its numbers."""
+        return self._known(f"label_{name}") or self.term(name)
+
+    def asset(self, name: str, kind: str | None) -> str:
+        """An id such as `5` says little without its kind."""
+        return f"{word} {name}" if (word := self._known(f"kind_{kind}")) else name
+
     def input(self, name: str, kind: str) -> str:
         """An input's name, which can mean different things on different kinds of asset."""
         return self._known(f"input_{kind}_{name}") or self.term(name)
@@ -55,9 +65,11 @@ class Wording:
         """To so many significant digits, but never rounded left of the point."""
         if value is None:
             return UNKNOWN
-        if value == 0 or 1e-4 <= abs(value) < 1e9:
-            decimals = max(0, digits - 1 - math.floor(math.log10(abs(value) or 1)))
-            text = f"{value:.{decimals if value else 0}f}"
+        if round(value, _MOST_DECIMALS) == 0:
+            text = "≈ 0" if value else "0"
+        elif abs(value) < 1e9:
+            decimals = digits - 1 - math.floor(math.log10(abs(value)))
+            text = f"{value:.{min(max(decimals, 0), _MOST_DECIMALS)}f}"
         else:
             text = f"{value:.{digits - 1}e}"
         return text.replace(".", ",") if self.language == "uk" else text
@@ -72,7 +84,7 @@ class Wording:
             case list():
                 return ", ".join(map(self.value, value)) or "—"
             case dict():
-                return "; ".join(f"{self.term(k)}: {self.fact(k, v)}" for k, v in value.items())
+                return "; ".join(f"{self.label(k)}: {self.fact(k, v)}" for k, v in value.items())
         return self.term(str(value))
 
     def fact(self, name: str, value: Any) -> str:
@@ -80,8 +92,8 @@ class Wording:
         if isinstance(value, int | float):
             if name in _FLAGS:
                 return self.value(bool(value))
-            if name == "position":
-                return self._known(f"position_{value:g}") or UNKNOWN
+            if name in _STATES:
+                return self._known(f"{name}_{value:g}") or UNKNOWN
             if re.fullmatch("k[1-9]", name):
                 return self.criterion(name, value)
         return self.value(value)

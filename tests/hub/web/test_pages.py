@@ -44,8 +44,26 @@ def test_pages_answer_before_any_station_has_reported(hub):
 def test_the_first_page_says_what_is_wrong_where_and_what_to_do(hub):
     hub.store(*busy_station("south", hub.now, name="Південна"))
     (first,) = re.findall(r"<article.*?</article>", hub.get("/"), re.DOTALL)
-    for words in ("Південна", "1P", "too high", "Failed insulated joint", "adjustment table"):
+    for words in (
+        "Південна",
+        "Circuit 1P",
+        "too high",
+        "Failed insulated joint",
+        "adjustment table",
+    ):
         assert words in first
+
+
+def test_the_interference_chart_leads_with_the_worst_band_and_leaves_out_quiet_ones(hub):
+    hub.store(*busy_station("south", hub.now))
+    traces = {
+        t["name"]: t["y"] for t in hub.get("/charts/levels", site="south", asset="DT1")["data"]
+    }
+    assert traces["The worst band, % of its limit"][0] == pytest.approx(100 * 0.42 / 0.35)
+    assert "420 Hz band, A" in traces
+    assert "25 Hz band, A" not in traces
+    chosen = hub.get("/charts/levels", site="south", asset="DT1", value="band_25_a")["data"]
+    assert [(trace["name"], trace["y"][0]) for trace in chosen] == [("25 Hz band, A", 0.2)]
 
 
 def test_the_hubs_own_alarms_and_lost_broker_are_shown(hub):
@@ -138,6 +156,8 @@ def test_every_word_has_both_languages_and_every_template_finds_its_words():
         (241.5, "241.5", "241,5"),
         (1.00001, "1", "1"),
         (12000.4, "12000", "12000"),
+        (0.00073141, "0.0007", "0,0007"),
+        (-2.8e-5, "≈ 0", "≈ 0"),
         (None, "?", "?"),
         (True, "yes", "так"),
     ],

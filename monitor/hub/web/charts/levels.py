@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from monitor.hub.views.asset import BAND_NAME
 from monitor.hub.views.details import AssetDescription, Spectrum
 from monitor.hub.views.levels import Column, Levels
 from monitor.hub.web.charts.figure import (
@@ -18,6 +19,8 @@ from monitor.hub.web.charts.figure import (
 from monitor.hub.web.wording import Wording
 
 _MOST_PANELS = 16
+_NOTABLE_PCT = 50
+_TICKS_HZ = [5, 10, 25, 50, 100, 200, 500, 1000, 2000, 5000, 10_000]
 
 
 @dataclass(frozen=True, slots=True)
@@ -62,11 +65,18 @@ def levels_chart(
 ) -> Json | None:
     """A panel for each of the `wanted` values, or else for each that has limits."""
     zones = _panels(levels, asset, wanted)
-    if not zones:
+    worst_pct = [] if set(wanted) & set(zones) else _worst_band_pct(levels, asset)
+    if not zones and not worst_pct:
         return None
     axis = time_axis(*map(words.iso, period))
     figure = Figure(words.language, axis, [words.iso(time) for time in levels.time_s])
-    for index, name in enumerate(list(zones)[:_MOST_PANELS]):
+    line = {"color": INK, "width": 1.4, "shape": "hv"}
+    if worst_pct:
+        figure.panel(words("worst_band"), 160, rangemode="tozero")
+        figure.band(0, 100, BAND)
+        figure.limit(100, words("limit").lower())
+        figure.trace(worst_pct, words("worst_band"), line=line)
+    for index, name in enumerate(list(zones)[:_MOST_PANELS], bool(worst_pct)):
         if name == "occupied":
             figure.panel(words.term(name), 36, range=[-0.1, 1.1], tickvals=[0, 1], fixedrange=True)
         else:
@@ -74,7 +84,6 @@ def levels_chart(
         _draw_limits(figure, zones[name], asset, words)
         if levels.resolution == "hour":
             _draw_spread(figure, levels.low[name], levels.high[name], words("hourly_range"))
-        line = {"color": INK, "width": 1.4, "shape": "hv"}
         figure.trace(levels.values[name], words.term(name), line=line)
         if zones[name]:
             _mark_outside(figure, levels, name, zones[name][0], asset, words)
@@ -84,7 +93,9 @@ def levels_chart(
 
 
 def spectrum_chart(spectrum: Spectrum, title: str, words: Wording) -> Json:
-    figure = Figure(words.language, {"title": {"text": words("frequency_hz"), "standoff": 6}})
+    # The strongest harmonics are the lowest, and a linear axis would crowd them into its corner.
+    axis = {"title": {"text": words("frequency_hz"), "standoff": 6}, "type": "log"}
+    figure = Figure(words.language, axis | {"tickvals": _TICKS_HZ, "exponentformat": "none"})
     figure.panel(f"{title}, {words('unit_db')}", 220)
     for name, column, colour in (
         ("before_cancelling", spectrum.before_db, FAINT),
@@ -114,11 +125,33 @@ def _zones(name: str, asset: AssetDescription) -> tuple[_Zone, ...]:
 
 def _usual_panels(levels: Levels, asset: AssetDescription, known: list[str]) -> list[str]:
     if asset.kind != "track_circuit":
-        return [name for name in known if _zones(name, asset)] or known
+        limited = [name for name in known if _zones(name, asset)]
+        # A dozen flat lines would bury the band that matters. The worst band stands for the rest.
+        return [n for n in limited if not _quiet_band(n, levels, asset)] if limited else known
     # An hour's mean of a clear and a shunted receiver would mean nothing.
     hourly = levels.resolution == "hour"
     left_out = ("receiver_v", "relay_v", "occupied") if hourly else ("clear_v", "residual_v")
     return [name for name in _CIRCUIT_ZONES if name in known and name not in left_out]
+
+
+def _band_pct(name: str, levels: Levels, asset: AssetDescription) -> Column:
+    """A band's peaks against its limit. Empty for any other value."""
+    limit = asset.limit(name)
+    if not (limit and BAND_NAME.fullmatch(name)):
+        return []
+    peaks = (levels.high or levels.values)[name]
+    return [None if peak is None else round(100 * peak / limit, 1) for peak in peaks]
+
+
+def _quiet_band(name: str, levels: Levels, asset: AssetDescription) -> bool:
+    shares = _band_pct(name, levels, asset)
+    return bool(shares) and max(share or 0 for share in shares) < _NOTABLE_PCT
+
+
+def _worst_band_pct(levels: Levels, asset: AssetDescription) -> Column:
+    bands = filter(None, (_band_pct(name, levels, asset) for name in levels.values))
+    moments = zip(*bands, strict=True)
+    return [max((pct for pct in moment if pct is not None), default=None) for moment in moments]
 
 
 def _draw_limits(

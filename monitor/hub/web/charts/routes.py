@@ -7,7 +7,7 @@ from fastapi import APIRouter, Query
 from monitor.hub.views import throws
 from monitor.hub.views.asset import asset_view
 from monitor.hub.views.figures import FLOOD_ABOVE, INTERVAL_S, raises_per_interval
-from monitor.hub.views.levels import levels
+from monitor.hub.views.levels import is_new, levels
 from monitor.hub.views.viewpoint import Span
 from monitor.hub.web.access import Hub
 from monitor.hub.web.charts.figure import MUTED, TROUBLE, Figure, Json, time_axis
@@ -19,6 +19,7 @@ from monitor.hub.web.rendering import Words
 router = APIRouter(prefix="/charts", include_in_schema=False)
 
 _OVERLAID = Span(16)
+_SHORTEST_S = 60
 
 
 @router.get("/levels")
@@ -33,7 +34,11 @@ def chart_levels(
 ) -> Json | None:
     description = asset_view(view, site, asset, []).description
     found = levels(view, site, asset, *period)
-    return levels_chart(found, description, period, words, value or [], raised)
+    start, end = period
+    # On its first day, an asset's few minutes would be a sliver at the edge of an empty chart.
+    if found.time_s and is_new(view, site, asset, start):
+        start = max(start, min(found.time_s[0], end - _SHORTEST_S))
+    return levels_chart(found, description, (start, end), words, value or [], raised)
 
 
 @router.get("/spectrum")

@@ -1,6 +1,7 @@
 """A point's throws: over its reference, as a trend, and before and after maintenance."""
 
 from collections.abc import Sequence
+from statistics import median
 
 from monitor.hub.views.details import Reference
 from monitor.hub.views.throws import Comparison, StoredThrow, ThrowFigures
@@ -72,7 +73,9 @@ def trend_chart(
     figure = Figure(words.language, time_axis(*map(words.iso, (first - margin_s, last + margin_s))))
     mean = f"{words('throw_mean')}, {words.unit(throws[-1].unit)}"
     for title, field in ((words("throw_duration_s"), "duration_s"), (mean, "mean")):
-        figure.panel(title, 130)
+        # An axis fitted to a healthy point's scatter would make it look like a drift.
+        usual = median(getattr(throw, field) for throw in throws)
+        figure.panel(title, 130, autorangeoptions={"include": [0.85 * usual, 1.15 * usual]})
         series = [
             (words.direction(direction), [t for t in throws if t.direction == direction], symbol)
             for direction, symbol in zip(_directions(throws), _SYMBOLS, strict=False)
