@@ -1,6 +1,7 @@
 """`[track_circuits.line]`: the rails and the equipment at their ends. See docs/rail-line.md."""
 
 import cmath
+import math
 from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, PlainSerializer, PlainValidator, model_validator
@@ -20,6 +21,10 @@ def _phasor(value: object) -> complex:
     return value if isinstance(value, complex) else two_port.parse_phasor(str(value))
 
 
+def _in_full(value: complex) -> str:
+    return f"{abs(value)!r}@{math.degrees(cmath.phase(value))!r}"
+
+
 def _passive(ohm: complex) -> complex:
     if not ohm or ohm.real < -1e-9 * abs(ohm):
         raise ValueError("should be above 0, with an angle from -90° to 90°")
@@ -32,7 +37,7 @@ def _like_rails(ohm: complex) -> complex:
     return ohm
 
 
-Phasor = Annotated[complex, PlainValidator(_phasor), PlainSerializer(two_port.phasor_text)]
+Phasor = Annotated[complex, PlainValidator(_phasor), PlainSerializer(_in_full)]
 Impedance = Annotated[Phasor, AfterValidator(_passive)]
 Ballast = Annotated[float, Field(ge=0.05, le=1000)]
 Amount = Annotated[float, Field(ge=1e-6, le=1e6)]
@@ -119,6 +124,7 @@ class LineSettings(Settings):
     gain_tolerance_pct: float = Field(default=5.0, ge=0.01, le=100)
     rail_tolerance_pct: float = Field(default=10.0, ge=0.01, le=50)
     ends_tolerance_pct: float = Field(default=10.0, ge=0.01, le=100)
+    reading_tolerance_pct: float = Field(default=2.0, ge=0.01, le=100)
     meter_tolerance_pct: float = Field(default=10.0, ge=0.01, le=100)
 
     @property

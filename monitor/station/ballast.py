@@ -23,6 +23,8 @@ _SUDDEN_CHANGE = 0.10
 _SUDDEN_S = 120.0
 _PROOF_S = 240.0
 """Even a creeping train shows a sudden fall within this long."""
+_LONGEST_DOUBT_S = 86_400.0
+"""A level that never comes back from a sudden fall is believed in the end."""
 # End equipment that is not described may be anything, and only calibration points pin it down.
 _UNKNOWN_GAIN, _UNKNOWN_ENDS, _UNKNOWN_BEYOND = 3.0, 0.7, 0.15
 _WORST_CALIBRATION_SIGMAS = 5.0
@@ -32,7 +34,7 @@ class BallastWatch:
     """Estimates one circuit's ballast. Make it where `line` is given and no `ballast` is wired.
 
     Call `step` on every tick. It publishes `ballast_ohm_km` with its range, so the owner should
-    not. If `lack` is None, k8 is `low`, or equally `level_ohm_km` read as a ballast input would be.
+    not. If `lack` is None, k8 comes from `low`.
     """
 
     def __init__(
@@ -51,8 +53,6 @@ class BallastWatch:
 
         It holds through a train. While it is None, k8 should neither raise nor clear FR16.
         """
-        self.level_ohm_km: float | None = None
-        """The estimate, while `low` is not None."""
         self._limit_ohm_km = ballast_min_ohm_km
         self._signals, self._outlet = signals, outlet
         self._curve = None if self.lack else curve_of(line, carrier_hz, length_km)
@@ -83,16 +83,13 @@ class BallastWatch:
                 self._end_spell(self._curve, tick.end_s)
         if self._held and tick.end_s - self._held.at_s > _HOLD_S:
             self._hold(None)
-        self._outlet.values.update(self.evidence(), ballast_misfit=self._misfit)
-
-    def evidence(self) -> dict[str, float | None]:
-        """The estimate and its range, by the names of their readings."""
         estimate = self._held.estimate if self._held else None
-        return {
-            "ballast_ohm_km": estimate.ohm_km if estimate else None,
-            "ballast_low_ohm_km": estimate.low_ohm_km if estimate else None,
-            "ballast_high_ohm_km": estimate.high_ohm_km if estimate else None,
-        }
+        self._outlet.values.update(
+            ballast_ohm_km=estimate.ohm_km if estimate else None,
+            ballast_low_ohm_km=estimate.low_ohm_km if estimate else None,
+            ballast_high_ohm_km=estimate.high_ohm_km if estimate else None,
+            ballast_misfit=self._misfit,
+        )
 
     def relearn(self) -> None:
         """The circuit has been worked on: its former level says nothing of the present one."""
@@ -118,6 +115,8 @@ class BallastWatch:
         estimate = curve.estimate(math.exp(before.log_level), before.phase_deg, noise)
         self._misfit = estimate.misfit
         taken = _Taken(now_s, before.log_level, before.phase_deg, estimate)
+        if self._recent and now_s - self._recent[-1].at_s > _LONGEST_DOUBT_S:
+            self._recent.clear()
         driest = max(self._recent, key=lambda earlier: earlier.estimate.ohm_km, default=taken)
         sudden = abs(_change(driest, taken)) > _SUDDEN_CHANGE + 3 * noise
         fell = sudden and (estimate.ohm_km < driest.estimate.ohm_km or not estimate.fits)
@@ -148,7 +147,6 @@ class BallastWatch:
             self._low_since_s = None
             if taken and taken.estimate.low_ohm_km >= self._limit_ohm_km:
                 self.low = False
-        self.level_ohm_km = taken.estimate.ohm_km if taken and self.low is not None else None
 
 
 def curve_of(line: LineSettings, carrier_hz: float, length_km: float) -> BallastCurve:
@@ -159,6 +157,7 @@ def curve_of(line: LineSettings, carrier_hz: float, length_km: float) -> Ballast
         rail=line.rail_tolerance_pct / 200,
         ends=line.ends_tolerance_pct / 200 if line.described else _UNKNOWN_ENDS,
         meter=line.meter_tolerance_pct / 200,
+        reading=line.reading_tolerance_pct / 200,
         beyond=0.0 if line.described else _UNKNOWN_BEYOND,
     )
     points = [

@@ -25,8 +25,6 @@ LOWEST_OHM_KM, HIGHEST_OHM_KM = 0.02, 1000.0
 _GRID_OHM_KM = np.geomspace(LOWEST_OHM_KM, HIGHEST_OHM_KM, 800)
 _RANGE_SIGMAS = 2.0
 _MISFIT_SIGMAS = 3.0
-_CALIBRATION_SIGMA = 0.01
-"""The scatter of the level and the phase (in radians) of a calibration point. Assumed."""
 _STEP = 1e-5
 _TRAIN_KM = np.geomspace(0.002, 2.0, 40)
 _BOND_OHM = np.geomspace(0.02, 1000.0, 60)
@@ -43,6 +41,8 @@ class Tolerances:
     ends: float
     meter: float
     """Of the ballast of a calibration point."""
+    reading: float
+    """Of its level and phase, and of how far the gain drifts afterwards."""
     beyond: float = 0.0
     """The range widens by this power of how many times wetter it is than the wettest point."""
 
@@ -88,7 +88,10 @@ class BallastCurve:
         spread = np.array([*gain, tolerances.rail, rail_angle, *ends, *ends])
         errors, covariance = np.zeros(8), np.diag(spread**2)
         if points:
-            errors, covariance = self._calibrated(points, spread, tolerances.meter)
+            errors, covariance = self._calibrated(points, spread, tolerances)
+            # The rails go on changing with traction current and temperature.
+            drift = [tolerances.reading, tolerances.reading, tolerances.rail, rail_angle]
+            covariance[:4, :4] += np.diag(np.square(drift))
         self._fitted = self._off_by(errors)
         self._wettest_ohm_km = min((point.ballast_ohm_km for point in points), default=0.0)
         self._beyond = tolerances.beyond
@@ -153,7 +156,7 @@ class BallastCurve:
         return np.asarray(np.log(self._off_by(errors).solve(ballast_ohm_km).receiver_v))
 
     def _calibrated(
-        self, points: Sequence[Calibration], spread: Floats, meter: float
+        self, points: Sequence[Calibration], spread: Floats, tolerances: Tolerances
     ) -> tuple[Floats, Floats]:
         """The likeliest errors of the circuit, and their covariance.
 
@@ -162,14 +165,14 @@ class BallastCurve:
         stated_ohm_km = np.array([point.ballast_ohm_km for point in points])
         seen = np.array([_logarithm(point.level, point.phase_deg) for point in points])
         phased = np.array([point.phase_deg is not None for point in points])
-        spreads = np.concatenate([spread, np.full(len(points), meter)])
+        spreads = np.concatenate([spread, np.full(len(points), tolerances.meter)])
 
         def offsets(sigmas: Floats) -> NDArray[np.complex128]:
             errors = sigmas * spreads
             return _wrapped(seen - self._response(errors[:8], stated_ohm_km * np.exp(errors[8:])))
 
         def residuals(sigmas: Floats) -> Floats:
-            off = offsets(sigmas) / _CALIBRATION_SIGMA
+            off = offsets(sigmas) / tolerances.reading
             return np.concatenate([off.real, off.imag * phased, sigmas])
 
         # Start with the gain that suits the driest point: a filter may turn the phase any way.

@@ -11,6 +11,7 @@ from rules.rail_line.modes import Check, Floats, Quantity, Study, with_rails
 Json = dict[str, Any]
 
 _POINTS = 81
+_TICKS_OHM_KM = (0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 50, 100, 200, 500, 1000)
 _LINE, _BAND, _MARK, _LIMIT = "#1f5f8b", "rgba(31, 95, 139, 0.18)", "#a83c00", "#59636c"
 
 
@@ -32,7 +33,7 @@ def _against_ballast(study: Study, say: Words) -> list[Json]:
     circuit = design.signal.circuit
     varied = with_rails(circuit, np.linspace(*design.rail_shares, 5)[:, None])
     low_v, high_v = (share * study.source_v for share in design.supply_shares)
-    axis = {"title": {"text": say("axis_ballast")}, "type": "log", "dtick": "D2"}
+    axis = {"title": {"text": say("axis_ballast")}, "type": "log", "tickvals": _TICKS_OHM_KM}
 
     levels = modes.clear_v(varied, ballasts)
     normal = _plot(say("plot_normal"), axis, ballasts, low_v * levels, high_v * levels, say)
@@ -84,10 +85,10 @@ def _plot(title: str, x_axis: Json, x: Floats, lows: Floats, highs: Floats, say:
         ],
         "layout": {
             "title": {"text": title, "x": 0.02, "font": {"size": 14}},
-            "xaxis": x_axis,
+            "xaxis": x_axis | {"title": x_axis["title"] | {"standoff": 4}, "automargin": True},
             "yaxis": {"rangemode": "tozero"},
             "legend": {"orientation": "h", "yref": "container", "y": 0, "yanchor": "bottom"},
-            "margin": {"l": 52, "r": 16, "t": 40, "b": 90},
+            "margin": {"l": 52, "r": 16, "t": 40, "b": 120},
             "font": {"family": "system-ui, sans-serif"},
             "shapes": [],
             "showlegend": True,
@@ -109,6 +110,9 @@ def _mark(plot: Json, check: Check, x: float | None, say: Words) -> None:
         label = {"text": say("limit"), "textposition": "start", "font": {"color": _LIMIT}}
         across = {"xref": "paper", "x0": 0, "x1": 1, "y0": check.limit, "y1": check.limit}
         dashed = {"color": _LIMIT, "width": 1, "dash": "dash"}
+        # Room above the limit for its label.
+        shown = plot["layout"]["yaxis"].setdefault("autorangeoptions", {"include": []})
+        shown["include"].append(1.12 * check.limit)
         plot["layout"]["shapes"].append({"type": "line", "line": dashed, "label": label} | across)
 
 
