@@ -54,9 +54,13 @@ class PointMonitor(AssetMonitor):
         self._snapshot: dict[str, Any] = {}
         self._restored = False
         self._lost_since_s: float | None = None
-        self._lost_at_rest = False
         self._fed_since_s: float | None = -math.inf
         self._fed_v = _FED_V
+
+    @property
+    def knowledge(self) -> Knowledge:
+        """What has been learned so far."""
+        return self._alarms.knowledge
 
     def rules(self) -> dict[str, str | None]:
         codes = (*CLEARED_BY_ONE, *CLEARED_BY_TWO, *CLEARED_BY_CLUTCH_RUN)
@@ -109,7 +113,7 @@ class PointMonitor(AssetMonitor):
 
     def snapshot(self) -> dict[str, Any]:
         if self._alarms.changed:
-            self._snapshot, self._alarms.changed = self._alarms.knowledge.snapshot(), False
+            self._snapshot, self._alarms.changed = self.knowledge.snapshot(), False
         return self._snapshot
 
     def restore(self, state: dict[str, Any]) -> None:
@@ -117,7 +121,7 @@ class PointMonitor(AssetMonitor):
         self._alarms.changed = self._restored = True
 
     def relearn(self) -> None:
-        self._alarms.knowledge.forget_throws()
+        self.knowledge.forget_throws()
         self._alarms.changed = True
         self.outlet.set("PT_WEAR", False, Finding({"reason": "relearned"}))
         self.outlet.detail("relearned", {})
@@ -175,7 +179,7 @@ class PointMonitor(AssetMonitor):
 
     def _watch_run(self, tick: Tick) -> None:
         since_s = self._feed.open_since_s
-        if since_s is None or tick.end_s - since_s < 1.0:
+        if since_s is None or tick.end_s - since_s < self.knowledge.earliest_obstruction_s():
             return
         if sightings := self._feed.so_far():
             place = 2 - (self._place + len(sightings) - 1) % 2
@@ -185,17 +189,18 @@ class PointMonitor(AssetMonitor):
     def _watch_contacts(self, tick: Tick, *, busy: bool) -> None:
         """Detection that goes with no current: the motor did not start, or the point has moved."""
         lost, outlet = self._contacts.lost, self.outlet
-        if lost is False and self._lost_at_rest and not busy:
-            self._lost_at_rest = False
+        standing = self.knowledge.standing
+        if lost is False and not busy:
             for code in ("PT_NO_START", "PT_DETECTION"):
-                if not self._alarms.knowledge.standing.owed.get(code):
+                if code not in standing.owed:
                     outlet.set(code, False, Finding({"reason": "position_detected"}))
-        if busy or not lost or self._alarms.last_failed:
+        # A failed throw explains the loss, unless its alarm was a test that called nobody out.
+        explained = self._alarms.last_failed and outlet.active.isdisjoint(standing.tests)
+        if busy or not lost or explained:
             self._lost_since_s = None
         elif self._lost_since_s is None:
             self._lost_since_s = tick.end_s
         elif tick.end_s - self._lost_since_s >= _LOST_AT_REST_S:
-            self._lost_at_rest = True
             if "PT_DETECTION" not in outlet.active and not self._alarms.declared(tick.time):
                 evidence, root = sure("lost_at_rest"), "PT_DETECTION"
                 outlet.set(root, True, Finding(evidence))
@@ -217,7 +222,7 @@ class PointMonitor(AssetMonitor):
                 self._alarms.raise_at_rest("PT_NO_START", evidence, tick.time)
 
     def _watch_gauging(self, tick: Tick) -> None:
-        gauging, limit = self._alarms.knowledge.gauging, self._point.limits.gauge_test_days
+        gauging, limit = self.knowledge.gauging, self._point.limits.gauge_test_days
         since = gauging.since
         days = gauging.days_without(tick.time)
         self._alarms.changed |= gauging.since != since

@@ -1,5 +1,6 @@
 """Point machines: from the curve of a throw to named faults.
 
 `phases` and `signature` measure a throw; `reference`, `shapes` and `memory` learn what is usual;
-`failures`, `diagnosis`, `novelty` and `wear` judge; `standing` and `gauging` follow the alarms.
+`failures`, `clutch`, `diagnosis`, `novelty` and `wear` judge; `standing` and `gauging` follow
+the alarms; `knowledge` holds it all for one point.
 """

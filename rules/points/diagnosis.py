@@ -4,12 +4,13 @@ import math
 from dataclasses import dataclass
 
 from rules.points.failures import Evidence, Findings, duration_limits_s, failure, friction, sure
-from rules.points.novelty import NOVEL, novelty
+from rules.points.novelty import NOVEL
 from rules.points.reference import Check, Reference
 from rules.points.signature import Measured, measure
 from rules.points.trace import Machine, count
 
 _LONGEST_TAIL_S = 3.5
+_LATE = 0.62
 _FAR_TOO_LITTLE = math.log(0.6)
 
 
@@ -54,7 +55,7 @@ def diagnose(
             findings["PT_DETECTION"] = sure("tail_too_long", tail_s=tail_s, limit=_LONGEST_TAIL_S)
         return Verdict(throw, findings, reference)
     checks = reference.checks(throw.signature)
-    score = novelty(throw.signature, reference)
+    score = reference.novelty(throw.signature)
     causes = _causes(throw, reference, checks) or _unnamed(machine, checks, score)
     findings |= causes | _detection(throw, reference, checks)
     return Verdict(throw, findings, reference, compared=True, novelty=score)
@@ -70,11 +71,11 @@ def _with_the_usual_tail(
     if reference.tail_share <= 0.5 and (throw.signature.tail or 0) > 0.55 * throw.level:
         return measure(trace, machine, throw.signature.time, len(trace.load))
     usual = reference.typical("tail")
-    if reference.tail_share > 0.5 and usual > 0.55 * reference.level:
+    if reference.tail_share > 0.5 and usual > 0.5 * min(reference.level, throw.level):
         length = len(trace.load) - count(reference.typical("tail_s"))
         if length > count(0.8 * reference.duration_s) and not throw.has_tail:
             again = measure(trace, machine, throw.signature.time, length)
-            if (again.signature.tail or math.inf) < 1.2 * usual:
+            if (again.signature.tail or math.inf) < 1.45 * usual:
                 return again
     return throw
 
@@ -92,7 +93,7 @@ def _causes(throw: Measured, reference: Reference, checks: dict[str, Check]) -> 
     if "PT_JERKY" not in found:
         found |= _load(throw, reference, checks)
     # A loaded series motor slows down, which is no second fault.
-    if duration.high and (not found or machine.three_phase or duration.excess > 2.5):
+    if duration.high and (not found or machine.three_phase or duration.excess > 3.5):
         found["PT_SLOW"] = _because("longer_than_usual", "duration_s", duration)
     return found
 
@@ -115,22 +116,33 @@ def _load(throw: Measured, reference: Reference, checks: dict[str, Check]) -> Fi
     named = reference.machine.named
     rise, unloaded, movement = checks["rise"], checks["unloaded"], checks["movement"]
     if rise.high:
-        by_the_middle, by_the_end = reference.rise_shares(throw.signature)
-        if by_the_end > 0.8 and by_the_middle > 0.22:
+        onset, lasting = reference.rise_course(throw.signature)
+        if lasting > 0.8 and onset < _LATE:
             return {"PT_DIRTY_CHAIRS": _because("steady_climb", "rise_pct", rise)}
-        if by_the_end > 0.8:
+        if lasting > 0.8:
             return {"PT_SPRINGING": _because("late_rise", "rise_pct", rise)}
-    if unloaded.high and checks["unloaded_share"].high:
+    if unloaded.high and (checks["unloaded_share"].high or _leaks(reference.machine, checks)):
         return {"PT_NO_LOAD_CURRENT": _because("heavy_unloaded", named("unloaded"), unloaded)}
     if movement.high:
         return {"PT_HIGH_LOAD": _because("heavy_throughout", named("movement"), movement)}
     return {}
 
 
+def _leaks(machine: Machine, checks: dict[str, Check]) -> bool:
+    """A leak adds the same to every phase, where a load multiplies, and slows no series motor."""
+    unloaded, movement = checks["unloaded"], checks["movement"]
+    added = math.exp(movement.value) - math.exp(movement.usual)
+    if added <= 0 or not (machine.three_phase or checks["duration"].change < 0.3 * movement.change):
+        return False
+    by_a_leak = math.log1p(added / math.exp(unloaded.usual))
+    told_apart = abs(by_a_leak - movement.change) > 0.015
+    return told_apart and abs(unloaded.change - by_a_leak) < abs(unloaded.change - movement.change)
+
+
 def _unnamed(machine: Machine, checks: dict[str, Check], score: float) -> Findings:
     for name, key in (("movement", machine.named("movement")), ("duration", "duration_s")):
         check = checks[name]
-        if check.excess < -1 and check.value - check.usual < _FAR_TOO_LITTLE:
+        if check.excess < -1 and check.change < _FAR_TOO_LITTLE:
             return {"PT_ANOMALY": _because("far_below_usual", key, check)}
     if score > NOVEL and checks["deviation"].high:
         evidence = _because("unfamiliar_shape", "deviation_pct", checks["deviation"])

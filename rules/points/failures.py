@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from rules.points.clutch import on_the_clutch
 from rules.points.reference import Reference
 from rules.points.signature import Measured
-from rules.points.trace import Machine
+from rules.points.trace import Machine, smoothed
 
 Evidence = dict[str, Any]
 Findings = dict[str, Evidence]
@@ -20,11 +21,12 @@ _RUNNING_LEVELS = {"A": (0.8, 3.5), "W": (100.0, 1500.0)}
 
 def duration_limits_s(machine: Machine, reference: Reference | None) -> tuple[float, float]:
     """Outside these a throw has failed, whatever its shape. A site's own limits always hold."""
-    if reference:
-        shortest = (0.72 if reference.firm else 0.5) * reference.duration_s
-        longest = 2.5 * reference.duration_s
-    else:
-        shortest, longest = (1.5, 15.0) if machine.three_phase else (0.5, 9.0)
+    shortest, longest = (1.5, 12.0) if machine.three_phase else (0.5, 9.0)
+    if reference and reference.firm:
+        shortest, longest = 0.72 * reference.duration_s, 2.5 * reference.duration_s
+    elif reference:
+        shortest = 0.5 * reference.duration_s
+        longest = max(2.5 * reference.duration_s, longest * 2 / 3)
     return machine.min_duration_s or shortest, machine.max_duration_s or longest
 
 
@@ -36,8 +38,10 @@ def failure(
     never_ran = _never_ran(throw, machine, reference)
     if throw.phase_gap_s and never_ran != "no_motor_current":
         return {"PT_PHASE_LOSS": sure("phase_missing", phase_gap_s=throw.phase_gap_s)}
-    if detected or (throw.has_tail and detected is None):
+    if detected:
         return {}
+    if throw.has_tail and detected is None:
+        return obstruction(throw, machine, reference, stopped=True)
     if never_ran:
         level = {machine.named("movement"): throw.level}
         return {"PT_NO_START": sure(never_ran, duration_s=duration_s, **level)}
@@ -66,19 +70,25 @@ def _never_ran(throw: Measured, machine: Machine, reference: Reference | None) -
         high = max(1.5 * reference.level, 0.5 * reference.typical("surge"))
     if throw.level < low:
         return "no_motor_current"
-    return "rotor_stalled" if throw.level > high else None
+    if reference and abs(throw.signature.duration_s / reference.duration_s - 1) < 0.15:
+        return None
+    # A jam can draw as much as the surge, but the motor ran lightly before it.
+    lightest = smoothed(throw.motor, 5)[2:-3].min(initial=throw.level)
+    return "rotor_stalled" if throw.level > high and lightest > 0.75 * throw.level else None
 
 
 def obstruction(
     throw: Measured, machine: Machine, reference: Reference | None, *, stopped: bool
 ) -> Findings:
     """The motor runs on against its clutch. Until it has stopped, the signs must be stronger."""
-    if throw.has_tail or _never_ran(throw, machine, reference):
+    if _never_ran(throw, machine, reference):
         return {}
     duration_s = throw.signature.duration_s
     _, longest_s = duration_limits_s(machine, reference)
-    if _on_the_clutch(throw, machine, reference, stopped):
+    if on_the_clutch(throw, machine, reference, stopped=stopped):
         reason = "clutch_slipping"
+    elif throw.has_tail:
+        return {}
     elif duration_s > longest_s and (stopped or not _could_be_an_offset(throw, reference)):
         reason = "over_time_limit"
     else:
@@ -92,39 +102,6 @@ def obstruction(
 def _could_be_an_offset(throw: Measured, reference: Reference | None) -> bool:
     flat = np.ptp(throw.motor[2:]) < 0.15 * throw.level
     return bool(flat and reference and reference.typical("surge") > 2 * reference.level)
-
-
-def _on_the_clutch(
-    throw: Measured, machine: Machine, reference: Reference | None, stopped: bool
-) -> bool:
-    seen, least_step = throw.signature, machine.margins.clutch
-    share = seen.plateau_s / seen.duration_s
-    if reference is None:
-        return (
-            machine.max_duration_s is None
-            and seen.duration_s > (8.0 if machine.three_phase else 5.5)
-            and seen.plateau_step > 1.6 * least_step
-            and seen.duration_s - seen.plateau_s > 1.4
-            and share > 0.4
-            and (stopped or not machine.three_phase or seen.plateau_s > 6)
-        )
-    overrun = seen.duration_s / reference.duration_s
-    raised = throw.plateau / reference.level - 1
-    usual_share = reference.typical("plateau_s") / reference.duration_s
-    # On some machines the movement itself is a plateau, a step above the unloaded stretch.
-    usual_step = max(0.0, reference.typical("plateau_step")) if usual_share > 0.3 else 0.0
-    blades_moved = seen.duration_s - seen.plateau_s > 0.45 * reference.duration_s
-    stepped = seen.plateau_step > least_step + (0.0 if blades_moved else usual_step)
-    stepped &= raised > 0.5 * least_step and share > 0.3
-    if not stopped or not reference.firm:
-        return stepped and overrun > 1.6
-    if reference.expects_tail:
-        return overrun > 1.35 or (stepped and seen.plateau_s > 1)
-    return (
-        (stepped and overrun > 1.2)
-        or (overrun > 1.4 and share > 0.5 and usual_share < 0.2)
-        or (overrun > 1.9 and (share > 0.4 or (raised > 2 * least_step and usual_share > 0.3)))
-    )
 
 
 def friction(throw: Measured, machine: Machine, reference: Reference | None) -> Findings | None:

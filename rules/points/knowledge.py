@@ -6,9 +6,12 @@ from typing import Any, Literal
 
 from pydantic import TypeAdapter
 
+from rules.points.clutch import earliest_s
 from rules.points.diagnosis import Verdict
+from rules.points.failures import duration_limits_s
 from rules.points.gauging import Gauging
 from rules.points.memory import Lane, LaneRecord
+from rules.points.signature import PROFILE_POINTS
 from rules.points.standing import Standing
 from rules.points.trace import Machine
 from rules.points.wear import drifts
@@ -62,6 +65,8 @@ class Knowledge:
         self._lanes: dict[Route, Lane] = {}
         for key, record in self._stored.lanes.items():
             way, place = key.split("/")
+            if way not in OPPOSITE or any(len(t.profile) != PROFILE_POINTS for t in record.throws):
+                raise ValueError(f"its throws under {key!r} make no sense")
             self._lanes[Route(way, int(place))] = Lane(record, machine)
 
     def snapshot(self) -> dict[str, Any]:
@@ -87,6 +92,15 @@ class Knowledge:
             lane.record.directed = route.way not in _POLARITY_LABELS or both_polarities
         return lane
 
+    def earliest_obstruction_s(self) -> float:
+        """Until a motor has run for this long, there is no need to look at its curve."""
+        machine = self._machine
+        references = [r for lane in self._lanes.values() for r in [*lane.references] or [None]]
+        return min(
+            min(earliest_s(machine, reference), duration_limits_s(machine, reference)[1])
+            for reference in references or [None]
+        )
+
     def throw_count(self, route: Route) -> int:
         """How many throws a route has been learned from."""
         return len(self._lanes[route].record.throws) if route in self._lanes else 0
@@ -104,6 +118,10 @@ class Knowledge:
         return self._label(route, lane.shape_of(verdict))
 
     @property
+    def learned_throws(self) -> int:
+        return sum(len(lane.record.throws) for lane in self._lanes.values())
+
+    @property
     def worn(self) -> bool:
         return any(course.worn for lane in self._lanes.values() for course in lane.record.courses)
 
@@ -113,8 +131,7 @@ class Knowledge:
             for shape, reference in enumerate(lane.references):
                 if not reference.firm:
                     continue
-                direction = self._label(route, shape if lane.record.sides else None)
-                place = route.place + (shape if lane.record.directed else 0)
+                direction, place = self._whose(route, shape)
                 yield (
                     (direction or "any") + (f"_{place}" if place > 1 else ""),
                     {
@@ -130,12 +147,17 @@ class Knowledge:
         """The load and duration of each learned reference, with the days left."""
         return [
             drift.summary()
-            | {"direction": self._label(route, shape if lane.record.sides else None)}
-            | {"machine": route.place}
+            | dict(zip(("direction", "machine"), self._whose(route, shape), strict=True))
             for route, lane in self._lanes.items()
             for shape, course in enumerate(lane.record.courses)
             for drift in drifts(course.history, lane.references[shape])
         ]
+
+    def _whose(self, route: Route, shape: int) -> tuple[str | None, int]:
+        """A second shape is the other direction, or in a known direction the second machine."""
+        record = self._lanes[route].record
+        direction = self._label(route, shape if record.sides else None)
+        return direction, route.place + (shape if record.directed else 0)
 
     def _label(self, route: Route, shape: int | None) -> str | None:
         if self._lanes[route].record.directed:

@@ -2,22 +2,30 @@
 
 import numpy as np
 
-from rules.points.reference import Reference
-from rules.points.signature import Signature
+from rules.points.trace import Curve
 
 NOVEL = 2.5
 _NEIGHBOURS = 5
 
 
-def novelty(throw: Signature, reference: Reference) -> float:
-    """About 1 for a familiar shape, and above `NOVEL` for a strange one."""
-    # Imported here: it takes a second and tens of megabytes, and a new station needs neither yet.
-    from sklearn.neighbors import LocalOutlierFactor
+class Novelty:
+    """Fitted to the known shapes, a row each. Differences below `least_distance` do not count."""
 
-    known = reference.residuals
-    # Throws that are all alike would make any difference look vast, so each is given an axis of
-    # its own, which sets them a fixed small distance apart.
-    apart = 0.5 * reference.machine.margins.shape * np.eye(len(known) + 1)
-    points = np.hstack((np.vstack((known, reference.residual(np.array(throw.profile)))), apart))
-    model = LocalOutlierFactor(min(_NEIGHBOURS, len(known) - 1), algorithm="ball_tree")
-    return float(-model.fit(points).negative_outlier_factor_[-1])
+    def __init__(self, known: Curve, least_distance: float) -> None:
+        # Imported here: it takes a second and tens of megabytes, which a new station can spare.
+        from sklearn.neighbors import LocalOutlierFactor
+
+        self._known, self._least_distance = known, least_distance
+        neighbours = min(_NEIGHBOURS, len(known) - 1)
+        self._model = LocalOutlierFactor(neighbours, metric="precomputed", novelty=True)
+        self._model.fit(self._distances(known) * (1 - np.eye(len(known))))
+
+    def score(self, shape: Curve) -> float:
+        """About 1 for a familiar shape, and above `NOVEL` for a strange one."""
+        return float(-self._model.score_samples(self._distances(shape[None]))[0])
+
+    def _distances(self, shapes: Curve) -> Curve:
+        # Without a least distance, throws that are all alike would make any difference look vast.
+        apart = np.linalg.norm(shapes[:, None] - self._known, axis=2)
+        distances: Curve = np.hypot(apart, self._least_distance)
+        return distances

@@ -8,10 +8,13 @@ that wear cannot become normal.
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from statistics import median
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
+from rules.points.novelty import Novelty
 from rules.points.phases import boundaries
 from rules.points.signature import PROFILE_POINTS, Signature
 from rules.points.trace import RATE_HZ, Curve, Machine, smoothed
@@ -23,11 +26,11 @@ _FAINTEST_LINE = 0.004
 _LOGARITHMIC = ("duration", "movement", "unloaded", "tail_length", "tail", "line")
 
 
-def spread(values: Curve) -> Curve:
-    """A standard deviation along the first axis, which up to 30% of wild values do not spoil."""
-    distances = np.abs(values - np.median(values, axis=0))
-    result: Curve = np.quantile(distances, 0.7, axis=0, method="lower") / 1.04
-    return result
+def _centre_and_scatter(values: Sequence[float]) -> tuple[float, float]:
+    """The median, and a standard deviation that up to 30% of wild values do not spoil."""
+    centre = median(values)
+    distances = sorted(abs(value - centre) for value in values)
+    return centre, distances[int(0.7 * (len(values) - 1))] / 1.04
 
 
 def _span(start: float, stop: float) -> slice:
@@ -44,9 +47,13 @@ class Check:
     margin: float
 
     @property
+    def change(self) -> float:
+        return self.value - self.usual
+
+    @property
     def excess(self) -> float:
         """The departure, in margins."""
-        return (self.value - self.usual) / self.margin
+        return self.change / self.margin
 
     @property
     def high(self) -> bool:
@@ -86,8 +93,20 @@ class Reference:
         # Lines move with the motor's speed, so each one also covers the bands beside it.
         widened = maximum_filter1d(np.array(spectra), 3, axis=1) if len(spectra) > 4 else None
         self._lines = None if widened is None else np.quantile(widened, 0.65, axis=0)
-        self._anchor = [self.indicators(throw) for throw in throws]
-        self.residuals = np.array([self.residual(profile) for profile in self.profiles])
+        self._envelope = minimum_filter1d(self.profile, 5), maximum_filter1d(self.profile, 5)
+
+    @cached_property
+    def _anchor(self) -> list[dict[str, float]]:
+        return [self.indicators(throw) for throw in self.throws]
+
+    @cached_property
+    def _novelty(self) -> Novelty:
+        known = np.array([self.residual(profile) for profile in self.profiles])
+        return Novelty(known, 0.7 * self.machine.margins.shape)
+
+    def novelty(self, throw: Signature) -> float:
+        """How unlike the first throws this one's shape is: about 1 where it is familiar."""
+        return self._novelty.score(self.residual(np.array(throw.profile)))
 
     @property
     def expects_tail(self) -> bool:
@@ -96,13 +115,14 @@ class Reference:
     def typical(self, field: str) -> float:
         """The median of one field of the signatures; 0 where none has it."""
         values = [value for throw in self.throws if (value := getattr(throw, field)) is not None]
-        return float(np.median(values)) if values else 0.0
+        return float(median(values)) if values else 0.0
 
     def indicators(self, throw: Signature) -> dict[str, float]:
         """The numbers that the rules compare. Levels and times are logarithms."""
         profile = np.array(throw.profile)
         gain = float(np.median((profile / self.profile)[self._movement]))
-        unloaded = float(np.quantile(profile[self._unloaded], 0.35))
+        stretch = profile[self._unloaded]
+        unloaded = float(np.sort(stretch)[int(0.35 * len(stretch))])
         found = {
             "duration": math.log(throw.duration_s),
             "movement": math.log(gain * self.level),
@@ -126,14 +146,15 @@ class Reference:
         """Each indicator of a throw that the first throws had too."""
         least, found = self._least_margins(), {}
         for name, value in self.indicators(throw).items():
-            first = np.array([past[name] for past in self._anchor if name in past])
+            first = [past[name] for past in self._anchor if name in past]
             if len(first) < 0.3 * len(self._anchor):
                 continue
-            lately = np.array([past[name] for past in self.recent if name in past])
-            usual, scatter = float(np.median(first)), float(spread(first))
+            lately = [past[name] for past in self.recent if name in past]
+            usual, scatter = _centre_and_scatter(first)
             if len(lately) >= 5:
-                usual = float(np.clip(np.median(lately[-11:]), usual, usual + least[name]))
-                scatter = max(scatter, float(spread(lately)))
+                leeway = least[name] * (self.machine.margins.season if name == "rise" else 1)
+                usual += min(max(0.0, median(lately[-11:]) - usual), leeway)
+                scatter = max(scatter, _centre_and_scatter(lately)[1])
             # Few throws tell little of the scatter, so it counts for more.
             margin = max(least[name], (3.5 + 12 / (len(first) + len(lately))) * scatter)
             if name in ("swing", "roughness", "jump"):
@@ -146,7 +167,7 @@ class Reference:
         return {
             "duration": DURATION_MARGIN,
             "movement": margins.level + step / 2,
-            "unloaded": margins.level + step,
+            "unloaded": margins.level + step / 2,
             "unloaded_share": margins.shape / 2 + step,
             "rise": margins.shape + step,
             "deviation": 1.7 * margins.shape + step,
@@ -166,19 +187,22 @@ class Reference:
         rises: Curve = np.log(smoothed(profile / expected, 3))[_span(0.56, 0.98)]
         return rises
 
-    def rise_shares(self, throw: Signature) -> tuple[float, float]:
-        """How much of its rise a throw has made by the middle, and late in the movement."""
+    def rise_course(self, throw: Signature) -> tuple[float, float]:
+        """When a rise sets in, as a share of the usual duration, and how much of it stays late."""
         ratio = smoothed(np.array(throw.profile) / self.profile, 3)
         rise = ratio - np.median(ratio[self._early])
-        top = max(1e-6, rise[_span(0.56, 0.98)].max())
-        middle, late = np.median(rise[_span(0.5, 0.66)]), rise[_span(0.72, 0.98)].max()
-        return float(middle / top), float(late / top)
+        second_half = _span(0.56, 0.98)
+        top = max(1e-6, rise[second_half].max())
+        crest = second_half.start + int(np.argmax(rise[second_half] >= 0.7 * top))
+        onset = np.flatnonzero(rise[:crest] < 0.3 * top).max(initial=0) + 1
+        # A series motor slows once its load rises, which draws out only what comes after.
+        overrun = 1.0 if self.machine.three_phase else throw.duration_s / self.duration_s
+        return float(overrun * onset / PROFILE_POINTS), float(rise[_span(0.72, 0.98)].max() / top)
 
     def residual(self, profile: Curve) -> Curve:
         """A profile's departure in shape alone, forgiving small shifts in time, as a share."""
         scaled = profile / np.median((profile / self.profile)[self._movement])
-        low, high = minimum_filter1d(self.profile, 5), maximum_filter1d(self.profile, 5)
-        outside = (scaled - np.clip(scaled, low, high)) / np.maximum(self.profile, self.level)
+        outside = (scaled - np.clip(scaled, *self._envelope)) / np.maximum(self.profile, self.level)
         return smoothed(outside, 3)[self.edges[0] + 1 : -1]
 
     def line_growth(self, throw: Signature) -> Curve | None:
@@ -194,8 +218,9 @@ class Reference:
         step_s = self.duration_s / PROFILE_POINTS
         centres = (np.arange(PROFILE_POINTS) + 0.5) * step_s
         curve = np.interp(times, centres, self.profile)
-        width = np.maximum(3 * spread(self.profiles), self.machine.margins.level * self.level)
-        width = np.interp(times, centres, width)
+        scatter = np.array([_centre_and_scatter(at)[1] for at in self.profiles.T.tolist()])
+        least = self.machine.margins.level * self.level
+        width = np.interp(times, centres, np.maximum(3 * scatter, least))
         edges = [edge * step_s for edge in (0, *self.edges, PROFILE_POINTS)]
         names = ("surge", "unloaded", "movement", "locking")
         return {

@@ -1,9 +1,8 @@
 """Slow change in load and duration against a machine's first throws, and the days it leaves."""
 
 import math
+from statistics import median
 from typing import Any
-
-import numpy as np
 
 from rules.points.failures import Evidence
 from rules.points.reference import Reference
@@ -15,7 +14,7 @@ Entry = tuple[float, float, float]
 _DURATION_WEAR = 0.25
 _LIMIT_IN_WEARS = 1.5
 _WARNING_DAYS = 30.0
-_SMOOTHED_OVER = 15
+_SMOOTHED_OVER = 11
 _KEPT_WHOLE = 60
 _KEPT_DAYS = 60
 _THINNED_S = DAY_S / 4
@@ -39,7 +38,7 @@ class Drift:
         self, name: str, times: list[float], values: list[float], usual: float, wear: float
     ) -> None:
         self._name, self._times, self._values, self._usual = name, times, values, usual
-        self._value = float(np.median(values[-_SMOOTHED_OVER:]))
+        self._value = median(values[-_SMOOTHED_OVER:])
         self._limit = usual * (1 + _LIMIT_IN_WEARS * wear)
         self._worn = (self._value / usual - 1) / wear if len(values) >= _SMOOTHED_OVER else 0.0
 
