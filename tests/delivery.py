@@ -97,8 +97,9 @@ def uplink(journal, port, site="south", **mqtt):
     return in_background(_Task(run_uplink(journal, MqttSettings(port=port, **mqtt), site)))
 
 
-def hub(folder, port, mqtt=(), **settings):
-    tables, broker = HubTables(web={"port": 0}), MqttSettings(port=port, **dict(mqtt))
+def hub(folder, port, mqtt=(), retention=(), **settings):
+    tables = HubTables(web={"port": 0}, retention=dict(retention))
+    broker = MqttSettings(port=port, **dict(mqtt))
     return in_background(running_hub(tables, folder, broker, HubTable(**settings)))
 
 

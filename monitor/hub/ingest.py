@@ -150,7 +150,6 @@ class Ingest:
             metrics["ingest_batches_total"] += 1
             self.context.storing = True
         metrics.update({f"ingest_{name}_total": count for name, count in intake.counts.items()})
-        metrics["store_writable"] = self.context.storing
         metrics["ingest_events_missing"] = sum(intake.missing.values())
         self.context.turns += 1
         return receipts

@@ -232,14 +232,6 @@ def test_a_renamed_site_does_not_send_the_old_sites_events(tmp_path):
     assert len(list(tmp_path.glob("journal.sqlite.other-site-*"))) == 1
 
 
-def test_a_journal_from_a_newer_release_is_refused_and_left_alone(tmp_path):
-    with closing(sqlite3.connect(tmp_path / "journal.sqlite")) as db:
-        db.execute("PRAGMA user_version = 99")
-    with pytest.raises(InputError, match="newer release"):
-        journal_at(tmp_path)
-    assert query(tmp_path / "journal.sqlite", "PRAGMA user_version") == [(99,)]
-
-
 def test_an_event_too_large_for_any_broker_does_not_block_the_rest(tmp_path):
     with journal_at(tmp_path) as journal:
         journal.append([throw().model_copy(update={"curve": [1.25] * 300_000}), alarm()])

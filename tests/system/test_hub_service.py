@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import os
 import re
 import socket
 import sqlite3
@@ -15,10 +16,10 @@ from tests.delivery import T0, alarm, hub, journal_at, query, reading, uplink
 from tests.processes import eventually, free_port, http_get, wayside
 
 
-def start(processes, name, text):
+def start(processes, name, text, **options):
     path = processes.folder / f"{name}.toml"
     path.write_text(f'web.port = 0\nhub.state_dir = "{name}"\n{text}')
-    process = processes.wayside("hub", path)
+    process = processes.wayside("hub", path, **options)
     found = eventually(lambda: re.search(r"dashboard is at (\S+)", process.log.read_text()))
     process.url, process.file = found[1], path
     return process
@@ -41,6 +42,15 @@ def test_a_hub_with_its_own_broker_serves_a_station_and_stops_cleanly(tmp_path, 
         assert centre.wait(60) == 0
     assert "Traceback" not in centre.log.read_text()
     assert query(tmp_path / "hub" / "hub.sqlite", "SELECT online FROM stations") == [(0,)]
+
+
+def test_a_hub_tells_systemd_that_it_is_ready_and_alive(processes):
+    name = f"wayside-hub-test-{os.getpid()}"
+    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd:
+        systemd.bind(f"\0{name}")
+        systemd.settimeout(60)
+        start(processes, "hub", "broker.port = 0", env=os.environ | {"NOTIFY_SOCKET": f"@{name}"})
+        assert [systemd.recv(64) for _ in range(3)] == [b"READY=1", b"WATCHDOG=1", b"WATCHDOG=1"]
 
 
 def test_two_hubs_split_the_sites_and_share_a_database(tmp_path, processes, mosquitto, victoria):
