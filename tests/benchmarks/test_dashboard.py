@@ -3,9 +3,10 @@
 The history is made up, and written straight into the store. Every station has 31 assets, 30 days
 of alarms (ten raises a day), throws and hourly summaries, and its last minutes of readings. The
 station that is viewed has a day of readings for every circuit, and 30 days for the one charted.
-No events arrive meanwhile. Each page, chart and API route is asked for over loopback, once to warm
-it and then five times, and the median is its time. The peer is a bare FastAPI server that returns
-the current rows of the same store's alarm table as JSON.
+Half of the circuits send the 60 values of a waveform. The other stations' summaries, which no
+request reads, hold one value each. No events arrive meanwhile. Each page, chart and API route is
+asked for over loopback, once to warm it and then five times, and the median is its time. The peer
+is a bare FastAPI server that returns the current rows of the same store's alarm table as JSON.
 """
 
 import html
@@ -41,8 +42,8 @@ KINDS = (
     | dict.fromkeys(POINTS, "point")
     | {"DT1": "return_current"}
 )
-# A circuit with every input wired sends about this many values.
-EXTRA_VALUES = {f"receiver_feature_{number}_v": 0.123456 for number in range(15)}
+# A circuit that is read as waveforms sends about this many more values than one read as levels.
+SPECTRAL_VALUES = {f"receiver_harmonic_{number}_v": 0.0012345 for number in range(50)}
 TARGET_MS = 300
 
 PEER = """
@@ -76,10 +77,19 @@ def _repeat(db, event, start, end, step_s):
     )
 
 
+def _reading(site, asset, time_s):
+    if KINDS[asset] == "point":
+        return fleet.reading(site, asset, time_s, running=0, position=1)
+    if KINDS[asset] == "return_current":
+        return fleet.reading(site, asset, time_s, band_25_a=0.2, band_420_a=0.1, **SPECTRAL_VALUES)
+    extra = SPECTRAL_VALUES if asset in CIRCUITS[::2] else {}
+    return fleet.circuit_reading(site, asset, time_s, **extra)
+
+
 def _history(db, site, now):
     start, viewed = now - DAYS * DAY_S, site == VIEWED
     for asset in CIRCUITS:
-        reading = fleet.circuit_reading(site, asset, 0, **EXTRA_VALUES)
+        reading = _reading(site, asset, 0)
         kept_s = DAYS * DAY_S if viewed and asset == "1P" else DAY_S if viewed else 300
         _repeat(db, reading, now - kept_s, now - 100, 30)
         values = reading.values | {"residual_v": 0.05} if viewed else {"clear_v": 0.8}
@@ -110,7 +120,7 @@ def _fill(folder, now):
         for site in SITES:
             with db:
                 _history(db, site, now)
-            present = [fleet.circuit_reading(site, a, now, **EXTRA_VALUES) for a in KINDS]
+            present = [_reading(site, asset, now) for asset in KINDS]
             described = fleet.described(site, now - DAYS * DAY_S, KINDS)
             store_events(db, [*described, *present, *_alarms(site, now, chance)])
         with db:

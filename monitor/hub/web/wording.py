@@ -13,7 +13,7 @@ from rules.catalogue import Language, entries, term
 
 UNKNOWN = "?"
 
-_FLAGS = ("occupied", "fk", "running", "delivering")
+FLAGS = ("occupied", "fk", "running", "delivering")
 _STATES = ("position", "code_aspect")
 _MOST_DECIMALS = 4
 
@@ -90,7 +90,7 @@ class Wording:
     def fact(self, name: str, value: Any) -> str:
         """A named value. Readings carry states as numbers, which are put into words here."""
         if isinstance(value, int | float):
-            if name in _FLAGS:
+            if name in FLAGS:
                 return self.value(bool(value))
             if name in _STATES:
                 return self._known(f"{name}_{value:g}") or UNKNOWN

@@ -1,5 +1,6 @@
 """An asset's levels over time against its limits, and its spectra."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -16,7 +17,7 @@ from monitor.hub.web.charts.figure import (
     Json,
     time_axis,
 )
-from monitor.hub.web.wording import Wording
+from monitor.hub.web.wording import FLAGS, Wording
 
 _MOST_PANELS = 16
 _NOTABLE_PCT = 50
@@ -77,10 +78,11 @@ def levels_chart(
         figure.limit(100, words("limit").lower())
         figure.trace(worst_pct, words("worst_band"), line=line)
     for index, name in enumerate(list(zones)[:_MOST_PANELS], bool(worst_pct)):
-        if name == "occupied":
+        if name in FLAGS:
             figure.panel(words.term(name), 36, range=[-0.1, 1.1], tickvals=[0, 1], fixedrange=True)
         else:
-            figure.panel(words.term(name), 100 if index else 200)
+            floor = "tozero" if name.endswith("_count") else "normal"
+            figure.panel(words.term(name), 100 if index else 200, rangemode=floor)
         _draw_limits(figure, zones[name], asset, words)
         if levels.resolution == "hour":
             _draw_spread(figure, levels.low[name], levels.high[name], words("hourly_range"))
@@ -101,7 +103,8 @@ def spectrum_chart(spectrum: Spectrum, title: str, words: Wording) -> Json:
         ("before_cancelling", spectrum.before_db, FAINT),
         ("after_cancelling", spectrum.after_db, INK),
     ):
-        line = {"color": colour, "width": 1.4}
+        # Each value is the peak of a bin, and steps show how wide the bins are.
+        line = {"color": colour, "width": 1.4, "shape": "hvh"}
         figure.trace(column, words(name), True, x=spectrum.frequency_hz, line=line)
     return figure.json()
 
@@ -118,14 +121,15 @@ def _zones(name: str, asset: AssetDescription) -> tuple[_Zone, ...]:
     if name in _CIRCUIT_ZONES:
         return _CIRCUIT_ZONES[name]
     # A limit bears the name of its value, or that name with `min` or `max` before the unit.
-    quantity, _, unit = name.rpartition("_")
+    # Values at several frequencies may share one.
+    quantity, _, unit = re.sub(r"_\d+(?=_)", "", name).rpartition("_")
     low, high = f"{quantity}_min_{unit}", name if name in asset.limits else f"{quantity}_max_{unit}"
     return (_Zone(low, high),) if low in asset.limits or high in asset.limits else ()
 
 
 def _usual_panels(levels: Levels, asset: AssetDescription, known: list[str]) -> list[str]:
     if asset.kind != "track_circuit":
-        limited = [name for name in known if _zones(name, asset)]
+        limited = [name for name in known if _zones(name, asset) and "_equivalent_" not in name]
         # A dozen flat lines would bury the band that matters. The worst band stands for the rest.
         return [n for n in limited if not _quiet_band(n, levels, asset)] if limited else known
     # An hour's mean of a clear and a shunted receiver would mean nothing.

@@ -1,5 +1,6 @@
 """A point's throws: over its reference, as a trend, and before and after maintenance."""
 
+import math
 from collections.abc import Sequence
 from statistics import median
 
@@ -29,7 +30,8 @@ def overlay_chart(
     for direction in _directions(throws):
         first, *others = (throw for throw in throws if throw.direction == direction)
         title = f"{_title(first, words)} · {words.time(first.time)}"
-        figure.panel(title, 250, rangemode="tozero")
+        healthy = [throw for throw in others if not throw.findings]
+        figure.panel(title, 250, range=_load_range([first, *healthy]))
         reference = next((r for r in references if r.direction == direction), None)
         if reference and reference.unit == first.unit:
             _draw_reference(figure, reference, words)
@@ -52,7 +54,7 @@ def comparison_chart(comparison: Comparison, words: Wording) -> Json | None:
     figure = _curves_figure(words)
     for direction in _directions(everything):
         first = next(throw for throw in everything if throw.direction == direction)
-        figure.panel(_title(first, words), 170, rangemode="tozero")
+        figure.panel(_title(first, words), 170, range=_load_range(everything))
         for side, throws, colour, dash in (
             ("before_maintenance", comparison.before, FAINT, "dot"),
             ("after_maintenance", comparison.after, INK, "solid"),
@@ -105,6 +107,18 @@ def _directions(throws: Sequence[StoredThrow | ThrowFigures]) -> list[str | None
     return sorted({throw.direction for throw in throws}, key=str)[:_MOST_DIRECTIONS]
 
 
+def _load_range(throws: Sequence[StoredThrow]) -> list[float]:
+    """The starting surge may run off the top: drawn whole, it would flatten all that follows."""
+    peak = max(value or 0 for throw in throws for value in (0, *throw.curve))
+    running = max(v or 0 for throw in throws for v in (0, *throw.curve[_surge_samples(throw) :]))
+    return [0, min(1.05 * peak, 1.8 * running or peak)]
+
+
+def _surge_samples(throw: StoredThrow) -> int:
+    end_s = throw.phases.get("surge", (0, 0))[1]
+    return math.ceil(min(max(end_s, 0) * throw.curve_rate_hz, len(throw.curve)))
+
+
 def _title(throw: StoredThrow, words: Wording) -> str:
     return f"{words.direction(throw.direction)}, {words.unit(throw.unit)}"
 
@@ -143,8 +157,11 @@ def _mark_findings(
     if reference is None or reference.unit != throw.unit:
         return
     pace = reference.curve_rate_hz / throw.curve_rate_hz
+    first = _surge_samples(throw)
     outside = [
-        value if value is not None and _departs(value, reference, round(index * pace)) else None
+        value
+        if index >= first and value is not None and _departs(value, reference, round(index * pace))
+        else None
         for index, value in enumerate(throw.curve)
     ]
     marker = {"color": colour, "size": 4, "symbol": "diamond"}
