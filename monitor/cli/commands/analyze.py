@@ -33,7 +33,7 @@ def command(
     if report:
         from monitor.hub.reports.recording import RecordingReport
 
-        page = RecordingReport(report, site.site.id, site.site.language, replay.epoch)
+        page = RecordingReport(report, site, file, replay.epoch)
     with progress_bar("Analysing") as on_progress:
         for event in replay.events(on_progress):
             if page:
@@ -50,6 +50,6 @@ def command(
     if not as_json:
         print(summary.text(replay.pipeline.tick.time))
     if page:
-        page.write()
+        page.write(replay.failures)
     if replay.failures:
         raise InputError("\n".join(map(str, replay.failures)))

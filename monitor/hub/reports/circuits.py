@@ -14,6 +14,7 @@ HOUR_S = 3600
 Stats = list[float] | None
 """[min, max, sum, count], as in the rollups."""
 
+_FORBIDDEN_ZONE = "FR7"
 _NAMES = ("clear_v", "residual_v", "receiver_v")
 _ROLLUPS = (
     f"SELECT json_extract(stats, {', '.join(repr(f'$.{name}') for name in _NAMES)}) AS wanted "
@@ -42,13 +43,17 @@ class Voltages:
 
     def report(self, asset: str, about: AssetDescription, alarms: list[str]) -> CircuitReport:
         clear, residual = self._joined(0), self._joined(1)
-        return CircuitReport(
+        found = CircuitReport(
             asset=asset,
             clear_v=spread(clear, about.limit("receiver_min_v"), about.limit("receiver_max_v")),
             residual_v=spread(residual, about.limit("shunt_min_v"), about.limit("shunt_max_v")),
             watched_hours=sum(map(any, self.hours)),
             alarms=alarms,
         )
+        # With no occupancy input, a level in the forbidden zone counts as neither voltage.
+        if _FORBIDDEN_ZONE in alarms and found.residual_v.verdict != "outside":
+            found.clear_v.verdict = "outside"
+        return found
 
     def _joined(self, position: int) -> tuple[float, float, float] | None:
         known = [stats for hour in self.hours if (stats := hour[position])]

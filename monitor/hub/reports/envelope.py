@@ -34,8 +34,10 @@ class Envelope:
         while len(self._buckets) > self._most_buckets:
             self._halve()
 
-    def highest(self, name: str) -> float | None:
-        return max((held[name][2] for held in self._buckets.values() if name in held), default=None)
+    def span(self, name: str) -> tuple[float, float] | None:
+        """The lowest and the highest value of all. None where it was never known."""
+        held = [bucket[name] for bucket in self._buckets.values() if name in bucket]
+        return (min(each[0] for each in held), max(each[2] for each in held)) if held else None
 
     def levels(self) -> Levels:
         """Each stretch gives its two extremes in the order in which they came."""

@@ -1,5 +1,6 @@
 """What a period's report holds. None is unknown, which is never the same as fine."""
 
+import re
 from typing import Literal
 
 from pydantic import BaseModel, Field
@@ -35,6 +36,8 @@ class DirectionReport(BaseModel):
     throws: int
     with_findings: int
     duration_s: Spread
+    clutch: float | None = Field(description="Of the last run on the clutch, be it a test or not.")
+    unit: str
 
 
 class GaugeTest(BaseModel):
@@ -75,3 +78,8 @@ def spread(
             inside = (not limit_low or limit_low <= result.low) and result.high <= limit_high
             result.verdict = "within" if inside else "outside"
     return result
+
+
+def by_number(name: str) -> list[str]:
+    """Sorts 2P before 10P."""
+    return [part.zfill(20) for part in re.split(r"([0-9]+)", name)]

@@ -1,11 +1,10 @@
 """The report that replaces a round with a voltmeter, for any period of one station."""
 
 import math
-import re
 import sqlite3
 
 from monitor.hub.reports.circuits import HOUR_S, voltages
-from monitor.hub.reports.model import PeriodReport
+from monitor.hub.reports.model import PeriodReport, by_number
 from monitor.hub.reports.page import report_html
 from monitor.hub.reports.points import point_report
 from monitor.hub.reports.spreadsheet import report_csv
@@ -32,7 +31,7 @@ def build_report(
         points=[],
     )
     kinds = _kinds(connection, site) | (station.assets if station else {})
-    for asset in sorted(kinds, key=_by_number):
+    for asset in sorted(kinds, key=by_number):
         about = _description(connection, site, asset, end) or AssetDescription(kind=kinds[asset])
         # An asset that has left the site file appears only in periods in which it has values.
         listed = station is None or asset in station.assets
@@ -93,9 +92,4 @@ def _alarms(db: sqlite3.Connection, site: str, asset: str, start: float, end: fl
         row = row or db.execute(before, (*key, start)).fetchone()
         if row and row[0]:
             codes.append(code)
-    return sorted(codes, key=_by_number)
-
-
-def _by_number(name: str) -> list[str]:
-    """Sorts 2P before 10P."""
-    return [part.zfill(20) for part in re.split(r"([0-9]+)", name)]
+    return sorted(codes, key=by_number)

@@ -2,6 +2,7 @@
 
 import sqlite3
 from collections import defaultdict
+from dataclasses import dataclass, field
 from statistics import fmean
 
 from pydantic_core import from_json
@@ -19,8 +20,28 @@ _THROWS = (
 )
 _FIGURES = (
     "json_extract(payload, '$.direction', '$.duration_s', '$.findings', '$.test', "
-    "'$.features.gauge_test')"
+    "'$.unit', '$.features.gauge_test', '$.features.clutch_a', '$.features.clutch_w')"
 )
+
+
+@dataclass
+class _Direction:
+    durations_s: list[float] = field(default_factory=list)
+    with_findings: int = 0
+    clutch: float | None = None
+    unit: str = ""
+
+    def report(self, name: str | None, about: AssetDescription) -> DirectionReport:
+        times_s = self.durations_s
+        seen = (min(times_s), fmean(times_s), max(times_s)) if times_s else None
+        return DirectionReport(
+            direction=name,
+            throws=len(times_s),
+            with_findings=self.with_findings,
+            duration_s=spread(seen, about.limit("min_duration_s"), about.limit("max_duration_s")),
+            clutch=self.clutch,
+            unit=self.unit,
+        )
 
 
 def point_report(
@@ -32,27 +53,20 @@ def point_report(
 ) -> PointReport:
     """`key` is the site and the asset."""
     start, end = period
-    durations: dict[str | None, list[float]] = defaultdict(list)
-    with_findings: dict[str | None, int] = defaultdict(int)
+    ways: dict[str | None, _Direction] = defaultdict(_Direction)
     gauged = None
     query = f"SELECT cursor, {_FIGURES} {_THROWS} ORDER BY time"
     for cursor, figures in db.execute(query, (*key, start, end)):
-        direction, duration_s, findings, test, gauge_test = from_json(figures)
+        direction, duration_s, findings, test, unit, gauge_test, *clutches = from_json(figures)
+        way = ways[direction]
+        if clutch := next(filter(None, clutches), None):
+            way.clutch, way.unit = clutch, unit
         if gauge_test:
             gauged = cursor
         elif not test:
-            durations[direction].append(duration_s)
-            with_findings[direction] += bool(findings)
-    limits = about.limit("min_duration_s"), about.limit("max_duration_s")
-    directions = [
-        DirectionReport(
-            direction=direction,
-            throws=len(times_s),
-            with_findings=with_findings[direction],
-            duration_s=spread((min(times_s), fmean(times_s), max(times_s)), *limits),
-        )
-        for direction, times_s in sorted(durations.items(), key=lambda item: item[0] or "")
-    ]
+            way.durations_s.append(duration_s)
+            way.with_findings += bool(findings)
+    directions = [ways[name].report(name, about) for name in sorted(ways, key=str)]
     test = _gauge_test(db, gauged or _gauged_before(db, key, period))
     gauging = _gauging(test, end, about.limit("gauge_test_days"), alarms)
     return PointReport(

@@ -7,6 +7,8 @@ from datetime import UTC
 from importlib.resources import files
 from pathlib import Path
 
+from drivers.file import FileSource
+from monitor.config.site import Site
 from monitor.events import Alarm, Detail, Event, Reading, Throw
 from monitor.hub.reports.envelope import Envelope
 from monitor.hub.reports.page import render
@@ -14,10 +16,9 @@ from monitor.hub.views.details import AssetDescription, Reference, Shape, Spectr
 from monitor.hub.views.throws import StoredThrow, ThrowFigures
 from monitor.hub.web.charts.figure import Json
 from monitor.hub.web.charts.levels import levels_chart, spectrum_chart
-from monitor.hub.web.charts.throws import overlay_chart, trend_chart
+from monitor.hub.web.charts.throws import PHASES, overlay_chart, trend_chart
 from monitor.hub.web.wording import Wording
 from monitor.output_file import OutputFile
-from rules.catalogue import Language
 
 _MOST_ALARMS = 500
 _MOST_THROWS = 20
@@ -50,6 +51,7 @@ class _Asset:
     about: AssetDescription
     envelope: Envelope | None = None
     details: dict[str, Detail] = field(default_factory=dict)
+    alarmed: bool = False
     throw_count: int = 0
     last: deque[Throw] = field(default_factory=lambda: deque(maxlen=_MOST_THROWS))
     flagged: deque[Throw] = field(default_factory=lambda: deque(maxlen=_MOST_FLAGGED_THROWS))
@@ -71,8 +73,8 @@ class _Asset:
     def bands(self) -> list[tuple[str, float | None, float | None]]:
         """Each interference band, with its highest level and its limit."""
         names = (name for name in self.about.limits if name.startswith("band_"))
-        envelope = self.envelope or Envelope(1)
-        return [(name, envelope.highest(name), self.about.limit(name)) for name in names]
+        spans = {name: self.envelope.span(name) if self.envelope else None for name in names}
+        return [(n, span[1] if span else None, self.about.limit(n)) for n, span in spans.items()]
 
     def shaped(self, prefix: str, shape: type[Shape]) -> dict[str, Shape]:
         """The details whose names begin so, by the rest of their names."""
@@ -83,16 +85,21 @@ class _Asset:
         }
 
 
+def _interest(throw: Throw) -> tuple[bool, float]:
+    return bool(throw.findings) and not throw.test, throw.time
+
+
 class RecordingReport:
     """Give it every event, and then call `write`. A bad path raises `InputError` at once."""
 
-    def __init__(
-        self, path: Path, site: str, language: Language, epoch: float, inputs: Iterable[Path] = ()
-    ) -> None:
-        """`epoch` is 0 where the recording tells no date. `inputs` are never written over."""
-        self._output = OutputFile(path, inputs)
-        self._site = site
-        self._words = (Wording if epoch else _ElapsedWording)(language, UTC)
+    def __init__(self, path: Path, site: Site, site_file: Path, epoch: float) -> None:
+        """`epoch` is 0 where the recording tells no date. Times read as the recording's own."""
+        recordings = [source for source in site.sources.values() if isinstance(source, FileSource)]
+        self._output = OutputFile(path, [site_file, *(source.path for source in recordings)])
+        self._site = site.site
+        zone = next((source.zone for source in recordings if source.timezone), UTC)
+        language = site.site.language
+        self._words = Wording(language, zone) if epoch else _ElapsedWording(language, UTC)
         self._start = self._end = epoch
         self._assets: dict[str, _Asset] = {}
         self._episodes: list[_Episode] = []
@@ -113,12 +120,15 @@ class RecordingReport:
             elif event.name.startswith(("spectrum_", "reference_")):
                 asset.details[event.name] = event
 
-    def write(self) -> None:
+    def write(self, failures: Iterable[Exception]) -> None:
+        """`failures` are those of recordings that broke off."""
         page = render(
             "recording.html",
             self._words,
             site=self._site,
             start=self._start,
+            failures=failures,
+            phases=PHASES,
             length=_ElapsedWording(self._words.language, UTC).time(self._end - self._start),
             episodes=self._episodes,
             unlisted=self._unlisted,
@@ -142,6 +152,8 @@ class RecordingReport:
 
     def _add_alarm(self, alarm: Alarm) -> None:
         key = (alarm.asset, alarm.code)
+        if not alarm.test and alarm.asset in self._assets:
+            self._assets[alarm.asset].alarmed = True
         if not alarm.active:
             if episode := self._open.pop(key, None):
                 episode.cleared = alarm.time
@@ -158,16 +170,15 @@ class RecordingReport:
             levels = asset.envelope.levels()
             charts.append(levels_chart(levels, asset.about, period, words, (), None))
         # The newest throw with findings is the one to draw in full.
-        ordered = sorted(asset.throws(), key=lambda t: (bool(t.findings), t.time), reverse=True)
+        ordered = sorted(asset.throws(), key=_interest, reverse=True)
         throws = [StoredThrow(**dict(throw), cursor=0) for throw in ordered]
         references = list(asset.shaped("reference_", Reference).values())
         charts.append(overlay_chart(throws, None, references, words))
         if len(asset.trend) > 2:
             charts.append(trend_chart(list(asset.trend), None, words))
         for name, spectrum in asset.shaped("spectrum_", Spectrum).items():
-            charts.append(
-                spectrum_chart(spectrum, f"{words('spectrum')}: {words.term(name)}", words)
-            )
+            title = f"{words('spectrum')}: {words.input(name, asset.about.kind)}"
+            charts.append(spectrum_chart(spectrum, title, words))
         return [self._undated(chart) for chart in charts if chart]
 
     def _undated(self, chart: Json) -> Json:

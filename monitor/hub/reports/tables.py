@@ -12,6 +12,7 @@ from monitor.hub.reports.model import (
     PointReport,
     Spread,
     Verdict,
+    by_number,
 )
 from monitor.hub.reports.points import GAUGE_LOOKBACK_DAYS
 from monitor.hub.web.wording import Wording
@@ -23,7 +24,7 @@ class Cell:
     value: str | float | None
     """A float is a measurement or a limit, an int a count, and None unknown."""
     style: str = ""
-    """`name` for a user's own text, `limit`, or a verdict."""
+    """`name` for a user's own text, `whole` for what must not wrap, `limit`, or a verdict."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -57,19 +58,34 @@ def tables(report: PeriodReport, words: Wording) -> list[Table]:
         ],
         [_circuit_row(circuit, report.hours, say) for circuit in report.circuits],
     )
-    points = Table(
-        words("kinds_point"),
+    throws = Table(
+        say["throws_title"],
         [
             (say["point"], [""]),
             (words("direction"), [""]),
             (words("throws"), [say["count"], say["with_findings"]]),
             (say["duration_s"], spread),
+            (say["last_clutch"], [say["level"], say["unit"]]),
+        ],
+        [row for point in report.points for row in _throw_rows(point, words)],
+    )
+    gauging = Table(
+        say["gauging_title"],
+        [
+            (say["point"], [""]),
             (say["gauge_test"], [say["time"], say["clutch"], say["unit"], say["verdict"]]),
             (words("alarms"), [""]),
         ],
-        [row for point in report.points for row in _point_rows(point, words)],
+        [_gauging_row(point, words) for point in report.points],
     )
-    return [table for table in (circuits, points) if table.rows]
+    codes = {code for circuit in report.circuits for code in circuit.alarms}
+    codes.update(code for point in report.points for code in point.alarms)
+    meanings = Table(
+        say["codes_title"],
+        [(words("code"), [""]), (words("alarm"), [""])],
+        [[Cell(code), Cell(words.alarm(code))] for code in sorted(codes, key=by_number)],
+    )
+    return [table for table in (circuits, throws, gauging, meanings) if table.rows]
 
 
 def notes(report: PeriodReport, language: Language) -> list[str]:
@@ -95,24 +111,34 @@ def _circuit_row(circuit: CircuitReport, hours: int, say: dict[str, str]) -> lis
     ]
 
 
-def _point_rows(point: PointReport, words: Wording) -> list[list[Cell]]:
-    say, test = report_words(words.language), point.gauge_test
-    unthrown = DirectionReport(direction=None, throws=0, with_findings=0, duration_s=Spread())
-    verdicts: dict[Verdict, str] = {"within": "in_time", "outside": "overdue", "unknown": "unknown"}
+def _throw_rows(point: PointReport, words: Wording) -> list[list[Cell]]:
+    unthrown = DirectionReport(
+        direction=None, throws=0, with_findings=0, duration_s=Spread(), clutch=None, unit=""
+    )
     return [
         [
             Cell(point.asset, "name"),
-            Cell(words.direction(way.direction)),
+            Cell(words.direction(way.direction), "whole"),
             Cell(way.throws),
             Cell(way.with_findings, "outside" if way.with_findings else ""),
-            *_spread_cells(way.duration_s, say),
-            Cell(words.time(test.time) if test else None, "time"),
-            Cell(test.clutch if test else None),
-            Cell(words.unit(test.unit) if test else ""),
-            Cell(say[verdicts[point.gauging]], point.gauging),
-            _alarms(point.alarms),
+            *_spread_cells(way.duration_s, report_words(words.language)),
+            Cell(way.clutch),
+            Cell(words.unit(way.unit)),
         ]
         for way in point.directions or [unthrown]
+    ]
+
+
+def _gauging_row(point: PointReport, words: Wording) -> list[Cell]:
+    say, test = report_words(words.language), point.gauge_test
+    verdicts: dict[Verdict, str] = {"within": "in_time", "outside": "overdue", "unknown": "unknown"}
+    return [
+        Cell(point.asset, "name"),
+        Cell(words.time(test.time) if test else None, "whole"),
+        Cell(test.clutch if test else None),
+        Cell(words.unit(test.unit) if test else ""),
+        Cell(say[verdicts[point.gauging]], point.gauging),
+        _alarms(point.alarms),
     ]
 
 
@@ -120,7 +146,7 @@ def _spread_cells(spread: Spread, say: dict[str, str]) -> list[Cell]:
     low, high = spread.low, spread.high
     too_low = low is not None and bool(spread.limit_low) and low < (spread.limit_low or 0)
     too_high = high is not None and spread.limit_high is not None and high > spread.limit_high
-    verdict = "too_low" if too_low and not too_high else spread.verdict
+    verdict = spread.verdict if too_low == too_high else "too_low" if too_low else "too_high"
     return [
         Cell(low, "outside" if too_low else ""),
         Cell(spread.mean),
