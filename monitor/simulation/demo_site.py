@@ -3,8 +3,11 @@
 from collections.abc import Collection
 from typing import Any
 
+import numpy as np
+
 from monitor.simulation.point_machine import SeriesMotor
 from monitor.simulation.station import CIRCUITS, POINTS, RETURN_CIRCUIT, RETURN_CURRENT
+from monitor.simulation.track_circuit import SimulatedCircuit
 
 _SCALES = {
     "generator": 0.5,
@@ -19,9 +22,9 @@ _SCALES = {
     "current_c": 2.0,
     "power": 500.0,
 }
-_WIRING = {
+_WIRING: dict[str, dict[str, tuple[str, ...]]] = {
     "card": {
-        "1P": ("generator", "receiver", "feed_current"),
+        "1P": ("generator", "receiver", "feed_current", "code"),
         "3P": ("generator", "receiver", "feed_current"),
         RETURN_CURRENT: ("rail_a", "rail_b"),
     },
@@ -32,6 +35,7 @@ _WIRING = {
     "board-5": {"2P": ("ripple", "supply", "occupancy"), "1/3": ("current",)},
     "board-6": {"5": ("current", "current_b", "current_c", "power")},
 }
+_CALIBRATED_OHM_KM = (20.0, 3.0, 0.8)
 _NEIGHBOURS = {"1P": ["3P"], "3P": ["5P"], "5P": ["7P"]}
 
 
@@ -45,7 +49,7 @@ def demo_tables(
     inputs: dict[str, dict[str, Any]] = {asset: {} for asset in assets}
     for source, wired in _WIRING.items():
         raw = source == "card"
-        table = {
+        table: dict[str, Any] = {
             "driver": "simulator",
             "device": "card" if raw else "board",
             "rate_hz": 12_000 if raw else 150,
@@ -82,7 +86,25 @@ def _circuit(name: str, inputs: dict[str, Any]) -> dict[str, Any]:
         "limits": circuit.limits(),
         "inputs": inputs,
     }
-    return table | ({"return_current": RETURN_CURRENT} if name == RETURN_CIRCUIT else {})
+    if name == RETURN_CIRCUIT:
+        table["return_current"] = RETURN_CURRENT
+    if name in _WIRING["card"]:
+        table["line"] = {"calibration": [_calibration(circuit, r) for r in _CALIBRATED_OHM_KM]}
+    return table
+
+
+def _calibration(circuit: SimulatedCircuit, ballast_ohm_km: float) -> dict[str, float]:
+    """What the staff would have noted on a day with this ballast."""
+    usual, then = (
+        complex(circuit.rails.solve(r).receiver_v) for r in (circuit.ballast_ohm_km, ballast_ohm_km)
+    )
+    generator_v = circuit.levels(np.zeros(1))["generator"][0]
+    return {
+        "ballast_ohm_km": ballast_ohm_km,
+        "generator_v": round(float(generator_v), 3),
+        "receiver_v": round(float(circuit.clear_v * abs(then / usual)), 3),
+        "phase_deg": round(float(np.angle(then, deg=True)), 1),
+    }
 
 
 def _point(name: str, inputs: dict[str, Any]) -> dict[str, Any]:

@@ -50,7 +50,7 @@ class SimulatedSource(Recording):
     def _samples(self, first: int, count: int) -> Samples:
         raw = self.device == "card"
         values = signals([*self.channels], first, count, self.rate_hz, raw=raw, faults=self.faults)
-        return values / np.array([*self.channels.values()])[:, None]
+        return np.asarray(values / np.array([*self.channels.values()])[:, None])
 
     @model_validator(mode="after")
     def _can_be_made(self) -> Self:
@@ -70,4 +70,4 @@ def _frames(volts: Samples, first: int) -> bytes:
     codes[: len(volts)] += volts / FULL_SCALE_V * 2**23
     whole = codes.round().clip(0, 2**24 - 1).astype(np.int64).T[:, :, None]
     tagged = whole >> np.array([18, 12, 6, 0]) & 0x3F | np.arange(4)[:, None] << 6
-    return tagged.astype(np.uint8).tobytes()
+    return bytes(tagged.astype(np.uint8).ravel())

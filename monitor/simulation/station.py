@@ -11,15 +11,18 @@ from functools import lru_cache
 import numpy as np
 
 from drivers.source import Samples
+from monitor.simulation.cab_code import code_waveform
 from monitor.simulation.point_machine import (
     Channels,
     InductionMotor,
     SeriesMotor,
     simulate_throw,
 )
+from monitor.simulation.return_current import INVERTER_TRAIN_A, rails, return_current
 from monitor.simulation.track_circuit import Fault, SimulatedCircuit, Train
 from monitor.simulation.turnout import Conditions
 from monitor.simulation.waveforms import impulses, keyed_carrier, noise, sample_times
+from rules.cab_codes import TIMES_S, Aspect
 
 CYCLE_S = 360.0
 THROW_EVERY_S = 20.0
@@ -51,8 +54,10 @@ _THROW_FAULTS = {
 }
 """By the throw's number in the cycle."""
 _FIRST_THROW_S = {"1/3": 6.0, "5": 2.0}
-# An inverter-fed locomotive: start and end in the cycle, frequency, and amperes in each rail.
-_INVERTER = (25.0, 85.0, 723.0, 0.26)
+_INVERTER_S = (25.0, 85.0)
+"""When in the cycle an inverter-fed locomotive draws current."""
+_TRACTION_A, _ASYMMETRY_PCT = 150.0, 3.0
+_CODE_HZ, _CODE_V = 25.0, 130.0
 _NOISE_SHARE = 0.002
 
 
@@ -64,25 +69,31 @@ def signals(
     wanted = defaultdict(list)
     for asset, _, quantity in (name.rpartition(".") for name in names):
         wanted[asset].append(quantity)
-    found = {}
+    found: Channels = {}
     for asset, quantities in wanted.items():
         if asset in POINTS:
             made = _point(asset, first, count, rate_hz, raw, faults)
         elif asset == RETURN_CURRENT:
             made = _return_current(time_s, faults)
         else:
-            troubles = _this_cycle(_CIRCUIT_FAULTS.get(asset, ()), time_s) if faults else []
-            made = (
-                CIRCUITS[asset].waveforms(quantities, time_s, _TRAINS, troubles)
-                if raw
-                else CIRCUITS[asset].levels(time_s, _TRAINS, troubles)
-            )
+            made = _circuit(asset, quantities, time_s, raw, faults)
         found |= {f"{asset}.{quantity}": made[quantity] for quantity in quantities}
     for seed, name in enumerate(names):
         found[name] = found[name] * (1 + noise(first, count, _NOISE_SHARE, seed))
         if raw and name.endswith(".receiver"):
             found[name] += impulses(first, count, rate_hz, per_s=0.5, peak=1.0, seed=seed)
     return np.array([found[name] for name in names])
+
+
+def _circuit(name: str, inputs: list[str], time_s: Samples, raw: bool, faults: bool) -> Channels:
+    circuit = CIRCUITS[name]
+    troubles = _this_cycle(_CIRCUIT_FAULTS.get(name, ()), time_s) if faults else []
+    if not raw:
+        return circuit.levels(time_s, _TRAINS, troubles)
+    made = circuit.waveforms(set(inputs) - {"code"}, time_s, _TRAINS, troubles)
+    if "code" in inputs:
+        made["code"] = code_waveform(time_s, TIMES_S[5, Aspect.GREEN], _CODE_HZ, _CODE_V)
+    return made
 
 
 def _this_cycle(faults: Sequence[Fault], time_s: Samples) -> list[Fault]:
@@ -94,11 +105,10 @@ def _this_cycle(faults: Sequence[Fault], time_s: Samples) -> list[Fault]:
 
 
 def _return_current(time_s: Samples, faults: bool) -> Channels:
-    start_s, end_s, frequency_hz, level_a = _INVERTER
-    passing = faults & (time_s % CYCLE_S >= start_s) & (time_s % CYCLE_S < end_s)
-    tone = keyed_carrier(time_s, frequency_hz, 0, level_a * passing)
-    rails = CIRCUITS[RETURN_CIRCUIT].waveforms(("rail_a", "rail_b"), time_s)
-    return {name: amperes + tone for name, amperes in rails.items()}
+    passing = faults & (np.digitize(time_s % CYCLE_S, _INVERTER_S) == 1)
+    total_a = return_current(time_s, _TRACTION_A)
+    total_a += keyed_carrier(time_s, 720, 0, INVERTER_TRAIN_A[720] * passing)
+    return dict(zip(("rail_a", "rail_b"), rails(total_a, _ASYMMETRY_PCT), strict=True))
 
 
 def _point(name: str, first: int, count: int, rate_hz: float, raw: bool, faults: bool) -> Channels:
