@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +25,8 @@ _BEHIND_S = 3.0
 _LONGEST_LEAD_S = 120.0
 _CLOCK_STEP_S = 1.0
 _SAVE_EVERY_S = 5.0
+# Of each second. Many assets change together on the hour, and slow flash must not stall the loop.
+_SAVING_S = 0.03
 # The hub may have been wiped, or have shed the last description.
 _DESCRIBE_EVERY_S = 6 * 3600.0
 
@@ -44,7 +46,8 @@ class LiveRun:
         self._thinning = Thinning(site.readings)
         self._stopping = False
         self._lag_s = self._clock_step_s = 0.0
-        self._state_error: str | None = None
+        self._state_errors: dict[str, str] = {}
+        self._unsaved: list[str] = []
         self._saved_s = self._described_s = 0.0
         self._dropped_blocks = 0
 
@@ -60,7 +63,7 @@ class LiveRun:
         pipeline.describe()
         black_box = BlackBox(self.site, self._layouts, pipeline.tick)
         pipeline.tap = black_box.keep
-        self._keep_learned(black_box)
+        self._keep_learned(pipeline.monitors, black_box)
         intake = Intake(self.site.sources, clock)
         intake.start()
         next_chores_s = 0.0
@@ -76,7 +79,7 @@ class LiveRun:
         finally:
             intake.close()
             self._deliver(journal, black_box)
-            self._keep_learned(black_box)
+            self._keep_learned(pipeline.monitors, black_box)
             black_box.close()
 
     def _take(self, arrival: Arrival | None, clock: Clock) -> None:
@@ -118,7 +121,7 @@ class LiveRun:
         }
         errors = {
             "SYS_SITE_FILE": self.site_file_error,
-            "SYS_STATE_UNSAVED": self._state_error or black_box.error,
+            "SYS_STATE_UNSAVED": next(iter(self._state_errors.values()), black_box.error),
         }
         conditions |= {code: (bool(text), {"error": text}) for code, text in errors.items()}
         for code, (holds, evidence) in conditions.items():
@@ -127,16 +130,20 @@ class LiveRun:
             station.set(code, found is not None, Finding(found or {}))
 
     def _chores(self, now_s: float, black_box: BlackBox) -> None:
-        if now_s - self._saved_s >= _SAVE_EVERY_S:
+        if not self._unsaved and now_s - self._saved_s >= _SAVE_EVERY_S:
             self._saved_s = now_s
-            self._keep_learned(black_box)
+            self._unsaved += self._pipeline.monitors
+        began_s = time.monotonic()
+        while self._unsaved and time.monotonic() - began_s < _SAVING_S:
+            self._keep_learned([self._unsaved.pop()], black_box)
         if now_s - self._described_s >= _DESCRIBE_EVERY_S:
             self._described_s = now_s
             self._pipeline.describe()
 
-    def _keep_learned(self, black_box: BlackBox) -> None:
-        error = None
-        for asset, monitor in self._pipeline.monitors.items():
+    def _keep_learned(self, assets: Iterable[str], black_box: BlackBox) -> None:
+        for asset in assets:
+            monitor = self._pipeline.monitors[asset]
+            self._state_errors.pop(asset, None)
             try:
                 if relearn := self._learned.relearn_requested(asset):
                     log.info("%r: relearning", asset)
@@ -146,5 +153,4 @@ class LiveRun:
                 if relearn:
                     self._learned.relearn_done(asset)
             except Exception as failure:
-                error = f"{asset}: {failure}"
-        self._state_error = error
+                self._state_errors[asset] = f"{asset}: {failure}"
