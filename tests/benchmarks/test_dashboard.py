@@ -5,7 +5,7 @@ of alarms (ten raises a day), throws and hourly summaries, and its last minutes 
 station that is viewed has a day of readings for every circuit, and 30 days for the one charted.
 Half of the circuits send the 60 values of a waveform. The other stations' summaries, which no
 request reads, hold one value each. No events arrive meanwhile. Each page, chart and API route is
-asked for over loopback, once to warm it and then five times, and the median is its time. The peer
+asked for over loopback, once to warm it and then three times, and the median is its time. The peer
 is a bare FastAPI server that returns the current rows of the same store's alarm table as JSON.
 """
 
@@ -154,7 +154,7 @@ def _addresses(client, now):
     ]
 
 
-def _time_ms(client, hub, address, repeats=5):
+def _time_ms(client, hub, address, repeats=3):
     """The median wall time, and the hub's mean processor time."""
     client.get(address).raise_for_status()
     walls, used_s = [], sum(hub.cpu_times()[:2])

@@ -15,7 +15,6 @@ UNKNOWN = "?"
 
 FLAGS = ("occupied", "fk", "running", "delivering")
 _STATES = ("position", "code_aspect")
-_MOST_DECIMALS = 4
 
 
 @cache
@@ -61,15 +60,15 @@ class Wording:
             return self("any_direction")
         return self._known(f"direction_{name}") or self.term(name)
 
-    def number(self, value: float | None, digits: int = 3) -> str:
+    def number(self, value: float | None, digits: int = 3, most_decimals: int = 4) -> str:
         """To so many significant digits, but never rounded left of the point."""
         if value is None:
             return UNKNOWN
-        if round(value, _MOST_DECIMALS) == 0:
+        if round(value, most_decimals) == 0:
             text = "≈ 0" if value else "0"
         elif abs(value) < 1e9:
             decimals = digits - 1 - math.floor(math.log10(abs(value)))
-            text = f"{value:.{min(max(decimals, 0), _MOST_DECIMALS)}f}"
+            text = f"{value:.{min(max(decimals, 0), most_decimals)}f}"
         else:
             text = f"{value:.{digits - 1}e}"
         return text.replace(".", ",") if self.language == "uk" else text

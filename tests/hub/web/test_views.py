@@ -167,6 +167,9 @@ def test_levels_fall_back_to_hours_once_readings_are_gone(hub):
     assert levels["resolution"] == "hour"
     first = [levels[column]["clear_v"][0] for column in ("low", "values", "high")]
     assert first == pytest.approx([0.4, 0.8, 1.5])
+    hub.store(*described("south", hub.now, {"1P": "track_circuit"}))
+    marked = hub.get("/charts/levels", **CIRCUIT)["data"][-1]
+    assert (marked["name"], marked["y"][0]) == ("Outside the limits", 1.5)
 
 
 def test_throws_are_compared_around_the_relearning(hub):

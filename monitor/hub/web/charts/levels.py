@@ -82,7 +82,9 @@ def levels_chart(
             figure.panel(words.term(name), 36, range=[-0.1, 1.1], tickvals=[0, 1], fixedrange=True)
         else:
             floor = "tozero" if name.endswith("_count") else "normal"
-            figure.panel(words.term(name), 100 if index else 200, rangemode=floor)
+            figure.panel(
+                words.term(name), 200 if not index or len(zones[name]) > 2 else 100, rangemode=floor
+            )
         _draw_limits(figure, zones[name], asset, words)
         if levels.resolution == "hour":
             _draw_spread(figure, levels.low[name], levels.high[name], words("hourly_range"))
@@ -184,12 +186,14 @@ def _mark_outside(
     low, high = (asset.limit(key) if key else None for key in (zone.low, zone.high))
     if name in _SWITCHED:
         low = None
+    # An hour's mean can lie well inside the limits that its extremes have crossed.
+    extremes = ((side or levels.values)[name] for side in (levels.low, levels.high))
     outside = [
-        value
-        if value is not None and ((low and value < low) or (high is not None and value > high))
+        most if most is not None and high is not None and most > high
+        else least if least is not None and low and least < low
         else None
-        for value in levels.values[name]
-    ]
+        for least, most in zip(*extremes, strict=True)
+    ]  # fmt: skip
     if any(value is not None for value in outside):
         marker = {"color": TROUBLE, "size": 5, "symbol": "diamond"}
         figure.trace(outside, words("outside_limits"), True, mode="markers", marker=marker)

@@ -157,11 +157,11 @@ def _mark_findings(
     if reference is None or reference.unit != throw.unit:
         return
     pace = reference.curve_rate_hz / throw.curve_rate_hz
+    # The surge is too steep to compare sample by sample, and a reference has no detection tail.
     first = _surge_samples(throw)
+    last = throw.phases.get("tail", (math.inf, 0))[0] * throw.curve_rate_hz
     outside = [
-        value
-        if index >= first and value is not None and _departs(value, reference, round(index * pace))
-        else None
+        value if first <= index < last and _departs(value, reference, round(index * pace)) else None
         for index, value in enumerate(throw.curve)
     ]
     marker = {"color": colour, "size": 4, "symbol": "diamond"}
@@ -169,7 +169,9 @@ def _mark_findings(
     figure.trace(outside, words("outside_usual"), True, dx=step_s, mode="markers", marker=marker)
 
 
-def _departs(value: float, reference: Reference, index: int) -> bool:
+def _departs(value: float | None, reference: Reference, index: int) -> bool:
+    if value is None:
+        return False
     if index >= min(len(reference.low), len(reference.high)):
         return True
     low, high = reference.low[index], reference.high[index]
