@@ -111,8 +111,8 @@ class LineSettings(Settings):
     supply_high_pct: float = Field(default=100 * 245 / 230, ge=100, le=200)
     pick_up_v: Amount | None = None
     pick_up_margin: float = Field(default=1.2, ge=1, le=10)
-    overload_max: float | None = Field(default=None, gt=1, le=100)
-    release_ratio: float | None = Field(default=None, ge=0.01, lt=1)
+    overload_max: float | None = Field(default=None, ge=1.01, le=100)
+    release_ratio: float | None = Field(default=None, ge=0.01, le=0.99)
     shunt_ohm: float = Field(default=circuit.SHUNT_OHM, ge=1e-4, le=10)
     traction: Literal["diesel", "ac", "dc"] | None = None
     code_hz: Literal[25, 50, 75] | None = None

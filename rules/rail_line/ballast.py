@@ -25,6 +25,8 @@ LOWEST_OHM_KM, HIGHEST_OHM_KM = 0.02, 1000.0
 _GRID_OHM_KM = np.geomspace(LOWEST_OHM_KM, HIGHEST_OHM_KM, 800)
 _RANGE_SIGMAS = 2.0
 _MISFIT_SIGMAS = 3.0
+_FURTHEST_SIGMAS = 6.0
+"""Keeps the fit to absurd calibration points from running away."""
 _STEP = 1e-5
 _TRAIN_KM = np.geomspace(0.002, 2.0, 40)
 _BOND_OHM = np.geomspace(0.02, 1000.0, 60)
@@ -180,7 +182,8 @@ class BallastCurve:
         driest = max(range(len(points)), key=lambda i: (phased[i], stated_ohm_km[i]))
         off = offsets(start)[driest]
         start[:2] = off.real / spread[0], off.imag * phased[driest] / spread[1]
-        fit = least_squares(residuals, start, method="lm")
+        bounds = (-_FURTHEST_SIGMAS, _FURTHEST_SIGMAS)
+        fit = least_squares(residuals, np.clip(start, *bounds), bounds=bounds)
         self.calibration_misfit = float(np.abs(fit.fun).max())
         covariance = np.linalg.inv(fit.jac.T @ fit.jac) * np.outer(spreads, spreads)
         return (fit.x * spreads)[:8], covariance[:8, :8]

@@ -35,7 +35,7 @@ class RailCircuit:
     """Both ends are given in the direction of the signal. Positions count from the feed end."""
 
     length_km: float
-    rail_ohm_per_km: Phasors
+    rail_ohm_per_km: complex
     feed_end: TwoPort
     receiver_end: TwoPort
     receiver_ohm: complex

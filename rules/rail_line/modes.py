@@ -183,6 +183,7 @@ def study(design: Design) -> Study:
 
 
 def with_rails(circuit: RailCircuit, share: Any) -> RailCircuit:
+    """An array of shares broadcasts in `solve`, as the ballast does."""
     return replace(circuit, rail_ohm_per_km=circuit.rail_ohm_per_km * share)
 
 

@@ -69,6 +69,12 @@ def test_a_phasor_is_a_magnitude_and_degrees(text):
     assert parse_phasor(text) == approx(at(0.5, 52))
 
 
+def test_the_table_survives_being_written_into_a_capture():
+    written = LineSettings(**tonal().line_table()).model_dump(mode="json", exclude_none=True)
+    solved = LineSettings(**written).circuit(480, 1.0).solve(2.0)
+    assert solved.receiver_v == approx(model_of(tonal()).solve(2.0).receiver_v, rel=1e-12)
+
+
 @pytest.mark.parametrize("text", ["", "@", "1@", "0,5@52", "nan", "1@inf", "1@2@3", "1e99"])
 def test_other_text_is_no_phasor(text):
     with pytest.raises(ValueError, match="should"):
@@ -118,8 +124,10 @@ def test_calibration_points_stand_in_for_the_end_equipment():
         assert curve.estimate(*tonal().reading(ohm_km)).ohm_km == approx(ohm_km, rel=0.03)
 
 
-def test_calibration_points_that_contradict_each_other_are_refused():
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("slip", [{"ballast_ohm_km": 50}, {"receiver_v": 1e6}, {"phase_deg": 90}])
+def test_calibration_points_that_contradict_each_other_are_refused(slip):
     points = tonal().calibration([0.5, 1.5, 5, 30])
-    points[0]["ballast_ohm_km"], points[2]["ballast_ohm_km"] = 5, 0.5
+    points[0] |= slip
     with pytest.raises(WiringError, match="contradict"):
         curve_of(LineSettings(calibration=points), 480, 1.0)

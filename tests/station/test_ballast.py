@@ -28,6 +28,7 @@ LIMITS = {
 }
 TRAIN = {"shunt_km": 0.4, "shunt_ohm": 0.02}
 BAD_BOND = {"gap_km": 0.3, "gap_ohm": 8.0}
+BROKEN_RAIL = {"gap_km": 0.4, "gap_ohm": 25.0}
 
 
 def outside(distance_km):
@@ -84,7 +85,7 @@ def test_level_and_phase_follow_a_downpour_and_the_drying(line):
         assert values["k8"] == k8
 
 
-@pytest.mark.parametrize("state", [outside(0.03), BAD_BOND])
+@pytest.mark.parametrize("state", [outside(0.03), BAD_BOND, BROKEN_RAIL])
 def test_the_phase_shows_from_the_start_that_it_is_not_the_ballast(state):
     events = run_waveforms((0, receiver(2.0, **state)), (45, receiver(2.0, **state)))
     values = reading_at(events, 44)
@@ -102,7 +103,8 @@ def test_the_level_alone_finds_slow_rain_and_a_train_does_not_clear_it():
 
 
 @pytest.mark.parametrize(
-    ("state", "ramp_s"), [(outside(0.03), 20), (outside(0.03), 216), (BAD_BOND, 0.5)]
+    ("state", "ramp_s"),
+    [(outside(0.03), 20), (outside(0.03), 216), (BAD_BOND, 0.5), (BROKEN_RAIL, 0.5)],
 )
 def test_a_standing_train_or_a_bad_bond_is_not_taken_for_rain(state, ramp_s):
     clear, fallen = receiver(3.0), receiver(3.0, **state)
