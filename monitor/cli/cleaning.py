@@ -59,7 +59,7 @@ def clean_recording(
             file.write(_frames(canceller.finish()))
     except soundfile.SoundFileError:
         raise OSError(f"{out}: writing failed; is the disk full?") from None
-    if not canceller.cleaned_s:
+    if not canceller.ever_found:
         log.warning("%s: no %g Hz mains was found, so nothing was removed", source.path, mains_hz)
 
 

@@ -9,3 +9,11 @@ Reals = NDArray[np.floating[Any]]
 Phasors = NDArray[np.complexfloating[Any, Any]]
 Integers = NDArray[np.intp]
 Flags = NDArray[np.bool_]
+
+
+def patterns(known: Flags) -> list[tuple[Flags, Flags]]:
+    """Each different row, with the rows that equal it. Channels mostly share their gaps."""
+    if (known == known[0]).all():
+        return [(known[0], np.ones(len(known), dtype=bool))]
+    rows = {row.tobytes(): row for row in known}
+    return [(row, (known == row).all(axis=1)) for row in rows.values()]

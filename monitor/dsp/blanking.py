@@ -11,28 +11,43 @@ _STANDS_OUT = 3.0
 def repeat_lag(period: float) -> int:
     """The few whole periods that come nearest to a whole number of samples, in samples."""
     lags = period * np.arange(1, _MOST_PERIODS + 1)
-    return round(lags[(np.abs(lags - np.rint(lags)) + 0.01 * lags / period).argmin()])
+    return round(float(lags[(np.abs(lags - np.rint(lags)) + 0.01 * lags / period).argmin()]))
 
 
-def blank(samples: Reals, start: int, lag: int, segment: int) -> Reals:
-    """A copy of `samples[:, start:]`, with outliers replaced by the samples `lag` earlier.
+def blank(samples: Reals, count: int, segment: int, lag: int) -> Reals:
+    """The last segments, with outliers replaced from the samples `lag` and `2 * lag` earlier.
 
-    The part from `start` is whole segments, none shorter than a period, and `start >= 2 * lag`.
+    The result is float32, shaped (count, channels, segment). No segment is shorter than a period.
     """
-    result = samples[:, start:].copy()
-    earlier = samples[:, start - lag : -lag]
-    change = np.abs(result - earlier)
-    peaks = np.fmax.reduce(change.reshape(len(samples), -1, segment), axis=2)
+    if (missing := count * segment + 2 * lag - samples.shape[1]) > 0:
+        samples = np.hstack([np.full((len(samples), missing), np.nan), samples], dtype=np.float32)
+    start = samples.shape[1] - count * segment
+    recent = samples[:, start - lag :].astype(np.float32)
+    now, before = (
+        part.reshape(-1, count, segment).swapaxes(0, 1) for part in (recent[:, lag:], recent[:, :-lag])
+    )
+    result = now.copy()
+    change = np.subtract(result, before, order="C")
+    peaks = np.abs(change, out=change).max(axis=2)
+    highest = peaks.max(axis=0)
+    if (broken := np.isnan(peaks)).any():
+        peaks[broken] = np.nan_to_num(np.fmax.reduce(change[broken], axis=1), nan=np.inf)
     # A periodic signal, a keyed one and a step all show in most segments. An impulse does not.
-    usual = np.sort(np.nan_to_num(peaks, nan=np.inf), axis=1)[:, peaks.shape[1] // 2]
-    limit = _STANDS_OUT * usual
-    rows = np.flatnonzero(~(change.max(axis=1) <= limit) & np.isfinite(limit))
-    row, column = np.nonzero(~(change[rows] <= limit[rows, None]))
-    row = rows[row]
-    once, twice = earlier[row, column], samples[row, start - 2 * lag + column]
-    # Where the two earlier samples disagree, this one is only the echo of an impulse before it.
-    sound = np.abs(once - twice) <= limit[row]
-    lost = np.bincount(row, np.isnan(result[row, column]), len(samples))
-    sound &= lost[row] <= result.shape[1] // 16
-    result[row[sound], column[sound]] = once[sound]
+    middle = np.isfinite(peaks).sum(axis=0, keepdims=True) // 2
+    limit = _STANDS_OUT * np.take_along_axis(np.sort(peaks, axis=0), middle, axis=0)[0]
+    suspect = ~(highest <= limit) & np.isfinite(limit)
+    if not suspect.any():
+        return result
+    parts, rows = np.nonzero(suspect & (broken | (peaks > limit)) & np.isfinite(peaks))
+    index, place = np.nonzero(~(change[parts, rows] <= limit[rows, None]))
+    part, row = parts[index], rows[index]
+    column = start + part * segment + place
+    once, twice = samples[row, column - lag], samples[row, column - 2 * lag]
+    raw = samples[row, column]
+    # Of three like samples the middle one is sound, whichever of them is the impulse.
+    median = np.maximum(np.minimum(once, twice), np.minimum(np.maximum(once, twice), raw))
+    lost = np.isnan(raw)
+    lone = np.bincount(index, lost)[index] <= segment // 4
+    stand_in = np.where(np.isnan(once), twice, once)
+    result[part, row, place] = np.where(lost & lone, stand_in, np.where(np.isnan(median), raw, median))
     return result

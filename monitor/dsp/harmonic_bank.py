@@ -5,12 +5,16 @@ B-spline over segments m to m + 2, whose triple zeros fall on the other harmonic
 to one fixed frequency, so each way is one matrix product for all channels, with a standing matrix.
 """
 
+from functools import lru_cache
+
 import numpy as np
 
 from monitor.dsp.arrays import Flags, Integers, Phasors, Reals
 
 SPAN = 3
 """How many segments one envelope point covers."""
+
+_FINE_LIFT = 0.06
 
 
 class HarmonicBank:
@@ -20,49 +24,69 @@ class HarmonicBank:
     """
 
     def __init__(self, rate_hz: float, segment: int, tuned_hz: float, orders: Integers) -> None:
+        self.rate_hz = rate_hz
         self.tuned_hz = tuned_hz
         self.orders = orders
-        self._segment = segment
+        self.segment = segment
         self._cycles_per_segment = orders * tuned_hz / rate_hz * segment
-        box = np.ones(segment) / segment
-        spline = np.pad(np.convolve(np.convolve(box, box), box), 1).reshape(SPAN, segment, 1)
-        within = _turned(-np.outer(np.arange(segment), orders * tuned_hz / rate_hz))
-        between = _turned(-np.outer(np.arange(SPAN), self._cycles_per_segment))
-        self._kernels = (2 * spline).astype(np.float32) * within * between[:, None]
+        spline = _spline(segment)
+        within = turned(-np.outer(np.arange(segment), orders * tuned_hz / rate_hz))
+        between = turned(-np.outer(np.arange(SPAN), self._cycles_per_segment))
+        self._kernels = spline * within * between[:, None]
 
-    def analyse(self, samples: Reals, first: int) -> Phasors:
-        """Whole segments of float32 samples give `SPAN - 1` fewer points. NaN spreads."""
-        segments = samples.reshape(len(samples), -1, self._segment).swapaxes(0, 1)
-        points, channels = len(segments) - SPAN + 1, len(samples)
-        rows = segments.reshape(-1, self._segment)
-        sums = np.zeros((points * channels, 2 * len(self.orders)), dtype=np.float32)
-        for part, kernel in enumerate(self._kernels):
-            sums += rows[part * channels :][: len(sums)] @ kernel.view(np.float32)
-        envelopes = sums.view(np.complex64).reshape(points, channels, -1)
+    def analyse(self, segments: Reals, first: int) -> Phasors:
+        """Float32 (segments, channels, samples) give `SPAN - 1` fewer points, 0 where unknown."""
+        points, channels = len(segments) - SPAN + 1, segments.shape[1]
+        rows = segments.reshape(-1, self.segment)
+        kernels, count = self._kernels.view(np.float32), points * channels
+        sums = rows[:count] @ kernels[0]
+        for part in range(1, SPAN):
+            sums += rows[part * channels :][:count] @ kernels[part]
+        envelopes = sums.view(np.complex64).reshape(points, channels, len(self.orders))
         envelopes *= self._phases(first, points).conj()
+        if not np.isfinite(sums[:, :1]).all():
+            envelopes[~np.isfinite(envelopes)] = 0
         return envelopes
 
     def synthesise(self, envelopes: Phasors, first: int, used: Flags) -> Reals:
         """The samples of the orders in use, which are all that `envelopes` holds.
 
-        n points give n - `SPAN` - 1 segments, from segment `first + SPAN`.
+        n points give n - `SPAN` - 3 segments, from segment `first + SPAN + 1`.
         """
-        # The spline droops, on the way in and on the way out. Three taps level both.
-        lift = (1 - self._segment**-2) / 4
-        level = (1 + 2 * lift) * envelopes[1:-1] - lift * (envelopes[:-2] + envelopes[2:])
-        level *= self._phases(first + 1, len(level))[..., used] * (self._segment / 2)
+        # The spline droops, on the way in and on the way out. Five taps level both.
+        lift = (1 - self.segment**-2) / 4
+        bend = 2 * envelopes[1:-1] - envelopes[:-2] - envelopes[2:]
+        level = envelopes[2:-2] + (lift + 2 * _FINE_LIFT) * bend[1:-1]
+        level -= _FINE_LIFT * (bend[:-2] + bend[2:])
+        level *= self._phases(first + 2, len(level))[..., used] * (self.segment / 2)
         count, channels = len(level) - SPAN + 1, level.shape[1]
-        stacked = np.concatenate([level[SPAN - 1 - part :][:count] for part in range(SPAN)], axis=2)
-        kernels = np.concatenate(
-            [kernel.compress(used, axis=1) for kernel in self._kernels], axis=1
-        )
-        rows = stacked.reshape(count * channels, -1).view(np.float32) @ kernels.view(np.float32).T
-        return rows.reshape(count, channels, -1).swapaxes(0, 1).reshape(channels, -1)
+        stacked = np.empty((channels, count, SPAN, level.shape[2]), dtype=np.complex64)
+        for part in range(SPAN):
+            stacked[:, :, part] = level[SPAN - 1 - part :][:count].swapaxes(0, 1)
+        kernels = self._kernels.compress(used, axis=2).swapaxes(0, 1).copy()
+        kernels = kernels.reshape(self.segment, -1)
+        rows = stacked.reshape(channels * count, -1).view(np.float32) @ kernels.view(np.float32).T
+        return rows.reshape(channels, -1)
 
     def _phases(self, first: int, count: int) -> Phasors:
-        return _turned(np.outer(np.arange(first, first + count), self._cycles_per_segment))[:, None]
+        return turned(np.outer(np.arange(first, first + count), self._cycles_per_segment))[:, None]
 
 
-def _turned(cycles: Reals) -> Phasors:
-    angle = (2 * np.pi * (cycles % 1)).astype(np.float32)
-    return np.asarray(np.cos(angle) + 1j * np.sin(angle), dtype=np.complex64)
+def turned(cycles: Reals) -> Phasors:
+    """The unit phasors at these phases."""
+    angle = (2 * np.pi * (cycles - np.rint(cycles))).astype(np.float32)
+    phasors = np.empty(angle.shape, dtype=np.complex64)
+    phasors.real, phasors.imag = np.cos(angle), np.sin(angle)
+    return phasors
+
+
+def fold(frequency_hz: Reals, rate_hz: float) -> Reals:
+    """Where a frequency shows once it is sampled, from minus to plus half the rate."""
+    return (frequency_hz + rate_hz / 2) % rate_hz - rate_hz / 2
+
+
+@lru_cache(maxsize=8)
+def _spline(segment: int) -> Reals:
+    box = np.ones(segment) / segment
+    spline = np.pad(np.convolve(np.convolve(box, box), box), 1)
+    return (2 * spline).reshape(SPAN, segment, 1).astype(np.float32)

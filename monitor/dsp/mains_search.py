@@ -15,6 +15,9 @@ RANGE_HZ = 1.25
 _HIGHEST_ORDER = 24
 # A keyed carrier is a comb, so each of its lines has a like one within this reach on both sides.
 _FLANK_HZ = (4.0, 27.0)
+_MAIN_LOBE = 2.0
+_FEWEST_PERIODS = 3.5
+_PADDED_S = 2.0
 _PROMINENCE = 7.0
 # Lines this far below a channel's strongest may be no more than its distortion or rounding.
 _DYNAMIC_RANGE = 1e-8
@@ -29,14 +32,19 @@ class Sighting:
     """Shape (channels, orders): where harmonic `column + 1` stands clear of its surroundings."""
 
 
-def find_mains(samples: Reals, rate_hz: float, nominal_hz: float) -> Sighting | None:
-    """Look in about 1.5 s of samples, shaped (channels, samples), where NaN is unknown."""
-    power, bin_hz = _spectrum(samples, rate_hz)
-    floor = _DYNAMIC_RANGE * power.max(axis=1, keepdims=True)
-    highest = min(_HIGHEST_ORDER, int(rate_hz / 2 / (nominal_hz + RANGE_HZ)))
+def find_mains(
+    samples: Reals, rate_hz: float, nominal_hz: float, highest: int = _HIGHEST_ORDER
+) -> Sighting | None:
+    """Look in up to 1.5 s of samples, shaped (channels, samples), where NaN is unknown."""
+    length_s = samples.shape[1] / rate_hz
+    if length_s * nominal_hz < _FEWEST_PERIODS:
+        return None
+    highest = min(highest, int(rate_hz / 2 / (nominal_hz + RANGE_HZ)))
     orders = np.arange(1, highest + 1)
-    power = power[:, : math.ceil((highest + 1) * (nominal_hz + RANGE_HZ) / bin_hz)]
-    standing = power > np.maximum(_PROMINENCE * _flanks(power, bin_hz), floor)
+    power, bin_hz = _spectrum(samples, rate_hz, (highest + 1) * (nominal_hz + RANGE_HZ))
+    floor = _DYNAMIC_RANGE * power.max(axis=1, keepdims=True)
+    near_hz = max(_FLANK_HZ[0], _MAIN_LOBE / length_s)
+    standing = power > np.maximum(_PROMINENCE * _flanks(power, bin_hz, near_hz), floor)
     # Only the top of a line counts, or a tone would fit the harmonics of too many frequencies.
     standing &= power > 0.7 * maximum_filter1d(power, 2 * round(2 / bin_hz) + 1)
     channels = np.flatnonzero(standing.any(axis=1))
@@ -63,23 +71,22 @@ def _is_mains(lines: Flags) -> Flags:
     return np.asarray(lines[..., 0] | family)
 
 
-def _spectrum(samples: Reals, rate_hz: float) -> tuple[Reals, float]:
-    known = np.isfinite(samples)
-    if (columns := np.flatnonzero(known.any(axis=0))).size:
-        span = slice(columns[0], columns[-1] + 1)
-        samples, known = samples[:, span], known[:, span]
-    filled = np.where(known, samples, 0)
-    mean = filled.sum(axis=1, keepdims=True) / np.maximum(known.sum(axis=1, keepdims=True), 1)
-    filled -= mean.astype(filled.dtype)
-    filled *= known
-    filled *= np.hanning(filled.shape[1]).astype(filled.dtype)
-    size = fft.next_fast_len(round(3 * rate_hz), real=True)
-    return np.abs(fft.rfft(filled, size)).astype(float) ** 2, rate_hz / size
+def _spectrum(samples: Reals, rate_hz: float, top_hz: float) -> tuple[Reals, float]:
+    size = fft.next_fast_len(round(_PADDED_S * rate_hz), real=True)
+    padded = np.zeros((len(samples), size), dtype=np.float32)
+    filled, taper = padded[:, : samples.shape[1]], np.hanning(samples.shape[1]).astype(np.float32)
+    np.subtract(samples, samples.mean(axis=1, keepdims=True), out=filled)
+    for row in np.flatnonzero(~np.isfinite(filled[:, 0])):
+        known = np.isfinite(samples[row])
+        filled[row] = np.where(known, samples[row] - samples[row, known].mean(), 0) if known.any() else 0
+    filled *= taper / len(taper)
+    bins = fft.rfft(padded)[:, : math.ceil(top_hz * size / rate_hz)]
+    return np.abs(bins) ** 2, rate_hz / size
 
 
-def _flanks(power: Reals, bin_hz: float) -> Reals:
+def _flanks(power: Reals, bin_hz: float, near_hz: float) -> Reals:
     """For each bin, the highest power on whichever side of it is the quieter."""
-    near, far = (round(hz / bin_hz) for hz in _FLANK_HZ)
+    near, far = (round(hz / bin_hz) for hz in (near_hz, max(near_hz, _FLANK_HZ[1])))
     shift = (near + far) // 2
     peaks = maximum_filter1d(power, 2 * (shift - near) + 1)
     peaks = np.pad(peaks, ((0, 0), (shift, shift)), mode="reflect")

@@ -5,13 +5,13 @@ from functools import lru_cache
 import numpy as np
 from numpy.polynomial import legendre
 
-from monitor.dsp.arrays import Flags, Integers, Phasors, Reals
+from monitor.dsp.arrays import Flags, Integers, Phasors, Reals, patterns
 
-_DRIFT_DEGREE = 3
+DRIFT_DEGREE = 3
 _AGREEMENT_HZ = 0.03
 _BESIDE_HZ = 0.7
 _FLOOR_PROBES_HZ = (2.5, 4.0, 5.5, 7.0)
-_PROMINENCE = 8.0
+_PROMINENCE = 25.0
 # Traction and rectifiers put their strongest harmonic no higher than this. A line above it that
 # dwarfs all those below is somebody's signal.
 _LOW_ORDERS = 18
@@ -19,20 +19,22 @@ _DWARFS = 10.0
 _FAMILY_ORDERS = 6
 _KIN = 30.0
 _CENTRED = 0.12
+_CROWDED = 0.1
+_FOLDED_SLACK = 4.0
 _STRONG = 3e-5
 # Above this order harmonics are faint and lie close to carriers, so more proof is asked of them.
 _HIGH_ORDERS = 80
 _DYNAMIC_RANGE = 1e-11
 
 
-def drift_hz(guides: Phasors, orders: Integers, step_s: float) -> Reals | None:
+def drift_hz(guides: Phasors, orders: Integers, step_s: float, degree: int) -> Reals | None:
     """The mains frequency less the tuning, between each two points of (points, lines).
 
-    Unknown points are 0. None where too few are known.
+    It is a polynomial of this degree. Unknown points are 0. None where too few are known.
     """
     steps = guides[1:].astype(complex) * guides[:-1].conj()
     weights = np.abs(steps) * np.hanning(len(steps) + 2)[1:-1, None]
-    alive = np.count_nonzero(weights, axis=0) > _DRIFT_DEGREE
+    alive = np.count_nonzero(weights, axis=0) > DRIFT_DEGREE
     if not alive.any():
         return None
     weights = weights[:, alive] / weights[:, alive].sum(axis=0)
@@ -41,11 +43,12 @@ def drift_hz(guides: Phasors, orders: Integers, step_s: float) -> Reals | None:
     scatter = (weights * (offsets_hz - means_hz) ** 2).sum(axis=0) + 1e-8
     # A foreign tone beside a harmonic is steady too, but does not agree with the rest.
     apart_hz = np.abs(means_hz[:, None] - means_hz)
-    weights *= (apart_hz[apart_hz.sum(axis=0).argmin()] < _AGREEMENT_HZ) / scatter
+    agree = apart_hz < _AGREEMENT_HZ
+    weights *= agree[np.lexsort([scatter, -agree.sum(axis=0)])[0]] / scatter
     weights /= weights.sum()
-    basis = _polynomials(len(steps))
+    basis = _polynomials(len(steps))[:, : degree + 1]
     # The penalty keeps the curve flat where it runs on past the known points.
-    penalty = np.diag([0.0] + [1e-6] * _DRIFT_DEGREE)
+    penalty = np.diag([0.0] + [1e-6] * degree)
     normal = basis.T * weights.sum(axis=1) @ basis + penalty
     return np.asarray(basis @ np.linalg.solve(normal, basis.T @ (weights * offsets_hz).sum(axis=1)))
 
@@ -61,36 +64,67 @@ def jitter_rad(guides: Phasors, orders: Integers) -> Reals:
     steps = np.where(products == 0, 0, np.angle(products)) / orders
     wobble = np.cumsum(np.vstack([np.zeros(len(orders)), steps]), axis=0)
     wobble -= wobble.mean(axis=0)
-    middle = np.median(wobble, axis=1, keepdims=True)
+    middle = _median(wobble)[:, None]
     trust = 1 / (np.mean((wobble - middle) ** 2, axis=0) + 1e-14)
-    trust = np.minimum(trust, np.median(trust))
+    usual = float(_median(trust))
+    trust = np.minimum(trust, usual)
     agreed = wobble @ trust / trust.sum()
-    doubt = 1 / np.median(trust)
-    return np.asarray(agreed * max(0.0, 1 - doubt / (np.mean(agreed**2) + 1e-20)))
+    return np.asarray(agreed * max(0.0, 1 - 1 / (usual * np.mean(agreed**2) + 1e-20)))
 
 
-def present_lines(envelopes: Phasors, known: Flags, orders: Integers, step_s: float) -> Flags:
+def _median(values: Reals) -> Reals:
+    """Along the last axis. On so few values, several times faster than numpy's own."""
+    ordered, count = np.sort(values), values.shape[-1]
+    return np.asarray((ordered[..., count // 2] + ordered[..., (count - 1) // 2]) / 2)
+
+
+def present_lines(
+    envelopes: Phasors, known: Flags, orders: Integers, strays: Flags | None, step_s: float
+) -> Flags:
     """Which harmonics are there, as (channels, orders).
 
-    `envelopes` is (points, channels, orders) with the drift taken out, and is `known` at some points.
+    `envelopes` is (points, channels, orders) with the drift taken out, and `known` is (channels,
+    points). Where harmonics fold, the `strays` count only if a line stands dead on them.
     """
+    present = np.zeros(envelopes.shape[1:], dtype=bool)
+    for points, rows in patterns(known):
+        if points.any():
+            some = envelopes if rows.all() else envelopes[:, rows]
+            present[rows] = _present(some, points, orders, strays, step_s)
+    return present
+
+
+def _present(
+    envelopes: Phasors, known: Flags, orders: Integers, strays: Flags | None, step_s: float
+) -> Flags:
     probes = _probes(known.tobytes(), step_s)
     power = np.abs(probes @ envelopes.reshape(len(envelopes), -1)) ** 2
     power = power.reshape(len(probes), *envelopes.shape[1:])
     core, beside, around = power[0], power[1:3], power[3:].reshape(2, -1, *power.shape[1:])
     # A foreign line lies on one side, so the quieter side shows the noise.
-    present = core > _PROMINENCE * around.min(axis=0).mean(axis=0)
+    floor = around.min(axis=0).mean(axis=0)
+    # So few probes may all come out low by chance, which a channel's other orders show up.
+    usual = np.sort(floor, axis=1)[:, floor.shape[1] // 2, None]
+    present = core > _PROMINENCE * np.maximum(floor, usual)
     strongest = core.max(axis=1, keepdims=True)
-    present &= (core >= beside.max(axis=0)) & (core > _DYNAMIC_RANGE * strongest)
+    centred = np.abs(beside[0] - beside[1]) < _CENTRED * core
+    if strays is not None:
+        # Folded harmonics may stand on both sides of a line, where the noise is measured.
+        lowest = np.sort(floor, axis=1)[:, floor.shape[1] // 4, None]
+        present |= (core > _PROMINENCE * lowest) & (core > _CROWDED * power.max(axis=0))
+        present &= centred | ~strays
+    slack = 1.0 if strays is None else _FOLDED_SLACK
+    present &= (slack * core >= beside.max(axis=0)) & (core > _DYNAMIC_RANGE * strongest)
     core = core * present
-    present &= core <= _DWARFS * core[:, :_LOW_ORDERS].max(axis=1, keepdims=True)
+    present &= core <= _DWARFS * (core * (orders <= _LOW_ORDERS)).max(axis=1, keepdims=True)
     # A load makes odd or even harmonics as a family, from the lowest up. A line with no such
     # family is likelier a carrier's sideband, unless it is strong and dead on the harmonic.
-    family = np.stack([core[:, first:_FAMILY_ORDERS:2].max(axis=1) for first in (1, 0)], axis=1)
-    centred = np.abs(beside[0] - beside[1]) < _CENTRED * core
+    lowest = core * (orders <= _FAMILY_ORDERS)
+    family = np.stack([(lowest * (orders % 2 == odd)).max(axis=1) for odd in (0, 1)], axis=1)
     present &= (core <= _KIN * family[:, orders % 2]) | (centred & (core > _STRONG * strongest))
-    row, column = np.nonzero(present & (orders > _HIGH_ORDERS))
-    present[row, column] = _is_steady(envelopes[:, row, column])
+    if orders[-1] > _HIGH_ORDERS:
+        row, column = np.nonzero(present & (orders > _HIGH_ORDERS))
+        present[row, column] = _is_steady(envelopes[:, row, column])
     return np.asarray(present)
 
 
@@ -103,16 +137,21 @@ def _is_steady(envelopes: Phasors) -> Flags:
 
 @lru_cache(maxsize=8)
 def _polynomials(size: int) -> Reals:
-    return legendre.legvander(np.linspace(-1, 1, size), _DRIFT_DEGREE)
+    return legendre.legvander(np.linspace(-1, 1, size), DRIFT_DEGREE)
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=64)
 def _probes(known: bytes, step_s: float) -> Phasors:
     """Rows that measure an envelope at 0 Hz, just beside it, and further out on each side."""
     points = np.flatnonzero(np.frombuffer(known, dtype=bool))
     window = np.zeros(len(known))
     window[points[0] : points[-1] + 1] = np.hanning(points[-1] - points[0] + 3)[1:-1]
+    window *= np.frombuffer(known, dtype=bool) / window.sum()
     around_hz = np.array(_FLOOR_PROBES_HZ)
     offsets_hz = np.concatenate([[0, _BESIDE_HZ, -_BESIDE_HZ], around_hz, -around_hz])
     turns = np.exp(-2j * np.pi * np.outer(offsets_hz, np.arange(len(known)) * step_s))
-    return np.asarray(turns * window / window.sum(), dtype=np.complex64)
+    probes = turns * window
+    # Through a gap the harmonic itself would leak into the probes of the noise around it.
+    slow = _polynomials(len(known))[:, : 1 + len(points) // 10]
+    probes[3:] -= probes[3:] @ slow @ np.linalg.pinv(slow.T * window @ slow) @ (slow.T * window)
+    return np.asarray(probes, dtype=np.complex64)

@@ -1,0 +1,221 @@
+"""Follows a mains that has been found: its phase, and which harmonics each channel has."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from monitor.dsp.arrays import Flags, Integers, Phasors, Reals
+from monitor.dsp.blanking import blank, repeat_lag
+from monitor.dsp.harmonic_bank import SPAN, HarmonicBank, fold, turned
+from monitor.dsp.joint_fit import CROWD_HZ
+from monitor.dsp.mains_search import RANGE_HZ, Sighting
+from monitor.dsp.mains_tracking import DRIFT_DEGREE, drift_hz, jitter_rad, present_lines
+from monitor.dsp.smoothing import Smoother
+
+HIGHEST_ORDER = 128
+
+_FOLDED_ORDERS = (13, 40)
+# The bank is tuned anew once its top harmonic is this far off, or the sixth if that is higher.
+_DETUNING_HZ = 1.2
+_GUIDES = 10
+_STALE_HOPS = 80
+# Until the window has filled with a new mains, a harmonic may be missed.
+_SETTLING_HOPS = 6
+_STIRS = 2.5
+
+
+@dataclass(frozen=True, slots=True)
+class Timing:
+    """The window is the past, then the hop, then what lies ahead. All three count segments."""
+
+    rate_hz: float
+    nominal_hz: float
+    segment: int
+    past: int
+    hop: int
+    window: int
+
+    @property
+    def step_s(self) -> float:
+        return self.segment / self.rate_hz
+
+    @property
+    def folds(self) -> bool:
+        """Whether harmonics that matter lie above half the rate."""
+        return self.rate_hz < 2 * _FOLDED_ORDERS[1] * self.nominal_hz
+
+    def orders(self, frequency_hz: float) -> Integers:
+        """The harmonics worth looking for."""
+        if self.folds:
+            highest = int(np.clip(2 * self.rate_hz / self.nominal_hz, *_FOLDED_ORDERS))
+        else:
+            highest = min(HIGHEST_ORDER, int((self.rate_hz / 2 - CROWD_HZ) / frequency_hz))
+        return np.arange(1, highest + 1)
+
+
+@dataclass(frozen=True, slots=True)
+class Lock:
+    """The mains over one window."""
+
+    frequency_hz: float
+    present: Flags
+    """Shape (channels, orders)."""
+    bank: HarmonicBank
+    first: int
+    """The number of the window's first segment."""
+    angle_rad: Reals
+    """At each point, the phase of the mains against the bank's tuning."""
+    turns: Phasors
+    steady: Phasors
+    """The envelopes with `turns` taken out, and 0 at the unknown points."""
+    known: Flags
+    """Shape (channels, points)."""
+
+    @property
+    def orders(self) -> Integers:
+        return self.bank.orders
+
+    def rebuild(self, smoother: Smoother, lines: Flags) -> Reals:
+        """The samples of these lines during the hop."""
+        used = lines.any(axis=0)
+        smooth = smoother.follow(self.steady, lines, self.known).compress(used, axis=2)
+        smooth *= self.turns[smoother.start : smoother.stop, :, used]
+        smooth[~np.isfinite(smooth)] = 0
+        return self.bank.synthesise(smooth, self.first + smoother.start, used)
+
+    def cycles(self) -> Reals:
+        """The phase of the mains at each sample of the window."""
+        segment, points = self.bank.segment, len(self.angle_rad)
+        samples = np.arange((points + SPAN - 1) * segment)
+        drift = np.interp(samples, (np.arange(points) + SPAN / 2) * segment, self.angle_rad)
+        return np.asarray(samples * self.bank.tuned_hz / self.bank.rate_hz + drift / (2 * np.pi))
+
+
+class Follower:
+    """Holds the envelopes of the window, and moves them on a hop at a time.
+
+    Orders that no channel has are put to sleep, which saves most of their cost: one point in
+    twelve shows whether they stir. A follower goes `stale`, so that all orders are surveyed now and then.
+    """
+
+    def __init__(self, timing: Timing, found: Sighting, before: "Follower | None") -> None:
+        self._timing, self._found = timing, found
+        self._hops = 0
+        self._sleep_at = 1 if before else _SETTLING_HOPS
+        self._orders = timing.orders(found.frequency_hz)
+        self._awake = np.ones(len(self._orders), dtype=bool)
+        self._seen = ~self._awake
+        self._quiet: Reals = np.empty((len(found.lines), len(self._orders)), dtype=np.float32)
+        if before and abs(found.frequency_hz - before._bank.tuned_hz) < 0.2:
+            self._tune(before._bank.tuned_hz)
+        else:
+            self._tune(found.frequency_hz)
+        self._envelopes: Phasors = np.empty(0, np.complex64)
+        self._guides: tuple[Integers, Integers] = (np.empty(0, np.intp), np.empty(0, np.intp))
+
+    @property
+    def stale(self) -> bool:
+        return self._hops > 0 and self._hops % _STALE_HOPS == 0
+
+    def start(self, window: Reals) -> Lock | None:
+        """The first lock, or None where what was sighted does not behave as mains."""
+        self._analyse_all(window)
+        channels, columns = np.nonzero(self._found.lines)
+        levels = np.abs(self._envelopes[:, channels, columns]).sum(axis=0)
+        ranked = np.argsort(-levels, kind="stable")
+        # Two channels of each order: neither a tone on all, nor the loss of one, spoils them all.
+        best = [ranked[columns[ranked] == column][:2] for column in np.unique(columns)]
+        chosen = ranked[np.isin(ranked, np.concatenate(best))][:_GUIDES]
+        if self._timing.folds:
+            # Others beat with a guide that they fold on to, and the strongest minds it least.
+            chosen = chosen[columns[chosen] == columns[chosen[0]]]
+        self._guides = channels[chosen], columns[chosen] + 1
+        self._seen[columns[chosen]] = True
+        self._heard = np.ones(len(chosen), dtype=bool)
+        return self._lock(window)
+
+    def advance(self, window: Reals) -> Lock | None:
+        """The window has moved on by a hop. None where the mains has been lost."""
+        timing = self._timing
+        self._hops += 1
+        if self._hops == self._sleep_at and not timing.folds:
+            self._quiet = np.abs(self._envelopes).max(axis=0)
+            self._envelopes = self._envelopes.compress(self._seen, axis=2)
+            self._awake = self._seen.copy()
+            self._tune(self._bank.tuned_hz)
+        segments = self._segments(window, timing.hop + SPAN - 1)
+        if self._hops % 2 and self._wake(segments[-SPAN:]):
+            self._tune(self._bank.tuned_hz)
+            self._analyse_all(window)
+        else:
+            first = self._hops * timing.hop + timing.window - len(segments)
+            self._envelopes[: -timing.hop] = self._envelopes[timing.hop :]
+            self._envelopes[-timing.hop :] = self._bank.analyse(segments, first)
+        return self._lock(window)
+
+    def _wake(self, segments: Reals) -> bool:
+        """Wake the orders that stand well above anything they showed when they went to sleep."""
+        levels = np.abs(self._sleepers.analyse(segments, 0)[0])
+        stirred = (levels > _STIRS * self._quiet[:, ~self._awake]).any(axis=0)
+        self._awake[~self._awake] = stirred
+        return bool(stirred.any())
+
+    def _tune(self, frequency_hz: float) -> None:
+        self._present: Flags | None = None
+        self._bank, self._sleepers = (
+            HarmonicBank(self._timing.rate_hz, self._timing.segment, frequency_hz, orders)
+            for orders in (self._orders[self._awake], self._orders[~self._awake])
+        )
+
+    def _analyse_all(self, window: Reals) -> None:
+        segments = self._segments(window, self._timing.window)
+        self._envelopes = self._bank.analyse(segments, self._hops * self._timing.hop)
+
+    def _segments(self, window: Reals, count: int) -> Reals:
+        """The window's last segments, without their impulses."""
+        lag = repeat_lag(self._timing.rate_hz / self._bank.tuned_hz)
+        return blank(window, count, self._timing.segment, lag)
+
+    def _lock(self, window: Reals, retunes: int = 2) -> Lock | None:
+        timing, bank = self._timing, self._bank
+        channels, orders = (part[self._heard] for part in self._guides)
+        guides = self._envelopes[:, channels, np.searchsorted(bank.orders, orders)]
+        degree = 1 if timing.folds else DRIFT_DEGREE
+        if (drift := drift_hz(guides, orders, timing.step_s, degree)) is None:
+            return None
+        offset_hz = float(drift[timing.past + timing.hop // 2 - 2])
+        frequency_hz = bank.tuned_hz + offset_hz
+        if not abs(frequency_hz - timing.nominal_hz) <= 2 * RANGE_HZ:
+            return None
+        angle = 2 * np.pi * timing.step_s * np.concatenate([[0], np.cumsum(drift)])
+        if not timing.folds:
+            angle += jitter_rad(guides * np.exp(-1j * np.outer(angle, orders)), orders)
+        turns = turned(np.outer(angle / (2 * np.pi), bank.orders))[:, None]
+        steady = self._envelopes * turns.conj()
+        known = self._envelopes[..., 0].T != 0
+        if self._present is None or self._hops % 2:
+            strays = self._strays(frequency_hz) if timing.folds else None
+            self._present = present_lines(
+                steady, known, bank.orders, strays, timing.step_s
+            )
+        present = self._present
+        heard = present[self._guides[0], np.searchsorted(bank.orders, self._guides[1])]
+        if not heard.any():
+            return None
+        counts = present.sum(axis=0)
+        top_order = bank.orders[counts >= counts.max() / 2][-1]
+        if retunes and abs(offset_hz) * max(top_order, 6) > _DETUNING_HZ:
+            self._tune(frequency_hz)
+            self._analyse_all(window)
+            return self._lock(window, retunes - 1)
+        self._heard = heard
+        self._seen[self._awake] |= counts > 0
+        first = self._hops * timing.hop
+        return Lock(frequency_hz, present, bank, first, angle, turns, steady, known)
+
+    def _strays(self, frequency_hz: float) -> Flags:
+        """The orders that fold to where no harmonic stands unfolded, so any signal might."""
+        own_hz = self._bank.orders * frequency_hz
+        folded_hz = np.abs(fold(own_hz, self._timing.rate_hz))
+        direct_hz = own_hz[own_hz < self._timing.rate_hz / 2]
+        return np.asarray((np.abs(folded_hz[:, None] - direct_hz) > CROWD_HZ).all(axis=1))
