@@ -3,6 +3,7 @@
 import asyncio
 import hashlib
 import logging
+import math
 import socket
 import sqlite3
 import time
@@ -19,6 +20,7 @@ from monitor.config.delivery import MqttSettings
 from monitor.config.hub import HubTable, HubTables
 from monitor.damage import is_damage, newest_damaged
 from monitor.hub.context import HubContext
+from monitor.hub.inbox import Inbox
 from monitor.hub.intake import Arrival, Intake, Reports
 from monitor.hub.schema import STORE_NAME
 from monitor.mqtt import Link
@@ -29,11 +31,10 @@ log = logging.getLogger(__name__)
 
 # Readings gather this long, to share a commit. Anything else is stored at once.
 _GATHER_S = 0.5
-_MAX_WAITING_BYTES = 32 * 2**20
-_BYTES_PER_ARRIVAL = 300
 _CACHE_KIB = 32_768
 _CHECKPOINT_PAGES = 8000
 _UNWRITABLE = "SYS_STORE_UNWRITABLE"
+_BEHIND = "SYS_HUB_BEHIND"
 
 # Readings come at QoS 0, which costs half as much: the receipts repair a loss either way. And so
 # the broker's queue for a stopped hub keeps its room for alarms, and holds no stale status.
@@ -61,8 +62,8 @@ class Ingest:
         )
         self._client: Client | None = None
         self._link_changes: deque[str | None] = deque(maxlen=2)
-        self._arrivals: list[Arrival] = []
-        self._waiting_bytes = 0
+        self._inbox = Inbox()
+        self._behind_at_s = -math.inf
         self._urgent = asyncio.Event()
         self._reports: dict[str, tuple[bool, Mapping[str, JsonValue]]] = {}
         self._store_failure: tuple[str, float] | None = None
@@ -90,6 +91,7 @@ class Ingest:
                             await self._urgent.wait()
             finally:
                 self._link_changed("the hub has stopped")
+                # One batch more. Stations still hold whatever a backlog leaves unconfirmed.
                 await loop.run_in_executor(writer, self._write, *self._batch())
                 await loop.run_in_executor(writer, self._close)
                 if self._client:
@@ -115,29 +117,34 @@ class Ingest:
         self._link_changes.append(trouble)
 
     def _arrive(self, message: Message) -> None:
-        topic, payload = message.topic.value, message.payload[: MAX_PAYLOAD_BYTES + 1]
-        reading = topic.split("/", 4)[3:4] == ["reading"]
-        if self._waiting_bytes > _MAX_WAITING_BYTES * (1 if reading else 2):
-            self.context.metrics["ingest_dropped_total"] += 1
-            return
-        self._waiting_bytes += len(topic) + len(payload) + _BYTES_PER_ARRIVAL
-        self._arrivals.append(Arrival(topic, payload, message.retain))
-        if not (reading or topic.endswith("/status")):
+        payload = message.payload[: MAX_PAYLOAD_BYTES + 1]
+        if self._inbox.put(Arrival(message.topic.value, payload, message.retain), time.monotonic()):
             self._urgent.set()
 
-    def _batch(self) -> tuple[list[Arrival], list[str | None]]:
-        batch = self._arrivals, list(self._link_changes)
-        self._arrivals, self._waiting_bytes = [], 0
+    def _batch(self) -> tuple[list[Arrival], float, list[str | None]]:
+        metrics, now_s = self.context.metrics, time.monotonic()
+        arrivals, lag_s = self._inbox.take(now_s)
+        dropping = self._inbox.dropped > metrics["ingest_dropped_total"]
+        if dropping or lag_s >= entries()[_BEHIND].on_delay_s:
+            self._behind_at_s = now_s
+        behind = now_s - self._behind_at_s < entries()[_BEHIND].off_delay_s
+        evidence = {"lag_s": round(lag_s, 1), "dropped_count": self._inbox.dropped}
+        self.report(_BEHIND, behind, evidence if behind else {})
+        metrics.update(ingest_dropped_total=self._inbox.dropped, ingest_lag_s=lag_s)
+        link_changes = list(self._link_changes)
         self._link_changes.clear()
-        self._urgent.clear()
-        return batch
+        if not self._inbox:
+            self._urgent.clear()
+        return arrivals, lag_s, link_changes
 
-    def _write(self, arrivals: list[Arrival], link_changes: list[str | None]) -> dict[str, Receipt]:
+    def _write(
+        self, arrivals: list[Arrival], lag_s: float, link_changes: list[str | None]
+    ) -> dict[str, Receipt]:
         metrics, intake = self.context.metrics, self._intake
         for trouble in link_changes:
             intake.presence.link(trouble, time.monotonic())
         try:
-            receipts = intake.take(self._db or self._open(), arrivals, self._own_alarms())
+            receipts = intake.take(self._db or self._open(), arrivals, self._own_alarms(), lag_s)
         except (sqlite3.Error, OSError) as error:
             if not self._store_failure:
                 log.error("the store cannot be written, so stations keep their events: %s", error)

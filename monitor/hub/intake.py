@@ -52,13 +52,18 @@ class Intake:
         self._refusal_logged_s = -math.inf
 
     def take(
-        self, db: sqlite3.Connection, arrivals: Iterable[Arrival], reports: Reports
+        self,
+        db: sqlite3.Connection,
+        arrivals: Iterable[Arrival],
+        reports: Reports,
+        lag_s: float = 0.0,
     ) -> dict[str, Receipt]:
         """Store a batch durably, and return the receipts to send, by site.
 
         If it raises, nothing was stored or confirmed, and the stations will be asked again.
+        Silence is judged as of `lag_s` ago: a station whose messages wait here is not silent.
         """
-        now_s, now = time.monotonic(), time.time()
+        now_s, now = time.monotonic() - lag_s, time.time()
         messages = [m for arrival in arrivals if (m := self._check(arrival, now_s, now))]
         counts: Counter[str] = Counter()
         try:

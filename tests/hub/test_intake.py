@@ -214,6 +214,13 @@ def test_a_lost_broker_is_one_alarm_and_stations_get_time_to_return(hub):
     assert hub.active() == [("north", "SYS_STATION_SILENT")]
 
 
+def test_a_station_whose_messages_wait_in_the_hub_is_not_silent(hub):
+    hub.take(status())
+    hub.now_s += 60
+    hub.intake.take(hub.db, [], {}, lag_s=50)
+    assert hub.active() == []
+
+
 def test_a_slow_start_is_not_a_lost_broker(hub):
     hub.intake = Intake(HubTable(), "en")
     hub.take(after_s=600)

@@ -9,6 +9,7 @@ import pytest
 
 from monitor.broker import embedded_broker
 from monitor.config.delivery import BrokerSettings
+from monitor.hub import inbox
 from monitor.station import uplink as uplink_module
 from tests.delivery import (
     T0,
@@ -97,6 +98,22 @@ def test_a_flood_of_every_size_arrives_whole(tmp_path, mosquitto):
             sender.client.publish("wayside/v1/south/throw/1%2F3", json.dumps(event), qos=1)
         eventually(lambda: len(stored(tmp_path)) == len(curves))
     assert [json.loads(text)["curve"] for (text,) in stored(tmp_path, "payload")] == curves
+
+
+def test_what_an_overloaded_hub_drops_is_an_alarm_and_is_asked_for_again(
+    tmp_path, mosquitto, monkeypatch
+):
+    with hub(tmp_path, mosquitto.port) as context, journal_at(tmp_path) as journal:
+        eventually(lambda: context.broker_connected)
+        journal.append([reading(time=T0 + n) for n in range(100)])
+        with uplink(journal, mosquitto.port):
+            with monkeypatch.context() as overload:
+                overload.setattr(inbox, "MAX_BYTES", -1)
+                journal.append([throw()])
+                active = "SELECT code FROM alarms WHERE active"
+                eventually(lambda: query(tmp_path / "hub.sqlite", active) == [("SYS_HUB_BEHIND",)])
+            eventually(lambda: confirmed(journal))
+    assert stored(tmp_path)[1:] == [(seq,) for seq in range(1, 102)]
 
 
 def test_where_no_hub_is_expected_the_broker_confirms(tmp_path, mosquitto):
