@@ -1,6 +1,6 @@
 """`[[return_currents]]`"""
 
-from typing import Literal, Self
+from typing import Self
 
 from pydantic import Field, PositiveFloat, model_validator
 

@@ -14,9 +14,13 @@ EDGE_S = 0.04
 
 # Two running means of 40 ms: a double zero at every multiple of 25 Hz from the carrier, which
 # takes out its own image, DC, the other carriers and the mains harmonics.
-_SMOOTHING = np.convolve(*[np.full(round(EDGE_S / STEP_S), STEP_S / EDGE_S)] * 2)
+_MEAN = np.full(round(EDGE_S / STEP_S), STEP_S / EDGE_S)
+_SMOOTHING = np.convolve(_MEAN, _MEAN)
 # Short enough for each pulse to have a phase of its own, and for a carrier 1 Hz off.
 _PHASE_TAPER = np.hanning(37)
+# Where the phase holds from pulse to pulse, a longer look at it lets in half the noise.
+_STEADY_TAPER = np.hanning(201)
+_LEAST_COHERENCE = 0.85
 _ABSURD = 1e12
 _LONGEST_BRIDGED = round(0.15 / STEP_S)
 
@@ -49,7 +53,8 @@ class PulseEnvelopes:
         places = np.arange(mixed.shape[1] + 1)
 
         def means(row: Phasors | Reals) -> Phasors:
-            return np.diff(np.interp(edges, places, np.append(0, np.cumsum(row)))) / self._step
+            sums = np.interp(edges, places, np.append(0, np.cumsum(row)))
+            return np.asarray(np.diff(sums) / self._step)
 
         unknown = np.isnan(mixed[0])
         if unknown.any():
@@ -72,7 +77,15 @@ class PulseEnvelopes:
             return np.asarray(np.convolve(means.real, _SMOOTHING, "valid"))
         smooth = np.convolve(means, _SMOOTHING, "valid")
         carrier = np.convolve(smooth, _PHASE_TAPER, "same")
-        return np.asarray((smooth * carrier.conj()).real / (np.abs(carrier) + 1e-30))
+        if len(smooth) >= len(_STEADY_TAPER):
+            steady, power = np.convolve(smooth, _STEADY_TAPER, "same"), np.abs(carrier) ** 2
+            if _along(carrier, steady) @ power > _LEAST_COHERENCE * np.sum(power**1.5):
+                carrier = steady
+        return _along(smooth, carrier)
+
+
+def _along(phasors: Phasors, reference: Phasors) -> Reals:
+    return np.asarray((phasors * reference.conj()).real / (np.abs(reference) + 1e-30))
 
 
 def _bridged(means: Reals) -> Reals:
@@ -86,7 +99,7 @@ def _bridged(means: Reals) -> Reals:
     if not len(known):
         return means[:0]
     filled, repeat = means[known[0] :].copy(), round(EDGE_S / STEP_S)
-    for step in np.flatnonzero(np.isnan(filled)):
+    for step in np.flatnonzero(np.isnan(filled)).tolist():
         filled[step] = filled[max(0, step - repeat)]
     return filled
 

@@ -16,6 +16,8 @@ _COMPARED = round(3.2 / STEP_S)
 _LEAST_CORRELATION = 0.3
 _SLIP = round(0.06 / STEP_S)
 _SHORTEST = round(0.05 / STEP_S)
+# The edges of a keyed carrier are heard on every other carrier, as clicks shorter than this.
+_CLICK = round(0.1 / STEP_S)
 _LEAST_DEPTH = 0.4
 
 
@@ -29,6 +31,8 @@ class Pattern:
     """During the pulses."""
     noise: float
     """How much one period differs from the mean: an RMS, as a share of the pulses' height."""
+    gap_noise: float
+    """The same in a typical moment of a gap, where changes of level or rhythm do not show."""
     periods: int
 
     @property
@@ -64,7 +68,6 @@ def fold(envelope: Reals, period: int, most: int) -> Pattern | None:
     starts = [len(stretches) - 1]
     total = stretches[-1].copy()
     while len(starts) < most and (expected := starts[-1] - period) >= 0:
-        # Each period is laid on by itself, because the transmitter's motor wanders.
         low = max(0, expected - _SLIP)
         misfit = np.sum((stretches[low : expected + _SLIP + 1] - total / len(starts)) ** 2, axis=1)
         starts.append(low + int(misfit.argmin()))
@@ -72,18 +75,26 @@ def fold(envelope: Reals, period: int, most: int) -> Pattern | None:
     count = len(starts)
     if count < 2:
         return None
-    mean = total / count
+    # One steady rhythm is fitted to these starts, or the noise would be laid on itself too.
+    true_period = -float(np.polyfit(range(count), starts, 1)[0])
+    step = true_period / period
+    places = len(envelope) - 1 - step * np.arange(count * period)[::-1].reshape(count, period)
+    periods = np.interp(places, np.arange(len(envelope)), envelope)
+    mean = periods.mean(axis=0)
     low_level, level = _two_levels(mean)
     if level - low_level <= _LEAST_DEPTH * abs(level):
         return None
-    noise = math.sqrt(np.sum((stretches[starts] - mean) ** 2) / period / (count - 1))
-    true_period = (starts[0] - starts[-1]) / (count - 1)
-    times = _times(mean - (level + low_level) / 2)
-    if not times:
+    middle, height = (level + low_level) / 2, level - low_level
+    edges = _edges(mean - middle)
+    if not len(edges):
         return None
-    times[2 * int(np.argmax(times[1::2])) + 1] += true_period - period
-    times_s = tuple(time * STEP_S for time in times)
-    return Pattern(times_s, level, noise / (level - low_level), count)
+    times = np.diff(edges, append=edges[0] + period).tolist()
+    if max(times[::2]) < _CLICK:
+        return None
+    times_s = tuple(time * step * STEP_S for time in times)
+    variances = periods.var(axis=0, ddof=1) / height**2
+    noise, gap_noise = np.sqrt([variances.mean(), np.median(variances[mean <= middle])]).tolist()
+    return Pattern(times_s, level, noise, gap_noise, count)
 
 
 def _two_levels(mean: Reals) -> tuple[float, float]:
@@ -97,8 +108,8 @@ def _two_levels(mean: Reals) -> tuple[float, float]:
     return float(low), float(high)
 
 
-def _times(excess: Reals) -> list[float]:
-    """The lengths in steps of the runs above and below 0 around one period, from a run above."""
+def _edges(excess: Reals) -> Reals:
+    """Where one period crosses 0, in steps, in order from a rising edge."""
     following = np.roll(excess, -1)
     before = np.flatnonzero((excess > 0) != (following > 0))
     edges: list[float] = (before + excess[before] / (excess[before] - following[before])).tolist()
@@ -107,8 +118,8 @@ def _times(excess: Reals) -> list[float]:
         lengths: list[float] = np.diff(edges, append=edges[0] + len(excess)).tolist()
         shortest = int(np.argmin(lengths))
         if lengths[shortest] >= _SHORTEST:
-            return lengths if rising[0] else lengths[1:] + lengths[:1]
+            return np.array(edges if rising[0] else [*edges[1:], edges[0] + len(excess)])
         # A blip of noise: both its edges go.
         for index in sorted((shortest, (shortest + 1) % len(edges)), reverse=True):
             del edges[index], rising[index]
-    return []
+    return np.empty(0)

@@ -17,6 +17,6 @@ def code_envelope(time_s: Samples, times_s: Sequence[float]) -> Samples:
 def code_waveform(
     time_s: Samples, times_s: Sequence[float], carrier_hz: float, level: float | Samples = 1.0
 ) -> Samples:
-    """`level` is the RMS during the pulses. The carrier is made from the mains, and drifts with it."""
+    """`level` is the RMS during the pulses. The carrier drifts with the mains."""
     carrier = np.sqrt(2) * np.sin(2 * np.pi * mains_cycles(time_s) * carrier_hz / 50)
     return np.asarray(level * carrier * code_envelope(time_s, times_s))

@@ -1,4 +1,4 @@
-"""Traction return current, in amperes. Functions of absolute time, so blocks join without a seam."""
+"""Traction return current, in amperes. Functions of time, so blocks join without a seam."""
 
 from collections.abc import Mapping
 

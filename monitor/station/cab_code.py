@@ -80,7 +80,7 @@ class CabCodeWatch:
         for reader in self._readers.values():
             reader.step(tick)
         best = max(
-            self._decoders, key=lambda r: (r.timed is not None, r.code is not None), default=None
+            self._decoders, key=lambda r: (r.times is not None, r.code is not None), default=None
         )
         # Where nothing shows trains, a code that is being sent stands for one.
         wanted = occupied if self._sees_trains else bool(best and best.code)
@@ -103,7 +103,8 @@ class CabCodeWatch:
         # A transducer that smooths the pulses away would give nothing but empty readings.
         if not any(r.raw or r.ever_read for r in self._decoders):
             return
-        code, timed = reader.code, reader.timed
+        code = reader.code
+        timed = reader.times.code if reader.times and reader.times.precise else None
         silent = None if reader.level is None else 0
         self._outlet.values.update(
             code_aspect=int(code.aspect) if code else silent,
@@ -126,14 +127,14 @@ class CabCodeWatch:
         self._judge("TC_CODE_CURRENT", low if wanted else None, evidence, root)
 
     def _judge_timing(self, reader: CodeReader) -> None:
-        if not (code := reader.timed):
+        if not reader.times:
             # A change of aspect interrupts the times, but not the suspicion.
             if reader.level is not None and not reader.code:
                 self._judge("TC_CODE_TIMING", None, {})
             return
-        # A raised alarm clears only on times that are well inside their limits.
-        doubt_s = reader.doubt_s / (2 if "TC_CODE_TIMING" in self._outlet.active else 1)
-        departures = self._timing.departures(code, doubt_s)
+        code, raised = reader.times.code, "TC_CODE_TIMING" in self._outlet.active
+        # The benefit of the doubt goes to the code, but not once it has been found wrong.
+        departures = self._timing.departures(code, 0.0 if raised else reader.times.doubt_s)
         evidence = {
             "aspect": code.aspect.name.lower(),
             "code_transmitter": self._settings.transmitter or code.transmitter,

@@ -21,13 +21,27 @@ _LEVEL_S, _LEAST_LEVEL_S = 1.3, 0.9
 _PERIODS_S = (1.1, 2.6)
 _DECODE_EVERY_S = 0.5
 _HELD_S = 4.0
-_RECENT_S, _KEPT_S = 11.0, 32.0
+_RECENT_S, _KEPT_S = 12.0, 62.0
 
-# Noise, as a share of the pulses' height: two periods give the aspect up to the first, and four up
-# to the second. Beyond that it is no signal.
-_CLEAN, _NOISIEST = 0.15, 0.5
-_WANTED_DOUBT_S, _MOST_DOUBT_S = 0.002, 0.006
-_MOST_PERIODS = 16
+# The noise in which so many periods give the aspect, as a share of the pulses' height.
+_MOST_NOISE = {2: 0.15, 3: 0.25, 6: 0.45}
+# At the start there are not six, and these must do.
+_ENOUGH_PERIODS = 4
+# Periods may differ by this much more than the noise in their gaps explains.
+_MOST_UNEVENNESS = 0.25
+_WANTED_DOUBT_S, _PRECISE_S = 0.002, 0.0042
+_MOST_PERIODS = 32
+
+
+@dataclass(frozen=True, slots=True)
+class Times:
+    """A code averaged over the cycles since its aspect began."""
+
+    code: Code
+    doubt_s: float
+    """How far any of its times may be from the truth."""
+    precise: bool
+    """Good to 20 ms, and so worth showing."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,7 +53,7 @@ class _Heard:
 
     @property
     def kind(self) -> tuple[int, int, int] | None:
-        return self.code and (self.row, self.code.aspect, self.code.transmitter)
+        return (self.row, self.code.aspect, self.code.transmitter) if self.code else None
 
 
 class CodeReader:
@@ -52,9 +66,7 @@ class CodeReader:
         """As configured, or the last on which a code was read."""
         self.code: Code | None = None
         """Good for its aspect and transmitter."""
-        self.timed: Code | None = None
-        """Good for its times too, which take longer to learn."""
-        self.doubt_s = 0.0
+        self.times: Times | None = None
         self.ever_read = False
         self.raw = signal.wire.kind == "waveform"
         self.decodes = signal.rate_hz >= LEAST_DECODED_RATE_HZ
@@ -63,7 +75,8 @@ class CodeReader:
         self._envelopes = PulseEnvelopes(signal.rate_hz, self._carriers_hz, _KEPT_S)
         self._row: int | None = None
         self._heard: _Heard | None = None
-        self._since_s = self._confirmed_s = self._decoded_s = -math.inf
+        self._since_s = self._confirmed_s = self._decoded_s = self._timed_s = -math.inf
+        self._code_level = 0.0
         self._kind: tuple[int, int, int] | None = None
 
     def step(self, tick: Tick) -> None:
@@ -78,9 +91,7 @@ class CodeReader:
         self.level = None if signal.level is None else self._level()
         # Folding remembers a code for seconds after its last pulse.
         if self.level is None or (self.code and self.level < self._code_level / 4):
-            self.code = self.timed = self._kind = None
-
-    _code_level = 0.0
+            self.code = self.times = self._kind = None
 
     def pulsing(self) -> bool:
         """Whether the input goes on and off as often as a code would, in whatever rhythm."""
@@ -95,9 +106,9 @@ class CodeReader:
             return None
         # In noise the mean of several periods is the better figure, until the level really moves.
         heard = self._heard
-        if heard and heard.code and heard.pattern.noise > _CLEAN:
+        if heard and heard.code:
             pattern = heard.pattern
-            if abs(level - pattern.level) < pattern.noise * pattern.level:
+            if abs(level - pattern.level) < 2.5 * pattern.gap_noise * pattern.level:
                 return pattern.level
         return level
 
@@ -116,18 +127,17 @@ class CodeReader:
         self._heard = heard
         if heard and heard.code and before and heard.kind == before.kind:
             if heard.kind != self._kind:
-                self._kind, self._since_s, self.timed = heard.kind, now_s, None
+                self._kind, self._since_s, self.times = heard.kind, now_s, None
             self._row, self._confirmed_s, self._code_level = heard.row, now_s, heard.pattern.level
             self.carrier_hz = self._carriers_hz[heard.row] or self.carrier_hz
             self.code, self.ever_read = heard.code, True
             self._time(heard, now_s)
         elif now_s - self._confirmed_s > _HELD_S:
-            self.code = self.timed = self._kind = None
+            self.code = self.times = self._kind = None
 
     def _listen(self) -> _Heard | None:
         if self._row is not None and (heard := self._hear(self._row)) and heard.code:
             return heard
-        # A code's edges show faintly on the other carriers too, so the loudest is the real one.
         found = filter(None, map(self._hear, range(len(self._carriers_hz))))
         return max(found, key=lambda heard: heard.pattern.level, default=None)
 
@@ -135,35 +145,34 @@ class CodeReader:
         envelope = self._envelopes.latest(row, _RECENT_S)
         if not (period := find_period(envelope, *_PERIODS_S)):
             return None
-        pattern = fold(envelope, period, 2)
-        if not pattern or pattern.noise > _CLEAN:
-            pattern = fold(envelope, period, 4)
-            if not pattern or pattern.periods < 4 or pattern.noise > _NOISIEST:
-                return None
-        return _Heard(row, period, pattern, read_code(pattern.times_s))
+        for periods, most_noise in _MOST_NOISE.items():
+            pattern = fold(envelope, period, periods)
+            if not pattern or pattern.periods < min(periods, _ENOUGH_PERIODS):
+                continue
+            noise, gap_noise = pattern.noise, pattern.gap_noise
+            if max(noise, gap_noise) <= most_noise and noise - gap_noise <= _MOST_UNEVENNESS:
+                return _Heard(row, period, pattern, read_code(pattern.times_s))
+        return None
 
     def _time(self, heard: _Heard, now_s: float) -> None:
         """Average as many periods as the noise calls for, but none of an earlier aspect."""
         period_s = heard.period * STEP_S
+        if self.times and now_s - self._timed_s < period_s / 2:
+            return
         needed = heard.pattern.periods * (heard.pattern.doubt_s / _WANTED_DOUBT_S) ** 2
-        at_hand = 1 + (now_s - self._since_s + _DECODE_EVERY_S) / period_s
+        at_hand = heard.pattern.periods // 2 + (now_s - self._since_s + _DECODE_EVERY_S) / period_s
         periods = int(min(max(needed, 3), at_hand, _MOST_PERIODS))
         envelope = self._envelopes.latest(heard.row, (periods + 0.5) * period_s)
         pattern = fold(envelope, heard.period, periods)
-        code = pattern and read_code(pattern.times_s)
-        if not (pattern and code and heard.code and code.aspect is heard.code.aspect):
-            return
-        # Periods that differ with no noise to explain it hold the start of another aspect.
-        if pattern.doubt_s <= _MOST_DOUBT_S and heard.pattern.noise < 1.5 * self._noise + 0.02:
-            self.timed = code
-            self.doubt_s = 2 * pattern.doubt_s + max(0.005, 0 if self.raw else self._sample_s)
-        self._noise += (heard.pattern.noise - self._noise) / 10
-
-    _noise = 0.0
-
-    @property
-    def _sample_s(self) -> float:
-        return 1 / self._signal.rate_hz
+        code = read_code(pattern.times_s) if pattern else None
+        if pattern and code and heard.code and code.aspect is heard.code.aspect:
+            # An edge is placed no better than one sample of a level, or a sixth of a carrier wave.
+            carrier_hz = self._carriers_hz[heard.row]
+            grain_s = max(0.005, 1 / (6 * carrier_hz or self._signal.rate_hz))
+            # A little slack once shown, or times at the border would come and go.
+            most_s = _PRECISE_S * (1.15 if self.times and self.times.precise else 1)
+            self.times = Times(code, 3 * pattern.doubt_s + grain_s, pattern.doubt_s <= most_s)
+            self._timed_s = now_s
 
 
 def _carriers_of(name: str, signal: Signal, carrier_hz: int | None) -> list[int]:

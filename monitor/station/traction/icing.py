@@ -1,4 +1,4 @@
-"""Direct current in an AC return: the pulses of an arcing pantograph, and what they do to a choke."""
+"""Direct current in an AC return: the pulses of an arcing pantograph, and choke saturation."""
 
 import math
 from collections import deque

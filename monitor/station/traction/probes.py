@@ -68,7 +68,7 @@ class WholeCurrent:
         if not self.raw:
             self.now.traction_a = sum(_size(signal, self._ac) for signal in self._signals)
             return
-        steps = [np.empty(0)]
+        steps: list[Reals] = [np.empty(0)]
         total = np.sum([_samples(signal) for signal in self._signals], axis=0)
         for (window,) in self._windows.push(total[None]):
             self._measure(window)
