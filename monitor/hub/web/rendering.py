@@ -43,7 +43,7 @@ _TEMPLATES = Environment(
 _TEMPLATES.globals.update(
     link=link, HUB_SITE=HUB_SITE, STATION_ASSET=STATION_ASSET, SOURCE_PREFIX=source_asset("")
 )
-_TEMPLATES.tests["spectral"] = _SPECTRAL.search
+_TEMPLATES.tests.update(spectral=_SPECTRAL.search, cab_code=lambda name: name.startswith("code_"))
 
 
 def wording_for(request: Request) -> Wording:

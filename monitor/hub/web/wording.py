@@ -45,7 +45,8 @@ class Wording:
 
     def label(self, name: str) -> str:
         """Goes with `fact`: a state that is put into words needs no key to its numbers."""
-        return self._known(f"label_{name}") or self.term(name)
+        text = self._known(f"label_{name}") or self.term(name)
+        return re.sub(r", (?=\S+$)", ",\N{NO-BREAK SPACE}", text)
 
     def asset(self, name: str, kind: str | None) -> str:
         """An id such as `5` says little without its kind."""

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from monitor.hub.web.wording import Wording, dictionary
-from tests.fleet import alarm, busy_station, described, detail, every_page
+from tests.fleet import alarm, busy_station, circuit_reading, described, detail, every_page
 
 MARKUP = '<b id="x">&amp;\'</b>'
 
@@ -64,6 +64,14 @@ def test_the_interference_chart_leads_with_the_worst_band_and_leaves_out_quiet_o
     assert "25 Hz band, A" not in traces
     chosen = hub.get("/charts/levels", site="south", asset="DT1", value="band_25_a")["data"]
     assert [(trace["name"], trace["y"][0]) for trace in chosen] == [("25 Hz band, A", 0.2)]
+
+
+def test_a_circuits_page_puts_states_into_words(hub):
+    hub.store(*described("south", hub.now, {"1P": "track_circuit"}))
+    hub.store(circuit_reading("south", "1P", hub.now, 0.05, code_aspect=1))
+    facts = re.sub(r"<[^>]*>|\s+", "", hub.get("/asset", site="south", asset="1P"))
+    for words in ("Codered-yellow", "Occupiedyes", "36·shunted", "k2:filternotwired"):
+        assert words in facts
 
 
 def test_the_hubs_own_alarms_and_lost_broker_are_shown(hub):

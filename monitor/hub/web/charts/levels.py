@@ -48,12 +48,13 @@ _CIRCUIT_ZONES = {
     "relay_v": (_Zone("relay_min_v", "relay_max_v"), _Zone(None, "relay_down_max_v")),
     "ripple_v": (_Zone(None, "ripple_max_v"),),
     "code_v": (_Zone("code_min_v", None),),
+    "code_current_a": (_Zone("code_current_min_a", None),),
     "supply_v": (_Zone("supply_min_v", "supply_max_v"),),
     "ballast_ohm_km": (_Zone("ballast_min_ohm_km", None),),
     "occupied": (),
 }
 # These fall below their limits with every train, which is not worth colour.
-_SWITCHED = ("receiver_v", "relay_v", "code_v")
+_SWITCHED = ("receiver_v", "relay_v", "code_v", "code_current_a")
 
 
 def levels_chart(
@@ -85,7 +86,8 @@ def levels_chart(
             figure.panel(
                 words.term(name), 200 if not index or len(zones[name]) > 2 else 100, rangemode=floor
             )
-        _draw_limits(figure, zones[name], asset, words)
+        peak = max(value or 0 for value in (levels.high or levels.values)[name])
+        _draw_limits(figure, zones[name], peak, asset, words)
         if levels.resolution == "hour":
             _draw_spread(figure, levels.low[name], levels.high[name], words("hourly_range"))
         figure.trace(levels.values[name], words.term(name), line=line)
@@ -161,12 +163,14 @@ def _worst_band_pct(levels: Levels, asset: AssetDescription) -> Column:
 
 
 def _draw_limits(
-    figure: Figure, zones: tuple[_Zone, ...], asset: AssetDescription, words: Wording
+    figure: Figure, zones: tuple[_Zone, ...], peak: float, asset: AssetDescription, words: Wording
 ) -> None:
     for zone in zones:
         low, high = (asset.limit(key) if key else None for key in (zone.low, zone.high))
         if high is not None:
             figure.band(low or 0, high, zone.fill)
+        elif low is not None:
+            figure.band(low, 1.15 * max(peak, low), zone.fill)
         if "warn" in (zone.low or ""):
             continue
         if low is not None:
