@@ -32,7 +32,9 @@ log = logging.getLogger(__name__)
 # Readings gather this long, to share a commit. Anything else is stored at once.
 _GATHER_S = 0.5
 _CACHE_KIB = 32_768
-_CHECKPOINT_PAGES = 8000
+# A page that changes often is copied once from a long log, which spares both time and flash.
+_LOG_SHARE, _LONGEST_LOG_MB = 0.05, 256
+_PAGE_BYTES = 4096
 _UNWRITABLE = "SYS_STORE_UNWRITABLE"
 _BEHIND = "SYS_HUB_BEHIND"
 
@@ -174,7 +176,8 @@ class Ingest:
     def _open(self) -> sqlite3.Connection:
         self._db = self.context.connect()
         self._db.execute(f"PRAGMA cache_size = -{_CACHE_KIB}")
-        self._db.execute(f"PRAGMA wal_autocheckpoint = {_CHECKPOINT_PAGES}")
+        log_mb = min(_LOG_SHARE * self.context.settings.retention.max_mb, _LONGEST_LOG_MB)
+        self._db.execute(f"PRAGMA wal_autocheckpoint = {int(log_mb * 1e6 / _PAGE_BYTES)}")
         return self._db
 
     def _close(self) -> None:

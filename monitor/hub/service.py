@@ -1,6 +1,7 @@
 """The hub as a whole: ingest and the other parts, each restarted if it fails."""
 
 import asyncio
+import gc
 import logging
 import sqlite3
 import time
@@ -24,6 +25,7 @@ log = logging.getLogger(__name__)
 _START_S = 20.0
 _SUBSCRIBE_S = 2.0
 _BETWEEN_STORES_S = 3600.0
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 _FIRST_RESTART_S, _LONGEST_RESTART_S = 1.0, 60.0
 
 # The table that turns a part on, its name, its coroutine, and the alarms that are its to clear.
@@ -45,6 +47,9 @@ async def run_hub(path: Path, service: Service) -> None:
     file = load_hub(path)
     async with _broker(file) as mqtt, running_hub(file, file.state_dir, mqtt, file.hub) as context:
         log.info("the hub is running, with its store in %s", file.state_dir)
+        # Each batch makes many short-lived objects. Searching the libraries for cycles is waste.
+        gc.freeze()
+        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
         service.ready()
         turns = context.turns
         while await service.wait(1.0):

@@ -9,7 +9,8 @@ import aiomqtt
 
 async def count(port, wanted):
     async with aiomqtt.Client("127.0.0.1", port) as client:
-        await client.subscribe("wayside/v1/#", qos=1)
+        # As the hub takes readings. At QoS 1 a busy Mosquitto starves a lone subscriber.
+        await client.subscribe("wayside/v1/#", qos=0)
         print("subscribed", flush=True)
         began_s = time.process_time()
         async for _ in client.messages:

@@ -6,11 +6,12 @@
 The client's own `Point` lets a trailing backslash swallow the next tag, and is far slower.
 """
 
-import json
 import sys
 from collections.abc import Mapping
 from functools import lru_cache
 from typing import Any
+
+from pydantic_core import from_json
 
 WRITTEN_TYPES = ("reading", "alarm", "throw")
 
@@ -28,7 +29,7 @@ _NS_PER_MS = 1_000_000
 
 def line_of(payload: str, time: float, seq: int) -> str:
     """The line of a stored reading, alarm or throw. The same event always gives the same line."""
-    event = json.loads(payload)
+    event = from_json(payload)
     tags, fields = _PARTS[event["type"]](event)
     series = _series(event["type"], asset=event["asset"], site=event["site"], **tags)
     # Events are timed to the millisecond, and equal times overwrite. The digits below it hold the
