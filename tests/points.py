@@ -2,11 +2,15 @@
 
 import csv
 import gzip
+from functools import cache
 
 import numpy as np
 
-from monitor.simulation.point_machine import SeriesMotor, simulate_throw
+from monitor.simulation.point_machine import InductionMotor, SeriesMotor, simulate_throw
 from monitor.simulation.turnout import Conditions
+from rules.points.knowledge import Knowledge, Route
+from rules.points.signature import measure
+from rules.points.trace import Machine, Trace
 from tests.stations import Arrays, of_type, raised, replay_of
 
 PHASES = ("current", "current_b", "current_c")
@@ -53,6 +57,37 @@ def watch(columns, rate_hz=25, *, learned=None, site=None, start_time=None, bloc
 
 def throws_in(columns, rate_hz=25, **options):
     return of_type(watch(columns, rate_hz, **options)[0], "throw")
+
+
+def findings_in(columns, rate_hz=25, **options):
+    return [throw.findings for throw in throws_in(columns, rate_hz, **options)]
+
+
+def changes(events):
+    """Each alarm as `+CODE` or `-CODE`, in order."""
+    return ["-+"[alarm.active] + alarm.code for alarm in of_type(events, "alarm")]
+
+
+def three_phase(faults, inputs=PHASES, **options):
+    return simulated(faults, InductionMotor(), inputs=inputs, **options)
+
+
+@cache
+def trained(motor="dc", inputs=("current",)):
+    """What a point has learned from 40 healthy throws."""
+    machine = SeriesMotor() if motor == "dc" else InductionMotor()
+    throws = simulated([None] * 40, machine, inputs=inputs, seed=99)
+    return watch(joined(throws, pause_s=1.5), motor=motor)[1].snapshot()
+
+
+def wear_over(currents, times):
+    """The evidence of wear at each of a DC machine's throws. Skips the months of rest between."""
+    machine = Machine(three_phase=False, unit="A")
+    lane = Knowledge(machine).lane(Route("normal"))
+    for current, time in zip(currents, times, strict=True):
+        throw = measure(Trace(0, current, current[None]), machine, time)
+        verdict = lane.judge(throw, detected=None, after_failure=False)
+        yield lane.learn(verdict), verdict.findings
 
 
 def measured_curves(folder):

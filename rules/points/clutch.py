@@ -3,16 +3,14 @@
 import numpy as np
 
 from rules.points.reference import Reference
-from rules.points.signature import PROFILE_POINTS, Measured
+from rules.points.signature import PROFILE_POINTS, PROFILE_STEPS, Measured
 from rules.points.trace import Curve, Machine
-
-_STEPS = (np.arange(PROFILE_POINTS) + 0.5) / PROFILE_POINTS
 
 
 def earliest_s(machine: Machine, reference: Reference | None) -> float:
     """No run shorter than this is called an obstruction while the motor is still turning."""
     if reference is None:
-        return 8.0 if machine.three_phase else 5.5
+        return 10.0 if machine.three_phase else 5.5
     # The first few throws may themselves have been cut short.
     return max(1.6 * reference.duration_s, 0.0 if reference.firm else 4.5)
 
@@ -47,15 +45,25 @@ def on_the_clutch(
         return stepped and overdue and raised > 3 * least_step and share > 0.5
     if not machine.three_phase and _slowed_by_its_load(throw, reference):
         return False
+    # A slow throw also steps up, but from its unloaded stretch, and to about its usual load.
+    late = 1 - share > reference.edges[1] / PROFILE_POINTS + 0.05
+    lasting = seen.plateau_s > 0.7 * reference.duration_s
+    plain = stepped and (raised > 1.8 * least_step or (late and lasting and blades_moved))
     if not stopped or not reference.firm:
-        return stepped and overdue
-    if reference.expects_tail:
-        return overrun > 1.35 or (stepped and seen.plateau_s > 1)
-    far_heavier = machine.three_phase and throw.plateau > 1.9 * reference.heaviest
-    if stepped and (overrun > 1.2 or far_heavier):
+        return plain and overdue
+    if machine.three_phase and throw.plateau > 1.9 * reference.heaviest:
+        return overrun > 1.2 or (seen.plateau_step > 2 * least_step and seen.plateau_s > 1)
+    # In power alone, what passes for a tail may be only a light last stretch.
+    if reference.expects_tail and (len(throw.trace.currents) or raised > least_step):
+        return overrun > 1.35 or ((plain or (stepped and overrun > 1)) and seen.plateau_s > 1)
+    if plain and overrun > 1.2:
         return True
-    held = overrun > 1.4 and share > 0.4 and _held_rather_than_stretched(throw, reference)
-    return held or (overrun > 2.1 and share > 0.5)
+    # Where a healthy throw ends on a level line too, little but the time tells them apart.
+    ends_level = abs(reference.profile[-4] / reference.level - 1) < 0.8 * least_step
+    long = overrun > (1.65 if ends_level else 1.2 if stepped else 1.4) and share > 0.3
+    if long and _held_rather_than_stretched(throw, reference):
+        return True
+    return overrun > 2.1 and share > 0.5
 
 
 def _slowed_by_its_load(throw: Measured, reference: Reference) -> bool:
@@ -68,11 +76,13 @@ def _slowed_by_its_load(throw: Measured, reference: Reference) -> bool:
     seen = throw.signature
     made = turns(np.array(seen.profile), seen.duration_s)
     usual = turns(reference.profile, reference.duration_s)
-    # Against a very tight clutch the motor hardly turns at all.
-    stood_long = seen.plateau_s > 0.8 * reference.duration_s and (
-        throw.plateau > 1.6 * reference.level or seen.duration_s > 2 * reference.duration_s
+    # Against a tight clutch the motor hardly turns. A heavy throw is so from its start.
+    stood_long = seen.plateau_s > 0.7 * reference.duration_s and (
+        throw.plateau > 1.6 * reference.level
+        or seen.duration_s > 2 * reference.duration_s
+        or seen.duration_s - seen.plateau_s > 0.6 * reference.duration_s
     )
-    return made < 1.15 * usual and not stood_long
+    return made < 1.12 * usual and not stood_long
 
 
 def _held_rather_than_stretched(throw: Measured, reference: Reference) -> bool:
@@ -80,8 +90,8 @@ def _held_rather_than_stretched(throw: Measured, reference: Reference) -> bool:
     seen, skipped = throw.signature, reference.edges[0]
     profile = np.log(seen.profile)[skipped:]
     stretched = profile - np.log(reference.profile[skipped:])
-    stroke = _STEPS[skipped:] * seen.duration_s / reference.duration_s
-    as_usual = profile - np.log(np.interp(stroke, _STEPS, reference.profile))
+    stroke = PROFILE_STEPS[skipped:] * seen.duration_s / reference.duration_s
+    as_usual = profile - np.log(np.interp(stroke, PROFILE_STEPS, reference.profile))
     as_level = np.abs(profile - np.log(throw.plateau))
     switched = np.cumsum(np.abs(as_usual) - as_level)[stroke <= 1]
     held = as_level.sum() + switched.min(initial=0.0)

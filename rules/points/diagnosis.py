@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from rules.points.failures import Evidence, Findings, duration_limits_s, failure, friction, sure
 from rules.points.novelty import NOVEL
 from rules.points.reference import Check, Reference
@@ -10,7 +12,6 @@ from rules.points.signature import Measured, measure
 from rules.points.trace import Machine, count
 
 _LONGEST_TAIL_S = 3.5
-_LATE = 0.62
 _FAR_TOO_LITTLE = math.log(0.6)
 
 
@@ -71,7 +72,8 @@ def _with_the_usual_tail(
     if reference.tail_share <= 0.5 and (throw.signature.tail or 0) > 0.55 * throw.level:
         return measure(trace, machine, throw.signature.time, len(trace.load))
     usual = reference.typical("tail")
-    if reference.tail_share > 0.5 and usual > 0.5 * min(reference.level, throw.level):
+    lightest = min(reference.level, throw.level, reference.profile[-3])
+    if reference.tail_share > 0.5 and usual > 0.5 * lightest:
         length = len(trace.load) - count(reference.typical("tail_s"))
         if length > count(0.8 * reference.duration_s) and not throw.has_tail:
             again = measure(trace, machine, throw.signature.time, length)
@@ -92,8 +94,14 @@ def _causes(throw: Measured, reference: Reference, checks: dict[str, Check]) -> 
     found = _texture(machine, checks)
     if "PT_JERKY" not in found:
         found |= _load(throw, reference, checks)
-    # A loaded series motor slows down, which is no second fault.
-    if duration.high and (not found or machine.three_phase or duration.excess > 3.5):
+    if not found and checks["deviation"].high and reference.has_hump(throw.signature):
+        found["PT_JERKY"] = _because("sudden_jolt", "deviation_pct", checks["deviation"])
+    allowed = duration.margin
+    if not machine.three_phase:
+        # A loaded series motor slows down, which is no second fault.
+        heavier = max(0.0, checks["movement"].change)
+        allowed += 2 * duration.margin + heavier if found else heavier / 2
+    if duration.change > allowed:
         found["PT_SLOW"] = _because("longer_than_usual", "duration_s", duration)
     return found
 
@@ -116,11 +124,12 @@ def _load(throw: Measured, reference: Reference, checks: dict[str, Check]) -> Fi
     named = reference.machine.named
     rise, unloaded, movement = checks["rise"], checks["unloaded"], checks["movement"]
     if rise.high:
-        onset, lasting = reference.rise_course(throw.signature)
-        if lasting > 0.8 and onset < _LATE:
-            return {"PT_DIRTY_CHAIRS": _because("steady_climb", "rise_pct", rise)}
-        if lasting > 0.8:
+        by_the_middle, by_the_end = reference.rise_shares(throw.signature)
+        if by_the_end > 0.8 and by_the_middle < 0.2:
             return {"PT_SPRINGING": _because("late_rise", "rise_pct", rise)}
+        # A heavy rotor takes until the middle to show a load that was there from the start.
+        if by_the_end > 0.8 and not (by_the_middle > 0.62 and movement.high):
+            return {"PT_DIRTY_CHAIRS": _because("steady_climb", "rise_pct", rise)}
     if unloaded.high and (checks["unloaded_share"].high or _leaks(reference.machine, checks)):
         return {"PT_NO_LOAD_CURRENT": _because("heavy_unloaded", named("unloaded"), unloaded)}
     if movement.high:
@@ -132,11 +141,16 @@ def _leaks(machine: Machine, checks: dict[str, Check]) -> bool:
     """A leak adds the same to every phase, where a load multiplies, and slows no series motor."""
     unloaded, movement = checks["unloaded"], checks["movement"]
     added = math.exp(movement.value) - math.exp(movement.usual)
-    if added <= 0 or not (machine.three_phase or checks["duration"].change < 0.3 * movement.change):
+    if machine.three_phase:
+        unlike_a_load = checks["unloaded_share"].excess > 0.2
+    else:
+        unlike_a_load = checks["duration"].change < 0.3 * movement.change
+    if added <= 0 or not unlike_a_load:
         return False
     by_a_leak = math.log1p(added / math.exp(unloaded.usual))
-    told_apart = abs(by_a_leak - movement.change) > 0.015
-    return told_apart and abs(unloaded.change - by_a_leak) < abs(unloaded.change - movement.change)
+    if abs(by_a_leak - movement.change) < 0.025:
+        return True
+    return abs(unloaded.change - by_a_leak) < abs(unloaded.change - movement.change)
 
 
 def _unnamed(machine: Machine, checks: dict[str, Check], score: float) -> Findings:
@@ -151,7 +165,12 @@ def _unnamed(machine: Machine, checks: dict[str, Check], score: float) -> Findin
 
 
 def _detection(throw: Measured, reference: Reference, checks: dict[str, Check]) -> Findings:
-    if reference.expects_tail and throw.signature.tail_s == 0:
+    # In power alone a tail can be too brief to see, or too like the end of the throw.
+    plain = len(throw.trace.currents) or (
+        reference.typical("tail_s") > 0.38
+        and np.median(throw.motor[-count(0.4) :]) > 1.5 * reference.typical("tail")
+    )
+    if plain and reference.expects_tail and throw.signature.tail_s == 0:
         return {"PT_DETECTION": sure("tail_absent", tail_s=0, usual=reference.typical("tail_s"))}
     if (length := checks.get("tail_length")) and length.high:
         return {"PT_DETECTION": _because("tail_too_long", "tail_s", length)}

@@ -68,10 +68,10 @@ def _never_ran(throw: Measured, machine: Machine, reference: Reference | None) -
     if reference:
         low = 0.6 * reference.level
         high = max(1.5 * reference.level, 0.5 * reference.typical("surge"))
+        if abs(throw.signature.duration_s / reference.duration_s - 1) < 0.15:
+            high = max(high, 2.3 * reference.level)
     if throw.level < low:
         return "no_motor_current"
-    if reference and abs(throw.signature.duration_s / reference.duration_s - 1) < 0.15:
-        return None
     # A jam can draw as much as the surge, but the motor ran lightly before it.
     lightest = smoothed(throw.motor, 5)[2:-3].min(initial=throw.level)
     return "rotor_stalled" if throw.level > high and lightest > 0.75 * throw.level else None
@@ -109,13 +109,17 @@ def friction(throw: Measured, machine: Machine, reference: Reference | None) -> 
     seen = throw.signature
     if machine.three_phase or seen.plateau_s < 1:
         return None
+    before = throw.plateau / (1 + seen.plateau_step)
     if reference:
         usual, heaviest = reference.level, reference.heaviest
+        # One reference may serve both directions, and this may be the lighter one.
+        moved = seen.duration_s - seen.plateau_s > 0.6 * reference.duration_s
+        lightest = min(usual, before) if moved else usual
     elif seen.duration_s - seen.plateau_s > 1.4:
-        usual = heaviest = throw.plateau / (1 + seen.plateau_step)
+        usual = heaviest = lightest = before
     else:
         return None
-    low, high = (ratio * usual for ratio in machine.clutch_ratios)
+    low, high = machine.clutch_ratios[0] * lightest, machine.clutch_ratios[1] * usual
     # The clutch must carry the locking too, so heavy locking calls for a tighter one.
     high = max(high, 1.42 * heaviest)
     if low <= throw.plateau <= high:

@@ -7,7 +7,7 @@ import numpy as np
 from rules.points.diagnosis import Verdict, diagnose
 from rules.points.failures import FAILURES, Evidence
 from rules.points.reference import Reference
-from rules.points.shapes import alternation, coordinates, two_shapes
+from rules.points.shapes import alternation, coordinates, has_kin, two_shapes
 from rules.points.signature import Measured, Signature
 from rules.points.trace import Machine
 from rules.points.wear import Entry, drifts, entry_of, extended
@@ -37,6 +37,8 @@ class LaneRecord:
     throws: list[Signature] = field(default_factory=list)
     sides: list[bool] = field(default_factory=list)
     """Which throws have a second shape; empty where there is one."""
+    doubtful: bool = False
+    """A second shape may yet emerge, so learning lasts as long as it would with two."""
     courses: list[Course] = field(default_factory=list)
     """One for each reference, once learning has ended."""
 
@@ -81,6 +83,10 @@ class Lane:
         if not self.record.courses:
             if not (verdict.compared and verdict.findings):
                 self._add(signature)
+            elif not self.record.directed and has_kin(signature, self.record.throws):
+                # Where throws go unrecorded, one direction may be rare among the first.
+                self.record.doubtful = True
+                self._add(signature)
             return None
         shape = self.shape_of(verdict) or 0
         course, reference = self.record.courses[shape], self.references[shape]
@@ -104,7 +110,7 @@ class Lane:
             record.sides = [] if sides is None else sides.tolist()
             self._last_shape = int(record.sides[-1]) if record.sides else None
         self._fit()
-        if len(record.throws) >= LEARNING_THROWS * max(1, len(self.references)):
+        if len(record.throws) >= LEARNING_THROWS * (2 if record.sides or record.doubtful else 1):
             for reference in self.references:
                 history = [entry_of(t.time, reference.indicators(t)) for t in reference.throws]
                 record.courses.append(Course(reference.recent, history))
@@ -131,8 +137,13 @@ class Lane:
             points = coordinates([signature, *reference.throws])
             return float(np.abs(points[0] - np.median(points[1:], axis=0)).mean())
 
-        two = len(self.references) == 2
-        return [*(sorted(self.references, key=distance) if two else self.references)]
+        if len(self.references) < 2:
+            return [*self.references]
+        # A heavy throw of the quicker direction must not pass for a quick one of the heavier.
+        quick, slow = sorted(self.references, key=lambda reference: reference.duration_s)
+        if 0.92 * quick.duration_s < signature.duration_s < 0.8 * slow.duration_s:
+            return [quick]
+        return [*sorted(self.references, key=distance)]
 
     def _is_next(self, reference: Reference | None) -> bool:
         """A fault distorts the shape, so where throws take turns, the turn is the better guide."""

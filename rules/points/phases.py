@@ -62,7 +62,8 @@ def motor_length(throw: Trace, machine: Machine) -> int:
 def _power_step(power: Curve) -> int:
     """In power the tail can be as high as a light stretch of the throw: only its step tells."""
     tail = float(np.median(power[-_SHORTEST_TAIL - 1 : -1]))
-    higher = np.flatnonzero(power > 1.17 * tail)
+    # Where the tail is low, one step of a coarse transducer is a large share of it.
+    higher = np.flatnonzero(power > np.clip(0.6 * np.median(power), 1.17 * tail, 1.6 * tail))
     stop = int(higher[-1]) + 1 if len(higher) else 0
     if stop < count(0.7) or len(power) - stop < _SHORTEST_TAIL:
         return len(power)
@@ -72,7 +73,11 @@ def _power_step(power: Curve) -> int:
     # The tail may open with a shelf of its own: the motor stops at the steepest fall.
     back = min(count(0.6), stop - 4)
     falls = power[stop - back - 1 : stop] / np.maximum(power[stop - back : stop + 1], 0.5 * tail)
-    return stop - back + int(np.argmax(falls))
+    cut = stop - back + int(np.argmax(falls))
+    # A load that only eases does so by degrees, or by little for a long time.
+    abrupt = power[max(0, cut - 3)] > 1.15 * power[cut + 2]
+    brief_or_low = len(power) - cut < 0.4 * cut or tail < 0.7 * np.median(power[:cut])
+    return cut if abrupt and brief_or_low else len(power)
 
 
 def boundaries(motor: Curve) -> tuple[int, int, int]:

@@ -16,7 +16,7 @@ from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from rules.points.novelty import Novelty
 from rules.points.phases import boundaries
-from rules.points.signature import PROFILE_POINTS, Signature
+from rules.points.signature import PROFILE_POINTS, PROFILE_STEPS, Signature
 from rules.points.trace import RATE_HZ, Curve, Machine, smoothed
 
 Indicators = Mapping[str, float]
@@ -167,9 +167,9 @@ class Reference:
         return {
             "duration": DURATION_MARGIN,
             "movement": margins.level + step / 2,
-            "unloaded": margins.level + step / 2,
+            "unloaded": margins.shape + step / 2,
             "unloaded_share": margins.shape / 2 + step,
-            "rise": margins.shape + step,
+            "rise": margins.rise + step,
             "deviation": 1.7 * margins.shape + step,
             "swing": margins.swing + step,
             "roughness": margins.roughness + step / 2,
@@ -187,23 +187,29 @@ class Reference:
         rises: Curve = np.log(smoothed(profile / expected, 3))[_span(0.56, 0.98)]
         return rises
 
-    def rise_course(self, throw: Signature) -> tuple[float, float]:
-        """When a rise sets in, as a share of the usual duration, and how much of it stays late."""
-        ratio = smoothed(np.array(throw.profile) / self.profile, 3)
-        rise = ratio - np.median(ratio[self._early])
-        second_half = _span(0.56, 0.98)
-        top = max(1e-6, rise[second_half].max())
-        crest = second_half.start + int(np.argmax(rise[second_half] >= 0.7 * top))
-        onset = np.flatnonzero(rise[:crest] < 0.3 * top).max(initial=0) + 1
+    def rise_shares(self, throw: Signature) -> tuple[float, float]:
+        """How much of its rise a throw has made by the middle, and late in the movement."""
+        profile = smoothed(np.array(throw.profile), 3)
         # A series motor slows once its load rises, which draws out only what comes after.
-        overrun = 1.0 if self.machine.three_phase else throw.duration_s / self.duration_s
-        return float(overrun * onset / PROFILE_POINTS), float(rise[_span(0.72, 0.98)].max() / top)
+        overrun = 1.0 if self.machine.three_phase else max(1, throw.duration_s / self.duration_s)
+        ratio = np.interp(PROFILE_STEPS / overrun, PROFILE_STEPS, profile) / self.profile
+        early, middle = np.median(ratio[self._early]), np.median(ratio[_span(0.52, 0.66)])
+        rise = profile / maximum_filter1d(self.profile, 3) - early
+        top = max(1e-6, rise[_span(0.56, 0.98)].max())
+        return float((middle - early) / top), float(rise[_span(0.72, 0.98)].max() / top)
 
     def residual(self, profile: Curve) -> Curve:
         """A profile's departure in shape alone, forgiving small shifts in time, as a share."""
         scaled = profile / np.median((profile / self.profile)[self._movement])
         outside = (scaled - np.clip(scaled, *self._envelope)) / np.maximum(self.profile, self.level)
         return smoothed(outside, 3)[self.edges[0] + 1 : -1]
+
+    def has_hump(self, throw: Signature) -> bool:
+        """Whether the largest departure in shape is upward, and within the movement."""
+        residual = self.residual(np.array(throw.profile))
+        largest = int(np.argmax(np.abs(residual)))
+        at = self.edges[0] + 1 + largest
+        return bool(residual[largest] > 0 and self._movement.start <= at < self._movement.stop)
 
     def line_growth(self, throw: Signature) -> Curve | None:
         """How many times each band's line exceeds the usual one."""
@@ -216,7 +222,7 @@ class Reference:
         """The reference as a curve in time with its band, for people."""
         times = (np.arange(round(self.duration_s * RATE_HZ)) + 0.5) / RATE_HZ
         step_s = self.duration_s / PROFILE_POINTS
-        centres = (np.arange(PROFILE_POINTS) + 0.5) * step_s
+        centres = PROFILE_STEPS * self.duration_s
         curve = np.interp(times, centres, self.profile)
         scatter = np.array([_centre_and_scatter(at)[1] for at in self.profiles.T.tolist()])
         least = self.machine.margins.level * self.level

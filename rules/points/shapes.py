@@ -27,6 +27,13 @@ def alternation(sides: _Sides) -> float:
     return float(np.mean(sides[1:] != sides[:-1]))
 
 
+def has_kin(throw: Signature, earlier: Sequence[Signature]) -> bool:
+    """Whether two earlier throws are far more like this one than the usual throw is."""
+    points = coordinates([throw, *earlier])
+    apart = np.sort(np.abs(points[1:] - points[0]).mean(axis=1))
+    return bool(apart[1] < 0.5 * np.abs(np.median(points[1:], axis=0) - points[0]).mean())
+
+
 def two_shapes(throws: Sequence[Signature], least_alternation: float) -> _Sides | None:
     """Which throws have the second shape, or None where there is only one.
 

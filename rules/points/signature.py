@@ -10,6 +10,8 @@ from rules.points.phases import boundaries, motor_length
 from rules.points.trace import RATE_HZ, Curve, Machine, Trace, count, smoothed
 
 PROFILE_POINTS = 50
+PROFILE_STEPS = (np.arange(PROFILE_POINTS) + 0.5) / PROFILE_POINTS
+"""Where the points of a profile lie, as shares of the motor's run."""
 _TINY = 1e-6
 
 
@@ -121,7 +123,7 @@ def _rounded(value: float) -> float:
 
 def _profile(motor: Curve) -> Curve:
     averaged = uniform_filter1d(motor, (len(motor) // PROFILE_POINTS) | 1, mode="nearest")
-    centres = (np.arange(PROFILE_POINTS) + 0.5) * len(motor) / PROFILE_POINTS - 0.5
+    centres = PROFILE_STEPS * len(motor) - 0.5
     return np.interp(centres, np.arange(len(motor)), averaged)
 
 
@@ -135,6 +137,8 @@ def _swing(motor: Curve) -> float:
     """The highest hump is left out: one hump is a shape, several are jerks."""
     length = len(motor)
     stretch = smoothed(motor, 5 if length > count(2) else 1)[length // 8 : int(0.86 * length)]
+    # A coarse transducer gives one hump several equal tops. The tilt leaves it only one.
+    stretch = stretch + _TINY * np.linspace(0, 1, len(stretch))
     heights = np.sort(find_peaks(stretch, prominence=0)[1]["prominences"])
     return float(heights[-3:-1].sum() / 2)
 

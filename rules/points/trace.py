@@ -33,6 +33,7 @@ class Margins:
 
     level: float
     shape: float
+    rise: float
     swing: float
     roughness: float
     clutch: float
@@ -43,11 +44,22 @@ class Margins:
 
 # A DC machine's clutch slips only 25-30% above its usual current, which leaves wear little room.
 DC_CURRENT = Margins(
-    level=0.17, shape=0.13, swing=0.08, roughness=0.025, clutch=0.10, wear=0.18, season=0.25
+    level=0.14,
+    shape=0.10,
+    rise=0.08,
+    swing=0.08,
+    roughness=0.05,
+    clutch=0.10,
+    wear=0.18,
+    season=0.8,
 )
-AC_CURRENT = Margins(level=0.18, shape=0.08, swing=0.05, roughness=0.006, clutch=0.06, wear=0.20)
+AC_CURRENT = Margins(
+    level=0.18, shape=0.08, rise=0.08, swing=0.05, roughness=0.006, clutch=0.06, wear=0.20
+)
 # Healthy power wanders by 20% either way, and the first throws may all lie at the low end.
-POWER = Margins(level=0.28, shape=0.25, swing=0.14, roughness=0.05, clutch=0.15, wear=0.55)
+POWER = Margins(
+    level=0.28, shape=0.25, rise=0.25, swing=0.18, roughness=0.05, clutch=0.15, wear=0.55
+)
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,8 +1,11 @@
-"""Point diagnosis on the outside set of three-phase curves, beside a nearest-neighbour DTW baseline.
+"""Point diagnosis on the outside three-phase curves, beside a nearest-neighbour DTW baseline.
 
-The 22 machines, sorted by name, alternate between a development half, whose curves were looked at
-while the rules were written, and a test half. Each throw is scored alone, through the pipeline,
-against a reference learned from the `normal` throws of the other 21 machines.
+The 22 machines, sorted by name, alternate between a development half, on which the rules were
+tuned, and a test half. The split is not proven blind: the first thresholds were set with the whole
+set at hand. Each throw is scored alone, through the pipeline, against a reference learned from the
+`normal` throws of the other 21 machines. The baseline flags a throw whose DTW distance to the
+nearest of those exceeds their own largest, or their 90th percentile. The faults were edited into
+measured curves by the set's authors. F2 has no current, and is left out.
 """
 
 from collections import Counter, defaultdict
@@ -98,6 +101,45 @@ def test_faults_edited_into_measured_curves(curves, figure, half):
     figure(f"DTW: {strict:.1%} beyond the normals' largest distance, {loose:.1%} beyond their 90%")
     assert ours >= 0.98
     assert [row[0] for row in by_label["normal"]] == [[]] * 11
+
+
+def wandering(inputs, stretch, gain, random):
+    """A measured power curve with its movement stretched and scaled, in steps of 20 W."""
+    turning = np.flatnonzero(np.min([inputs[name] for name in PHASES], axis=0) > 1.2)
+    surge, body, tail = np.split(inputs["power"], (turning[0] + 4, turning[-1] - 1))
+    stroke = np.linspace(0, 1, round(len(body) * stretch))
+    body = gain * np.interp(stroke, np.linspace(0, 1, len(body)), body)
+    body *= np.interp(stroke, np.linspace(0, 1, 9), random.normal(1, 0.03, 9))
+    return 20 * np.round(np.concatenate((surge, body, tail)) / 20)
+
+
+def test_measured_power_curves_made_to_wander(curves, figure):
+    """Two measured curves stand for a machine's directions, mixed, with no contacts.
+
+    Durations wander by 10% either way and power by 20%, partly as a season and partly at random.
+    Every 25th throw jams somewhere, at 1.5 to 2.8 times its power, until it is cut off at 13 s.
+    """
+    random, counts = np.random.default_rng(1), Counter()
+    for with_tail in (True, True, True, False) * 2:
+        family = [x for label, m, x in curves if label == "field" and ("DC" in m) == with_tail]
+        pair, slow, throws = random.choice(family, 2), random.random(), []
+        sides = np.cumsum(random.random(150) > 0.15) % 2
+        seasons = np.sin(np.linspace(0, 2 * np.pi, 150)[:, None] + random.uniform(0, 7, 2))
+        drifts = slow * seasons + (1 - slow) * random.uniform(-1, 1, (150, 2))
+        for number, (side, drift) in enumerate(zip(sides, 1 + drifts * (0.1, 0.2), strict=True)):
+            power = wandering(pair[side], *drift, random)
+            if number % 25 == 24:
+                free = power[: random.integers(40, 110)]
+                jam_w = 20 * round(free[-1] * random.uniform(1.5, 2.8) / 20)
+                power = np.pad(free, (0, 325 - len(free)), constant_values=jam_w)
+            throws.append({"power": power})
+        found = throws_in(joined(throws, pause_s=1.5), motor="ac")
+        assert len(found) == len(throws)
+        for number, throw in enumerate(found):
+            counts["jam" if number % 25 == 24 else "healthy", *throw.findings] += 1
+    figure("\n".join(f"{' as '.join(key)}: {n}" for key, n in sorted(counts.items())))
+    assert counts["healthy",] >= 0.998 * 8 * 144
+    assert counts["jam", "PT_OBSTRUCTION"] == 8 * 6
 
 
 @pytest.mark.parametrize("wired", [PHASES, ("power",)], ids=["currents", "power"])
