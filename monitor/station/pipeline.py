@@ -120,6 +120,9 @@ class Pipeline:
             self._step()
         for watch in self._watches:
             watch.guarded(watch.monitor.finish, self.tick)
+            # A fault recorder's file may end before the first reading is due.
+            if 0 < self.tick.end_s < 1:
+                watch.outlet.reading()
 
     def take(self) -> list[Event]:
         """Remove and return the events so far."""
