@@ -4,6 +4,7 @@ import codecs
 import logging
 import re
 from functools import lru_cache
+from pathlib import Path
 
 from drivers.errors import InputError
 
@@ -23,6 +24,18 @@ _ORDINARY = re.compile("[А-яЁёІіЇїЄєҐґ№°µ±«»’“”–—�
 _CAPITAL_IN_WORD = re.compile("[а-я]{2}[А-Я]|(?<![А-я])[а-я][А-Я]{3}")
 _WORD = re.compile(rb"[A-Za-z\xc0-\xff]+")
 _LEAST_ORDINARY_SHARE = 0.9
+
+
+def read_small_file(path: Path, most_bytes: int) -> bytes:
+    """A whole file, unless it is larger than this many bytes. Raises `InputError`."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(most_bytes + 1)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+    if len(data) > most_bytes:
+        raise InputError(f"{path}: larger than the limit of {most_bytes // 2**20} MiB")
+    return data
 
 
 def decode_text(data: bytes, name: str, encoding: str | None = None) -> str:

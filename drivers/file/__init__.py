@@ -83,6 +83,8 @@ class FileSource(Recording, FileOptions):
 
     def _format(self) -> str:
         start, suffix = head(self.path, 4096), self.path.suffix.lower()
+        if start and not start.strip(b"\0") and suffix != ".dat":
+            raise self.refusal("begins with zero bytes alone: its data never reached the disk")
         if start.startswith(_SOUND_MAGICS) and suffix == ".gz":
             raise self.refusal("a sound file cannot be read while gzipped: unpack it")
         if suffix in (".wav", ".flac") or (start.startswith(_SOUND_MAGICS) and b"\0" in start):

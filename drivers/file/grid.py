@@ -21,6 +21,7 @@ _BRIDGED_PERIODS = 5.5
 # A shorter step back is a row out of order. An hour's, as in autumn, is always the clock.
 _CLOCK_RESET_BOUNDS_S = (2.0, 1500.0)
 _MOST_CLOCK_RESETS = 20
+_FEW_ROWS = 20
 
 
 class Grid:
@@ -117,6 +118,13 @@ class Grid:
             yield Block(self._next_s + steer_s, np.ascontiguousarray(values), gap)
             self._next_s += steer_s + len(times_s) * period_s
         else:
+            slots = (times_s[-1] - times_s[0] + self._pace.tick_s) / period_s + 1
+            if len(times_s) > 2 * slots + _FEW_ROWS:
+                self._damage.note(
+                    f"rows come far faster than the {self._pace.rate_hz:g} a second of the first "
+                    "ones, so most are passed over: split the file there",
+                    f"after {times_s[0]:.3f} s",
+                )
             yield from self._resampled(self._spread(times_s), values, gap)
 
     def _spread(self, times_s: Samples) -> Samples:

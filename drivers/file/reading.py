@@ -20,6 +20,7 @@ _PIECE_BYTES = 2**16
 _HEAD_BYTES = 2**18
 # A file system that lost power leaves zeros where data never reached the disk.
 _LOST_BLOCK = "\0" * 16
+_ZEROS = bytes(_PIECE_BYTES)
 _CUT_BY_LOST_BLOCK = re.compile("^[^\n\0]*\0{16,}", re.MULTILINE)
 _LINE_END = re.compile("\r{0,2}\n|\r")
 
@@ -93,7 +94,12 @@ def lines(source: Bytes, encoding: str, damage: Damage) -> Iterator[str]:
     decoder = codecs.getincrementaldecoder(encoding)("replace")
     rest, count = "", 0
     recent: list[str] = []
+    previous = b""
     for piece in source:
+        # Space that a logger set aside and never filled may run to gigabytes.
+        if piece == previous == _ZEROS:
+            continue
+        previous = piece
         try:
             text = rest + decoder.decode(piece)
         except UnicodeError as error:

@@ -11,7 +11,7 @@ from typing import Any
 
 from drivers.cells import declared_separator, find_separator, split
 from drivers.errors import InputError
-from drivers.text import decode_text
+from drivers.text import decode_text, read_small_file
 
 Sheet = list[list[str]]
 
@@ -37,13 +37,7 @@ _FORMULA_WITHOUT_VALUE = re.compile(rb"</f>(<v ?/>|<v></v>)?</c>")
 
 def read_sheets(path: Path) -> dict[str, Sheet]:
     """Every visible sheet by name. A CSV file is one sheet with no name. Raises `InputError`."""
-    try:
-        with path.open("rb") as file:
-            data = file.read(MAX_FILE_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from None
-    if len(data) > MAX_FILE_BYTES:
-        raise InputError(f"{path}: larger than the limit of {MAX_FILE_BYTES // 2**20} MiB")
+    data = read_small_file(path, MAX_FILE_BYTES)
     if not data:
         raise InputError(f"{path}: is empty")
     if data.startswith(b"\xd0\xcf\x11\xe0"):

@@ -11,7 +11,7 @@ from pydantic_core import ErrorDetails
 
 from drivers.errors import InputError
 from drivers.settings import Settings
-from drivers.text import decode_text
+from drivers.text import decode_text, read_small_file
 
 MAX_FILE_BYTES = 4 * 2**20
 _MAX_PROBLEMS_SHOWN = 20
@@ -32,13 +32,7 @@ Model = TypeVar("Model", bound=Settings)
 
 def read_toml(path: Path) -> dict[str, Any]:
     """Parse a configuration file, whatever editor saved it."""
-    try:
-        with path.open("rb") as file:
-            data = file.read(MAX_FILE_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from None
-    if len(data) > MAX_FILE_BYTES:
-        raise InputError(f"{path}: larger than the limit of {MAX_FILE_BYTES // 2**20} MiB")
+    data = read_small_file(path, MAX_FILE_BYTES)
     text = re.sub(r"\r\n?", "\n", decode_text(data, str(path)))
     text = _QUOTED_OR_UNSEEN.sub(lambda match: match[1] or " ", text)
     try:

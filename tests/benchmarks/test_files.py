@@ -1,17 +1,20 @@
-import time
-import tracemalloc
+"""Files as people save them, and the cost of a long recording. All signals are simulated."""
+
+import subprocess
+import sys
 from collections import Counter
 
 import numpy as np
 import pytest
 import soundfile
+import tomli_w
 
 from drivers.errors import InputError
-from drivers.file import FileSource
 from monitor.commissioning.adjustment_table import read_adjustment_table
 from monitor.config.site import load_site
 from tests.commissioning import site_files, tables
 from tests.drivers import recordings
+from tests.processes import WAYSIDE
 
 
 def reads_the_recording(path):
@@ -35,6 +38,7 @@ KINDS = {
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_variants(tmp_path, figure, kind):
+    """Each variant holds the same values. Refused ones are ambiguous or broken on purpose."""
     variants, is_right = KINDS[kind]
     counts = Counter()
     for content in [
@@ -52,51 +56,104 @@ def test_variants(tmp_path, figure, kind):
     assert not counts["misread"]
 
 
-def cpu_s(work):
-    began = time.process_time()
-    work()
-    return time.process_time() - began
+# A child's peak memory starts from its parent's, so a bare Python is the one to start it.
+METER = """
+import os, subprocess, sys
+child = subprocess.Popen(sys.argv[2:], stdout=open(sys.argv[1], "wb"))
+_, status, used = os.wait4(child.pid, 0)
+print(status, used.ru_utime + used.ru_stime, used.ru_maxrss * 1024 / 1e6)
+"""
+LIMITS = {"receiver_min_v": 0.4, "receiver_max_v": 1.2, "shunt_max_v": 0.2}
+CHANNELS = 4
 
 
-def count_samples(path):
-    return sum(block.samples.shape[1] for block in FileSource(path=path).blocks())
+def cost(output, *command):
+    """Seconds of CPU and peak megabytes of a whole process."""
+    meter = [sys.executable, "-S", "-c", METER, output, *command]
+    done = subprocess.run(meter, capture_output=True, text=True, check=True)
+    status, cpu_s, peak_mb = map(float, done.stdout.split())
+    assert status == 0, done.stderr
+    return cpu_s, peak_mb
 
 
-def peak_mb(path):
-    tracemalloc.start()
-    count_samples(path)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak / 1e6
+def receiver_v(time_s):
+    """A train shunts the circuit for 20 s of each 100."""
+    return np.where(time_s % 100 < 80, 0.8, 0.05)
 
 
-def write_csv(path, seconds):
-    rows = np.random.default_rng(0).normal(size=(20000 * seconds, 7))
-    rows[:, 0] = np.arange(len(rows)) / 20000
-    np.savetxt(path, rows, "%.5f", ",", header="t,a,b,c,d,e,f", comments="")
-    return len(rows), lambda: np.loadtxt(path, delimiter=",", skiprows=1)
+def write_levels(path, seconds):
+    time_s = np.arange(150 * seconds) / 150
+    noise = np.random.default_rng(0).normal(0, 0.005, (len(time_s), CHANNELS))
+    rows = np.c_[time_s, receiver_v(time_s)[:, None] + noise]
+    np.savetxt(path, rows, "%.4f", ",", header="time,a,b,c,d", comments="")
 
 
-def write_wav(path, seconds):
-    codes = np.random.default_rng(0).integers(-9000, 9000, (8000 * seconds, 64), np.int16)
-    soundfile.write(path, codes, 8000)
-    return len(codes), lambda: soundfile.read(path)
+def write_waveforms(path, seconds):
+    with soundfile.SoundFile(path, "w", 8000, CHANNELS) as file:
+        for second in range(seconds):
+            time_s = second + np.arange(8000) / 8000
+            keyed = (
+                2 * receiver_v(time_s) * np.sin(2 * np.pi * 480 * time_s) * (time_s * 8 % 1 < 0.5)
+            )
+            raw = keyed + 2 * np.sin(2 * np.pi * 50.02 * time_s)
+            file.write(np.tile(raw[:, None] / 4, CHANNELS))
 
 
-@pytest.mark.parametrize(
-    ("name", "write", "peer"),
-    [
-        ("6 channels at 20 kHz.csv", write_csv, "numpy.loadtxt"),
-        ("64 channels at 8 kHz.wav", write_wav, "soundfile.read"),
-    ],
-)
-def test_reading_speed_and_memory(tmp_path, figure, name, write, peer):
-    path = tmp_path / name
-    for seconds in (4, 40):
-        rows, load_whole = write(path, seconds)
-        assert count_samples(path) == rows
-        own_s, peer_s = cpu_s(lambda: count_samples(path)), cpu_s(load_whole)
+CASES = {
+    "levels.csv": (
+        write_levels,
+        600,
+        {},
+        "numpy",
+        "loadtxt(sys.argv[1], delimiter=',', skiprows=1)",
+    ),
+    "waveforms.wav": (
+        write_waveforms,
+        60,
+        {"kind": "waveform", "scale": 4.0},
+        "soundfile",
+        "read(sys.argv[1])",
+    ),
+}
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_ten_times_the_recording(tmp_path, figure, name):
+    """`wayside analyze --json` on four circuits: levels at 150 samples/s, or raw at 8,000.
+
+    Time is the CPU of the whole process, less that of a run on two seconds, which is start-up.
+    The peer is a process that only loads the same file whole.
+    """
+    write, short_s, wiring, library, call = CASES[name]
+    path, site, output = tmp_path / name, tmp_path / "site.toml", tmp_path / "events"
+    circuits = [
+        {"id": f"{n}P", "carrier_hz": 480, "modulation_hz": 8, "limits": LIMITS}
+        | {"inputs": {"receiver": {"source": "rec", "channel": n, **wiring}}}
+        for n in range(CHANNELS)
+    ]
+    tables = {"site": {"id": "long"}, "sources": {"rec": {"driver": "file", "path": name}}}
+    site.write_text(tomli_w.dumps(tables | {"track_circuits": circuits}))
+    costs = []
+    for seconds in (2, short_s, 10 * short_s):
+        write(path, seconds)
+        own = cost(output, WAYSIDE, "analyze", site, "--json")
+        assert output.read_text().count('"reading"') == CHANNELS * seconds
+        peer = cost(output, sys.executable, "-c", f"import sys, {library}; {library}.{call}", path)
+        costs.append((own, peer))
+    for who, (start, short, long) in zip(
+        ("wayside analyze", f"{library}.{call.partition('(')[0]}"),
+        zip(*costs, strict=True),
+        strict=True,
+    ):
         figure(
-            f"{name}, {seconds} s: {seconds / own_s:.0f} times real time, "
-            f"{own_s / peer_s:.1f} times the CPU of {peer}, peak {peak_mb(path):.1f} MB"
+            f"{who}, {short_s} s then {10 * short_s} s: CPU {short[0]:.2f} then {long[0]:.2f} s "
+            f"with {start[0]:.2f} s of start-up; peak {short[1]:.0f} then {long[1]:.0f} MB "
+            f"({long[1] / short[1]:.2f} times)"
         )
+    (start, _), (short, _), (long, peer) = costs
+    figure(
+        f"ten times the recording costs {(long[0] - start[0]) / (short[0] - start[0]):.1f} times "
+        f"the time; {long[0] / peer[0]:.0f} times the peer's CPU, "
+        f"{long[1] / peer[1]:.1f} times its memory"
+    )
+    assert long[1] < 1.15 * short[1]

@@ -33,6 +33,7 @@ def fill(db):
 
 
 def test_a_month_of_a_large_station(tmp_path, figure):
+    """The best CPU time of three, beside SQLite handing over the same rollups and throws unread."""
     with closing(open_store(tmp_path)) as db:
         fill(db)
         spent_ms = []
@@ -41,9 +42,14 @@ def test_a_month_of_a_large_station(tmp_path, figure):
             report = build_report(db, "south", T0 + 1800, T0 + DAYS * DAY + 1800)
             report_html(report, "uk"), report_csv(report, "uk")
             spent_ms.append(1000 * (time.process_time() - began))
+        began = time.process_time()
+        db.execute("SELECT stats FROM rollups").fetchall()
+        db.execute("SELECT payload FROM events WHERE type = 'throw'").fetchall()
+        peer_ms = 1000 * (time.process_time() - began)
     assert [circuit.watched_hours for circuit in report.circuits] == [721] * len(CIRCUITS)
     throws = sum(way.throws for point in report.points for way in point.directions)
     figure(
         f"simulated, {DAYS} days, {len(CIRCUITS)} circuits, {len(POINTS)} points, {throws} throws: "
-        f"page and CSV in {min(spent_ms):.0f} ms of CPU (goal 300)"
+        f"page and CSV in {min(spent_ms):.0f} ms of CPU (goal 300), "
+        f"{min(spent_ms) / peer_ms:.1f} times fetching its rows"
     )

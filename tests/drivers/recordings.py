@@ -136,6 +136,7 @@ REFUSED = {
     "open quote": (inserted('2.95,"3.5,1,1\n'), "line 31: a quote is never closed"),
     "second header": (inserted("time,приймач,ug,occupied\n"), "line 31: a second header"),
     "spaces twice": (table(head=[["time (s)", *NAMES]], separator=" "), "4 cells under 5 names"),
+    "zeros": (bytes(5000), "never reached the disk"),
     "binary": (np.random.default_rng(0).bytes(5000), "not a text file"),
     "wrong checksum": (gzip.compress(CLEAN.encode())[:-8] + b"\1" * 8, "fails its gzip checksum"),
     "workbook": (b"PK\3\4" + bytes(100), "save the recording as CSV"),

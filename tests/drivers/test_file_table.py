@@ -25,6 +25,7 @@ from tests.drivers.recordings import (
     wired_values,
     written,
 )
+from tests.processes import analyze
 
 
 def timed(folder, times, values=None):
@@ -162,10 +163,11 @@ def test_uneven_rows_stand_at_their_own_times(tmp_path, step_s):
     assert slots[-1] == pytest.approx(times[-1], abs=2 * step_s)
 
 
-def test_a_logger_that_changes_its_rate_keeps_its_times(tmp_path):
+def test_a_logger_that_changes_its_rate_keeps_its_times(tmp_path, caplog):
     times = np.r_[np.arange(6000) / 10, 600 + np.arange(6000) / 50, 720 + np.arange(500) / 4]
     _, samples = read(timed(tmp_path, times, times))
     assert_allclose(samples[0], np.arange(samples.shape[1]) / 10, atol=0.25)
+    assert "faster than the 10 a second" in caplog.text
 
 
 def test_a_clock_set_back_loses_no_row_and_is_reported(tmp_path, caplog):
@@ -196,7 +198,7 @@ def test_the_end_of_summer_time_with_no_zone_loses_no_row(tmp_path, caplog, step
 
 
 @pytest.mark.parametrize("lost", [2, 3, 4, 8, 14])
-@pytest.mark.parametrize("zeros", [0, 70000])
+@pytest.mark.parametrize("zeros", [0, 70000, 400000])
 def test_a_last_line_cut_short_is_left_out_with_a_warning(tmp_path, caplog, lost, zeros):
     _, samples = read(written(tmp_path, CLEAN[:-lost] + "\0" * zeros))
     assert_allclose(samples, VALUES[:, :-1])
@@ -228,6 +230,15 @@ def test_a_gzip_cut_short_gives_every_whole_line_it_holds(tmp_path, caplog, zero
 def test_input_past_a_limit_is_refused_from_its_head(tmp_path, content, limit):
     with pytest.raises(InputError, match=limit):
         FileSource(path=written(tmp_path, content)).layout()
+
+
+def test_a_recording_shorter_than_a_second_still_gives_a_reading(tmp_path):
+    timed(tmp_path, np.arange(160) / 1000, [229.5] * 160)
+    site = """site.id = "south"
+    sources.rec = { driver = "file", path = "recording.csv" }
+    track_circuits = [{ id = "1P", inputs.supply = { source = "rec", channel = "u" } }]"""
+    (reading,) = analyze(written(tmp_path, site, "site.toml"))
+    assert reading["values"]["supply_v"] == 229.5
 
 
 def test_a_missing_file_and_a_folder_are_refused_by_name(tmp_path):

@@ -58,6 +58,22 @@ def test_a_path_that_cannot_be_written_is_refused_before_the_analysis(site):
     assert "cannot be written" in done.stderr and not done.stdout
 
 
+def test_a_report_never_replaces_the_recording(site):
+    recording = site.with_name("night.wav")
+    assert "also an input" in wayside("analyze", site, "--report", recording, status=2).stderr
+    assert soundfile.info(recording).duration == 45
+
+
+def test_a_recording_that_broke_off_is_named_on_its_page(tmp_path):
+    rows = "".join(f"{row},0.8\n" for row in range(20_000))
+    (tmp_path / "a.csv").write_text(f"time_ms,u\n{rows}u,time_ms\n")
+    (tmp_path / "site.toml").write_text(
+        'site.id = "south"\nsources.a = { driver = "file", path = "a.csv" }'
+    )
+    wayside("analyze", "site.toml", "--report", "page.html", cwd=tmp_path, status=2)
+    assert "line 20002: a second header" in (tmp_path / "page.html").read_text()
+
+
 def test_a_long_recording_keeps_its_extremes_and_gaps_in_few_points():
     envelope = Envelope(100)
     for time_s in [*range(20_000), *range(60_000, 80_000)]:

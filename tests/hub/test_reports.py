@@ -9,6 +9,7 @@ from monitor.events import STATION_ASSET, Alarm, Detail, Reading, Throw
 from monitor.hub.reports.period import build_report, report_csv, report_html
 from monitor.hub.schema import open_store
 from monitor.hub.store import store_events
+from rules.catalogue import entries
 from tests.processes import wayside
 
 HOUR, DAY = 3600, 86400
@@ -73,6 +74,11 @@ def test_voltages_are_summed_up_and_judged_against_the_limits(db):
     assert (residual.high, residual.verdict, circuit.watched_hours) == (0.25, "outside", 3)
 
 
+def test_a_circuit_that_stood_in_the_forbidden_zone_is_not_within_its_limits(db):
+    (circuit,) = report(db, [reading(10, 0.8), reading(20, None, 0.1), alarm(30, "FR7")]).circuits
+    assert circuit.clear_v.verdict == "outside"
+
+
 def test_no_data_is_unknown_and_never_fine(db):
     found = report(db, [reading(10)])
     (circuit,), (point,) = found.circuits, found.points
@@ -118,6 +124,12 @@ def test_throw_times_are_given_by_direction_without_tests(db):
     assert (normal.throws, normal.duration_s.mean, normal.duration_s.verdict) == (2, 3.5, "within")
     assert (reverse.throws, reverse.with_findings, reverse.duration_s.verdict) == (1, 1, "outside")
     assert (point.gauge_test.time, point.gauge_test.clutch) == (T0 + 40, 2.65)
+    assert (normal.clutch, reverse.clutch, reverse.unit) == (None, 2.65, "A")
+
+
+def test_a_page_shows_counts_whole_and_explains_its_codes(db):
+    page = report_html(report(db, [*(throw(n, 3.5) for n in range(17)), alarm(5, "FR3")]), "en")
+    assert ">17<" in page and entries()["FR3"].text["en"] in page
 
 
 @pytest.mark.parametrize(("days_before", "verdict"), [(6, "within"), (8, "outside")])

@@ -82,4 +82,4 @@ def spread(
 
 def by_number(name: str) -> list[str]:
     """Sorts 2P before 10P."""
-    return [part.zfill(20) for part in re.split(r"([0-9]+)", name)]
+    return [part.zfill(20 * part.isdigit()) for part in re.split(r"([0-9]+)", name)]
