@@ -68,6 +68,8 @@ class Symptoms:
     choke_saturated: bool = False
     unkeyed_energy: bool = False
     """There is energy at the carrier that does not have the circuit's keying."""
+    traction_in_band: bool = False
+    """The return current is over its limit at this circuit's carrier."""
 
 
 def likely_cause(seen: Symptoms) -> Cause:
@@ -78,19 +80,22 @@ def likely_cause(seen: Symptoms) -> Cause:
         return Cause.EQUIPMENT
     fell = seen.receiver_ratio is not None and seen.receiver_ratio < FALLEN
     fell_sharply = fell and seen.sharp
-    unbalanced = _traction_unbalanced(seen)
+    if fell and seen.choke_saturated and not (seen.sagged or _feed_fell(seen) or _one_rail(seen)):
+        return Cause.CHOKE_SATURATION
     # A broken rail unbalances the traction current too, but a burnt jumper leaves more signal.
-    if unbalanced and not _signal_lost(seen) and not (fell and seen.choke_saturated):
+    if _traction_unbalanced(seen) and not _signal_lost(seen):
         return Cause.BURNT_JUMPER
-    if fell_sharply and (_feed_fell(seen) or _open_to_traction(seen)):
+    # Under a train a rail breaks unseen, so with the signal lost the fall need not be sharp.
+    if (fell_sharply or _signal_lost(seen)) and (_feed_fell(seen) or _one_rail(seen)):
         return Cause.BROKEN_RAIL
     if seen.neighbour_carrier_rose:
         return Cause.FAILED_JOINT
     if seen.choke_saturated and not seen.sagged:
         return Cause.CHOKE_SATURATION
-    if fell_sharply and not seen.train and (_feed_rose(seen) or _shorted_far_off(seen)):
+    shorted = _feed_rose(seen) or (_shorted_far_off(seen) and not seen.unkeyed_energy)
+    if fell_sharply and shorted and not seen.train:
         return Cause.SHORT_CIRCUIT
-    if seen.unkeyed_energy and not fell_sharply:
+    if seen.unkeyed_energy or (seen.traction_in_band and not fell):
         return Cause.INTERFERENCE
     if not fell_sharply and (seen.ballast_low or (seen.sagged and _leaking(seen))):
         return Cause.WET_BALLAST
@@ -109,7 +114,7 @@ def _feed_rose(seen: Symptoms) -> bool:
     return seen.feed_ratio is not None and seen.feed_ratio > FEED_RISEN
 
 
-def _open_to_traction(seen: Symptoms) -> bool:
+def _one_rail(seen: Symptoms) -> bool:
     return seen.asymmetry_pct is not None and seen.asymmetry_pct > ONE_RAIL_PCT
 
 

@@ -14,7 +14,7 @@ Signals are free of noise: `waveforms.noise` adds it.
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,7 +22,7 @@ from numpy.typing import NDArray
 from drivers.source import Samples
 from monitor.simulation.track_faults import Fault, conditions
 from monitor.simulation.trains import Train
-from monitor.simulation.waveforms import keyed_carrier, mains_cycles, traction
+from monitor.simulation.waveforms import AC_TRACTION, keyed_carrier, mains_cycles, traction
 from rules.rail_line import SHUNT_OHM, RailCircuit, tonal_circuit
 from rules.rail_line.two_port import Phasors, series
 from rules.rail_line.typical import FILTER_GAIN
@@ -59,6 +59,8 @@ class SimulatedCircuit:
     occupancy_follows_relay: bool = False
     """The occupancy relay picks up when a train drops the track relay, even from outside."""
     traction_a: float = 150.0
+    highest_harmonic: int = 19
+    """Of the traction current. Keep it below half the sample rate."""
     neighbour_hz: float = 580.0
     interferer_offset_hz: float = 2.0
     supply_swing: float = 0.015
@@ -134,8 +136,13 @@ class SimulatedCircuit:
             keyed = partial(keyed_carrier, time_s, self.carrier_hz, self.modulation_hz)
             return keyed(phasor.real) + keyed(phasor.imag, 90.0)
 
+        @cache
+        def mains() -> Samples:
+            shape = {k: x for k, x in AC_TRACTION.items() if k <= self.highest_harmonic}
+            return traction(time_s, shape=shape, swing=0.1)
+
         def rail(side: int) -> Samples:
-            total_a = now("traction_a") * (traction(time_s, swing=0.1) + now("dc_share"))
+            total_a = now("traction_a") * (mains() + now("dc_share"))
             return total_a * (1 + side * now("asymmetry")) / 2
 
         def receiver() -> Samples:
@@ -145,7 +152,7 @@ class SimulatedCircuit:
                 tone("receiver")
                 + keyed_carrier(time_s, self.neighbour_hz, other_keying_hz, now("neighbour_v"))
                 + keyed_carrier(time_s, interferer_hz, 0, now("interferer_v"))
-                + traction(time_s, _MAINS_V_PER_A * now("traction_a") * now("asymmetry"), swing=0.1)
+                + _MAINS_V_PER_A * now("traction_a") * now("asymmetry") * mains()
             )
 
         def supply() -> Samples:

@@ -149,6 +149,8 @@ class TrackCircuitMonitor(AssetMonitor):
         levels = state.levels = {name: s.level for name, s in self._level_signals.items()}
         if "code" in levels:
             levels["code"] = self._codes.code_v
+        if self._symptoms.drowned():
+            levels = levels | {"receiver": None}
         criteria = self._reader.read(levels, tick.length_s)
         if self._ballast and not self._ballast.lack:
             clear = criteria.occupied() is not True and self._diagnosis.vicinity.undisturbed()

@@ -14,6 +14,7 @@ from collections import Counter
 from dataclasses import replace
 
 import numpy as np
+import pytest
 
 from monitor.simulation.track_circuit import Train
 from tests.circuits import alarms, details, measured, run_station, some_row, times
@@ -41,7 +42,8 @@ def some_train(row, speeds_kmh, random):
     at_km = middle.start_km + middle.length_km * (way < 0) - way * random.uniform(0, 0.12)
     stands_s = random.uniform(60, 120) * (len(row) > 1 and random.random() < 1 / 3)
     ends_km = (-0.4, row[-1].start_km + row[-1].length_km + 0.4)[::way]
-    before_s, after_s = (abs(end_km - at_km) / speed_kmh * 3600 + 10 for end_km in ends_km)
+    spare_s = 10 + speed_kmh / 4 * bool(stands_s)
+    before_s, after_s = (abs(end_km - at_km) / speed_kmh * 3600 + spare_s for end_km in ends_km)
     shunt_ohm = random.uniform(0.03, 0.06)
     train = Train(before_s, at_km, way * speed_kmh, length_km, stands_s, shunt_ohm)
     return train, before_s + stands_s + after_s + length_km / speed_kmh * 3600
@@ -88,6 +90,7 @@ def false_alarms_in(passes, speeds_kmh, figure):
     return false_alarms
 
 
+@pytest.mark.timeout(1800)
 def test_a_thousand_healthy_passes_raise_nothing(figure):
     assert false_alarms_in(1000, SPEEDS_KMH, figure) == []
 

@@ -54,7 +54,9 @@ def test_waveforms_have_the_levels_and_join_without_a_seam():
 @pytest.mark.parametrize("code", [kind for kind in EFFECTS if kind.isupper()])
 def test_each_injected_fault_raises_its_code_and_then_clears(code, severity):
     circuit = SimulatedCircuit()
-    trains = [Train(at_s=15, at_km=0.05, speed_kmh=90, length_km=0.02, stands_s=50)] * (code in UNDER_A_TRAIN)
+    trains = [Train(at_s=15, at_km=0.05, speed_kmh=90, length_km=0.02, stands_s=50)] * (
+        code in UNDER_A_TRAIN
+    )
     levels = circuit.levels(times(130), trains, [Fault(code, 20, 60, severity)])
     events = run_station({"A": levels}, A={"limits": circuit.limits()})
     assert changes(events) == [f"+{code}", f"-{code}"]

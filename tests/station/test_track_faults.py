@@ -113,9 +113,10 @@ def test_noise_on_a_limit_does_not_chatter(sigma, rate_hz):
     assert changes(events) in ([], ["+FR6"])
 
 
-def test_a_slow_wobble_across_a_limit_is_soon_held_as_one_alarm():
+@pytest.mark.parametrize("swing_v", [0.005, 0.016])
+def test_a_slow_wobble_across_a_limit_is_soon_held_as_one_alarm(swing_v):
     time_s = times(2400, 1)
-    events = run_circuit({"receiver": 0.48 + 0.005 * np.sin(time_s * 2 * np.pi / 120)}, 1)
+    events = run_circuit({"receiver": 0.48 + swing_v * np.sin(time_s * 2 * np.pi / 120)}, 1)
     assert 1 <= len(alarms(events)) <= 2
 
 

@@ -15,9 +15,8 @@ from rules.fault_functions import FUNCTIONS, UNEXPLAINED
 from rules.track_causes import Cause, Symptoms, likely_cause
 from rules.track_criteria import Receiver, within
 
-_EQUIPMENT = frozenset(
-    {"FR1", "FR2", "FR3", "FR11", "FR13", "FR14", "TC_FALSE_CLEAR", "TC_CARRIER"}
-)
+_EQUIPMENT = frozenset({"FR1", "FR2", "FR3", "FR11", "FR13", "FR14", "TC_FALSE_CLEAR"})
+_OF_THE_GENERATOR = frozenset({"TC_CARRIER", "TC_KEYING"})
 _RELAY = frozenset({"FR12", "TC_FALSE_OCCUPIED"})
 _NOT_OF_THE_SUPPLY = frozenset({"FR16", "TC_SHUNT_LOSS", traction.CODE})
 _ESTIMATE = ("ballast_ohm_km", "ballast_low_ohm_km", "ballast_high_ohm_km")
@@ -59,7 +58,7 @@ class Diagnosis:
             raised = self._raised.pop(code, Finding())
             return Finding(evidence, raised.cause, raised.grouped_under)
         seen = self._symptoms.read(self.vicinity, code)
-        cause = self._cause(code, seen)
+        cause = self._cause(code, seen, evidence.get("input"))
         if cause not in (Cause.EQUIPMENT, Cause.POWER_SUPPLY) and "receiver_v" in evidence:
             ratios = {"receiver": seen.receiver_ratio, "feed_current": seen.feed_ratio}
             evidence |= {
@@ -97,7 +96,7 @@ class Diagnosis:
             evidence |= {name: values[name] for name in _ESTIMATE if name in values}
         return evidence | {key: self._limits[key] for key in keys if key in self._limits}
 
-    def _cause(self, code: str, seen: Symptoms) -> Cause:
+    def _cause(self, code: str, seen: Symptoms, heard_at: str | None) -> Cause:
         critical = self._outlet.entry(code).priority == "critical"
         if code in _NOT_OF_THE_SUPPLY:
             seen = replace(seen, supply_failed=False, feed_end_failed=False)
@@ -109,8 +108,10 @@ class Diagnosis:
         if code in ("FR9", "TC_SHUNT_LOSS"):
             return Cause.UNDETERMINED
         cause = likely_cause(seen)
-        if code == "TC_KEYING" and cause is not Cause.INTERFERENCE:
-            return Cause.EQUIPMENT
+        if code in _OF_THE_GENERATOR:
+            # Heard in the rails, a wrong carrier or keying may be a stranger's.
+            stranger = seen.unkeyed_energy and heard_at not in ("generator", "filter")
+            return Cause.INTERFERENCE if stranger else Cause.EQUIPMENT
         if code in _EQUIPMENT or (code in _RELAY and good_signal and cause is Cause.UNDETERMINED):
             return Cause.EQUIPMENT
         return cause

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 from monitor.config.track_circuit import TrackCircuit
 from monitor.station.asset_monitor import Signal
+from monitor.station.measurements import ToneReading
 from monitor.station.outlet import Outlet
 from monitor.station.track.state import CircuitState
 from monitor.station.track.traction import TractionLink
@@ -43,26 +44,29 @@ class SymptomReader:
         state, criteria = self._state, self._state.criteria
         usual, move = state.usual, state.course.move
         ratio, dry_ratio = usual.ratio("receiver"), usual.dry_ratio("receiver")
-        # The usual level follows a slow fall, so a level far below it came there by the last move.
-        moved = move is not None and ratio is not None and ratio < FALLEN
         train = criteria.occupancy is Occupancy.OCCUPIED or bool(vicinity.trains_beside())
         shared = vicinity.sag_shared()
+        # The usual level follows a slow fall, so a level far below it came there more quickly.
+        moved = ratio is not None and ratio < FALLEN
+        # A rail that breaks under a train shows its new level only when the train has gone.
+        sharp = moved and (usual.fell_in_a_step() or (usual.came_from_below() and not shared))
         # No train lowers two clear circuits together, so a shared fall may be a quick one.
-        slow = (
-            not (move and moved)
-            or move.duration_s > _SLOWER_THAN_TRAINS_S
-            or bool(shared and not (move.sharp or train))
-        )
+        unlike_a_train = shared or (move is not None and move.duration_s > _SLOWER_THAN_TRAINS_S)
+        slow = not moved or (unlike_a_train and not (sharp or train))
         sagged = slow and dry_ratio is not None and dry_ratio < _SAGGED
         traction, own = self.traction, self._own
 
         def shows(sign: str) -> bool:
             return sign == code or sign in own.active or own.pending(sign)
 
+        tone = self._tone()
+        loud = bool(tone and tone.interference and tone.interference > self._pick_up_v)
+        unkeyed = loud or shows("TC_INTERFERENCE")
+        neighbour_rose = usual.rose("neighbour", times=3, by=self._pick_up_v / 2)
         return Symptoms(
             receiver_ratio=dry_ratio if sagged else ratio,
             feed_ratio=usual.dry_ratio("feed_current") if sagged else usual.ratio("feed_current"),
-            sharp=moved and move is not None and (move.sharp or move.rising),
+            sharp=sharp,
             feed_left=usual.feed_left(),
             train=train,
             sagged=sagged,
@@ -71,13 +75,24 @@ class SymptomReader:
             feed_end_failed=state.feed_failed_since_s is not None,
             supply_failed=vicinity.supply_failed(),
             ballast_low=criteria.ballast is Check.FAILED,
-            neighbour_carrier_rose=shows("TC_NEIGHBOUR")
-            or usual.rose("neighbour", times=3, by=self._pick_up_v / 2),
+            neighbour_carrier_rose=shows("TC_NEIGHBOUR") or (neighbour_rose and not unkeyed),
             mains_rose=usual.rose("mains", times=4, by=self._pick_up_v),
             asymmetry_pct=traction.asymmetry_pct if traction else None,
             choke_saturated=bool(traction and traction.choke_saturated),
-            unkeyed_energy=shows("TC_INTERFERENCE") or bool(traction and traction.in_band),
+            unkeyed_energy=unkeyed,
+            traction_in_band=bool(traction and traction.in_band),
         )
+
+    def drowned(self) -> bool:
+        """Whether interference hides a signal that the occupancy relay says should be there."""
+        tone = self._tone()
+        if not (tone and tone.interference) or self._state.criteria.occupancy is not Occupancy.FREE:
+            return False
+        return tone.interference > max(self._pick_up_v, self._state.levels["receiver"] or 0)
+
+    def _tone(self) -> ToneReading | None:
+        measured = self._receiver.measured if self._receiver else None
+        return measured.tone if measured else None
 
     def _quantities(self) -> dict[str, float]:
         levels = self._state.levels
@@ -87,7 +102,7 @@ class SymptomReader:
             for name in ("receiver", "feed_current")
             if drive_v and drive_v > 0 and (level := levels.get(name)) is not None
         }
-        tone = self._receiver.measured.tone if self._receiver and self._receiver.measured else None
+        tone = self._tone()
         if tone and tone.neighbours:
             found["neighbour"] = max(tone.neighbours.values())
         if tone and tone.mains is not None:

@@ -1,11 +1,13 @@
 """What a circuit's quantities usually are while it is clear and at rest."""
 
 import math
+from collections import deque
 from collections.abc import Mapping
 
 _PRESENT_S = 1.5
 _USUAL_S = 20.0
 _NEAR = 0.06
+_STEP_SAMPLES = 3
 _ADOPT_LOWER_S = 600.0
 _LOWEST_RISE_PER_S = 0.2 / 3600
 _DRY_MEMORY_S = 3 * 86_400.0
@@ -26,6 +28,8 @@ class UsualLevels:
         self._dry: dict[str, float] = {}
         self._lowest_feed: float | None = None
         self._away_s = 0.0
+        self._recent: deque[float] = deque(maxlen=_STEP_SAMPLES)
+        self._steepest, self._deepest = 0.0, 1.0
 
     def add(self, levels: Mapping[str, float], at_rest: bool, step_s: float) -> None:
         """Take the known quantities. `at_rest`: the circuit is clear, still and fed properly."""
@@ -37,9 +41,11 @@ class UsualLevels:
             else was[name] + weight * (level - was[name])
             for name, level in levels.items()
         }
+        ratio = self.ratio("receiver")
+        if ratio is not None:
+            self._trace_fall(ratio)
         if not at_rest or "receiver" not in levels:
             return
-        ratio = self.ratio("receiver")
         if ratio is not None and abs(ratio - 1) <= _NEAR:
             self._away_s = 0.0
             self.rested_s += step_s
@@ -48,13 +54,23 @@ class UsualLevels:
         self._away_s += step_s
         # A higher level is soon believed: the usual one may have been learned beside a train.
         if ratio is None or self._away_s >= (_USUAL_S if ratio > 1 else _ADOPT_LOWER_S):
-            self._usual, self._dry = dict(self.present), dict(self.present)
+            self._usual = dict(self.present)
+            if ratio is None or (self.sag() or 1) >= 1 or (ratio < 1 and self.fell_in_a_step()):
+                self._dry = dict(self.present)
             self._lowest_feed = self.present.get("feed_current")
             self._away_s = 0.0
 
     def ratio(self, name: str) -> float | None:
         """A quantity against its usual level."""
         return _ratio(self.present.get(name), self._usual.get(name))
+
+    def fell_in_a_step(self) -> bool:
+        """Whether the receiver lost most of what it lacks within a few seconds."""
+        return bool(self._recent) and self._steepest > 0.6 * (1 - self._recent[-1])
+
+    def came_from_below(self) -> bool:
+        """Whether the receiver has been far lower since it was last usual, as under a train."""
+        return bool(self._recent) and self._deepest < self._recent[-1] / 2
 
     def feed_left(self) -> float | None:
         """The feed current against the lowest that has been usual in the last hour or so.
@@ -78,14 +94,23 @@ class UsualLevels:
             present is not None and usual is not None and present > max(times * usual, usual + by)
         )
 
+    def _trace_fall(self, ratio: float) -> None:
+        if ratio >= 1 - _NEAR:
+            self._steepest, self._deepest = 0.0, 1.0
+        elif self._recent:
+            self._steepest = max(self._steepest, max(self._recent) - ratio)
+            self._deepest = min(self._deepest, ratio)
+        self._recent.append(ratio)
+
     def _follow(self, step_s: float) -> None:
         weight = 1 - math.exp(-step_s / _USUAL_S)
-        drier = self._usual["receiver"] >= self._dry["receiver"]
         for name, level in self.present.items():
             usual = self._usual.setdefault(name, level)
             # A quantity that has jumped while the receiver has not is a symptom: it is kept.
             pace = weight if abs(level - usual) <= 0.5 * usual else weight * _USUAL_S / 3600
-            usual = self._usual[name] = usual + pace * (level - usual)
+            self._usual[name] = usual + pace * (level - usual)
+        drier = self._usual["receiver"] >= self._dry["receiver"]
+        for name, usual in self._usual.items():
             dry = self._dry.get(name, usual)
             self._dry[name] = (
                 usual if drier else dry + min(1, step_s / _DRY_MEMORY_S) * (usual - dry)

@@ -3,6 +3,7 @@
 Away from the limits the zone follows the value at once. Within a narrow margin of a limit it
 follows the value's mean instead, so the limit itself never moves. Once an alarm stands on that
 limit, the value must leave the margin, or stay on the good side for half a minute, to end it.
+If the alarm then comes back before the value has gone far, the margin doubles.
 """
 
 import math
@@ -62,19 +63,24 @@ class ZoneTracker:
         limit, sigma = self.scale.edges[edge], self.noise.sigma
         offset = value - limit
         margin = min(max(_MARGIN * limit, _MARGIN_SIGMAS * sigma), _WIDEST_MARGIN * limit)
-        if abs(offset) > margin:
+        if abs(offset) > min(2 * margin, _WIDEST_MARGIN * limit):
             self._contest = None
             return
         if self._contest is None or self._contest.edge != edge:
             self._contest = _Contest(edge, offset)
-        self.index = edge + self._contest.above(offset, sigma, step_s, self._alarmed_side(edge))
+        above = self._contest.above(offset, sigma, step_s, self._alarmed_side(edge))
+        if abs(offset) <= margin or self._contest.alarms > 1:
+            self.index = edge + above
 
 
 class _Contest:
-    """A value's stay within the margin of one edge."""
+    """A value's stay near one edge."""
 
     def __init__(self, edge: int, offset: float) -> None:
         self.edge = edge
+        self.alarms = 0
+        """How often an alarm has come to stand on the edge during this stay."""
+        self._alarmed = False
         self._mean = offset
         self._above = offset >= 0
         self._released = False
@@ -85,6 +91,12 @@ class _Contest:
         self._mean += (1 - math.exp(-step_s / _MEAN_S)) * (offset - self._mean)
         if abs(self._mean) >= 0.3 * sigma:
             self._above = self._mean >= 0
+        if alarmed_side and not self._alarmed:
+            self.alarms += 1
+            self._watched_s = self._sum = self._squares = 0.0
+            if self.alarms > 1:
+                self._proof_s = max(self._proof_s, 4 * _FIRST_PROOF_S)
+        self._alarmed = bool(alarmed_side)
         if not alarmed_side:
             self._released = False
             return self._above
