@@ -1,14 +1,18 @@
 """Joins a station to a broker: the configured one, or an embedded one with a hub behind it."""
 
+import logging
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from typing import TYPE_CHECKING
 
 from monitor.config.delivery import MqttSettings
+from monitor.config.hub import HubTables
 from monitor.config.site import Site
 
 if TYPE_CHECKING:
     from monitor.hub.context import HubContext
+
+log = logging.getLogger(__name__)
 
 
 @asynccontextmanager
@@ -24,6 +28,8 @@ async def embedded_hub(site: Site) -> AsyncIterator[tuple[MqttSettings, "HubCont
 @asynccontextmanager
 async def site_link(site: Site) -> AsyncIterator[MqttSettings]:
     if site.mqtt:
+        if idle := sorted(site.model_fields_set & {"broker", *HubTables.model_fields}):
+            log.warning("with an [mqtt] table, these have no effect here: %s", ", ".join(idle))
         yield site.mqtt
     else:
         async with embedded_hub(site) as (mqtt, _):
