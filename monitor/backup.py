@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import IO
 from zipfile import ZIP_DEFLATED, BadZipFile, ZipFile
 
 from pydantic import BaseModel
@@ -62,7 +63,7 @@ def create_backup(state_dir: Path, site: str | None, target: Path) -> Manifest:
                 with _snapshot(state_dir / name, scratch / "snapshot") as copy:
                     archive.write(copy, name)
                     with copy.open("rb") as file:
-                        manifest.files[name] = hashlib.file_digest(file, "sha256").hexdigest()
+                        manifest.files[name] = _digest(file)
             archive.writestr(_MANIFEST, manifest.model_dump_json(indent=2))
         make_durable(draft)
         verify_backup(draft)
@@ -78,7 +79,7 @@ def verify_backup(path: Path) -> Manifest:
             manifest = _read_manifest(archive, path)
             for name, digest in manifest.files.items():
                 with archive.open(name) as member:
-                    found = hashlib.file_digest(member, "sha256").hexdigest()  # type: ignore[arg-type]
+                    found = _digest(member)
                 if found != digest:
                     raise InputError(f"{path}: {name} is damaged")
     except OSError as error:
@@ -116,6 +117,13 @@ def make_durable(path: Path) -> None:
         os.fsync(descriptor)
     finally:
         os.close(descriptor)
+
+
+def _digest(file: IO[bytes]) -> str:
+    digest = hashlib.sha256()
+    while block := file.read(2**20):
+        digest.update(block)
+    return digest.hexdigest()
 
 
 def _empty_manifest(site: str | None) -> Manifest:

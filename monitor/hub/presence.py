@@ -39,12 +39,16 @@ class Presence:
         # Until the broker has been tried, it is not lost: a start can be slow.
         self._connected: bool | None = None
         self._link_changed_s = math.inf
+        self._unsteady_since_s: float | None = None
         self._link_trouble = ""
         self._loaded = False
 
     def link(self, trouble: str | None, now_s: float) -> None:
         """The hub has the broker, or has not, and why."""
-        self._link_trouble = trouble or ""
+        if trouble is not None:
+            self._link_trouble = trouble
+            if self._unsteady_since_s is None:
+                self._unsteady_since_s = now_s
         if self._connected != (trouble is None):
             self._connected, self._link_changed_s = trouble is None, now_s
             for station in self._stations.values():
@@ -79,14 +83,21 @@ class Presence:
         """Write what has changed: who is online, and the alarms that follow from it."""
         if not self._loaded:
             self._load(transaction)
-        lost_s = now_s - self._link_changed_s
-        if self._connected or lost_s >= entries()[BROKER_LOST].on_delay_s:
-            evidence = {} if self._connected else {"error": self._link_trouble}
-            key = (HUB_SITE, HUB_SITE, BROKER_LOST)
-            transaction.set_alarm(key, not self._connected, evidence, self._language)
+        self._judge_link(transaction, now_s)
         for site, station in self._stations.items():
             self._judge_station(transaction, site, station, now_s)
         self._clear_forgotten(transaction, now_s)
+
+    def _judge_link(self, transaction: Transaction, now_s: float) -> None:
+        """A link that keeps dropping, as when two hubs share a login, is as lost as a dead one."""
+        entry, key = entries()[BROKER_LOST], (HUB_SITE, HUB_SITE, BROKER_LOST)
+        since_s = self._unsteady_since_s
+        last_lost_s = self._link_changed_s if self._connected else now_s
+        if now_s - last_lost_s >= entry.off_delay_s:
+            self._unsteady_since_s = None
+            transaction.set_alarm(key, False, {}, self._language)
+        elif since_s is not None and last_lost_s - since_s >= entry.on_delay_s:
+            transaction.set_alarm(key, True, {"error": self._link_trouble}, self._language)
 
     def _hear(self, station: _Station, now_s: float, now: float) -> None:
         station.heard_s, station.last_seen, station.left_s = now_s, now, None

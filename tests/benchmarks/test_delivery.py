@@ -5,12 +5,19 @@ import json
 import random
 import socket
 import time
+from contextlib import closing
+from itertools import groupby
 
 import aiomqtt
 import numpy as np
+import psutil
 
+from monitor.config.delivery import JournalSettings
+from monitor.hub.schema import open_store
+from monitor.hub.store import store_events
 from monitor.mqtt import WINDOW
 from monitor.protocol import site_topic, subtopic
+from monitor.station.journal_file import Entry, JournalFile
 from tests.benchmarks.traffic import ASSETS, HEARTBEAT_S, Hub, mixed_events, tuned_mosquitto
 from tests.delivery import Plain, alarm, journal_at, query, uplink
 from tests.processes import eventually
@@ -97,3 +104,25 @@ def test_a_days_backlog_is_drained(tmp_path, processes, figure):
     figure(f"station CPU {1e6 * used_s / count:.0f} µs an event")
     figure(f"{hub.metric('ingest_events_replayed_total'):,.0f} had to be asked for again")
     assert hub.count() == count + 1
+
+
+def test_what_a_station_writes_to_its_flash(tmp_path, figure):
+    """Ten minutes of 96 assets' heartbeats, evenly spread, in bytes that the kernel counts as
+    written. The hub's store is what a station adds when it runs its own hub."""
+    span_s, written = 600, lambda: psutil.Process().io_counters().write_bytes
+    events = list(mixed_events(random.Random(3), "south", ASSETS * span_s // HEARTBEAT_S, span_s))
+    for flush_s in (JournalSettings().flush_s, 30, 0.05):
+        folder = tmp_path / str(flush_s)
+        batches = [list(batch) for _, batch in groupby(events, lambda e, s=flush_s: e.time // s)]
+        with closing(JournalFile(folder / "journal.sqlite", "south", 10**9)) as file:
+            began = written()
+            for batch in batches:
+                file.write(list(map(Entry.of, batch)))
+        journal_mb = (written() - began) / 1e6 * 86_400 / span_s
+        with closing(open_store(folder)) as db:
+            began = written()
+            for batch in batches:
+                store_events(db, batch)
+        store_mb = (written() - began) / 1e6 * 86_400 / span_s
+        label = f"flush_s = {flush_s:g}" if len(batches) < len(events) else "a commit an event"
+        figure(f"{label}: journal {journal_mb:,.0f} MB a day; a hub's store {store_mb:,.0f} more")

@@ -221,6 +221,23 @@ def test_a_station_whose_messages_wait_in_the_hub_is_not_silent(hub):
     assert hub.active() == []
 
 
+def test_a_link_that_keeps_dropping_is_one_alarm_but_a_single_drop_is_none(hub):
+    def drop_and_return(up_s):
+        for trouble, lasts_s in (("Disconnected", 2), (None, up_s)):
+            hub.intake.presence.link(trouble, hub.now_s)
+            hub.take(after_s=lasts_s)
+
+    changes = "SELECT json_extract(payload, '$.active') FROM events WHERE site = 'system:hub'"
+    for _ in range(3):
+        drop_and_return(up_s=20)
+    assert hub.rows(changes) == []
+    for _ in range(10):
+        drop_and_return(up_s=2)
+    assert hub.rows(changes) == [(1,)]
+    hub.take(after_s=6)
+    assert hub.rows(changes) == [(1,), (0,)]
+
+
 def test_a_slow_start_is_not_a_lost_broker(hub):
     hub.intake = Intake(HubTable(), "en")
     hub.take(after_s=600)

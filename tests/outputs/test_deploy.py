@@ -53,6 +53,14 @@ def test_systemd_accepts_the_unit_and_rates_it_well_confined(unit):
         assert unit not in done.stderr
 
 
+def test_the_services_user_is_created(tmp_path):
+    (tmp_path / "etc").mkdir()
+    command = [program("systemd-sysusers"), f"--root={tmp_path}", "--dry-run", "-"]
+    text = (DEPLOY / "systemd/wayside.sysusers").read_text()
+    done = subprocess.run(command, input=text, capture_output=True, text=True, check=True)
+    assert "Creating user 'wayside'" in done.stderr
+
+
 def test_the_example_hub_file_is_valid_with_and_without_its_commented_tables(tmp_path):
     example = DEPLOY / "examples/hub.toml"
     assert load_hub(example).feeds == ()
