@@ -84,7 +84,7 @@ class PulseEnvelopes:
         return _along(smooth, carrier)
 
 
-def _along(phasors: Phasors, reference: Phasors) -> Reals:
+def _along(phasors: Phasors | Reals, reference: Phasors | Reals) -> Reals:
     return np.asarray((phasors * reference.conj()).real / (np.abs(reference) + 1e-30))
 
 

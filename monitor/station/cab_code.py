@@ -66,7 +66,9 @@ class CabCodeWatch:
 
     def limits(self) -> dict[str, JsonValue]:
         limits: dict[str, JsonValue] = {}
-        if "code_current" in self._readers:
+        current = self._readers.get("code_current")
+        # A limit that waits for the carrier to be found is among the readings instead.
+        if current and (self._settings.current_min_a or self._settings.carrier_hz):
             limits["code_current_min_a"] = self._current_min_a()
         if self._decoders:
             times = self._settings.model_dump(
@@ -85,7 +87,9 @@ class CabCodeWatch:
         # Where nothing shows trains, a code that is being sent stands for one.
         wanted = occupied if self._sees_trains else bool(best and best.code)
         if current := self._readers.get("code_current"):
-            self._outlet.values["code_current_a"] = current.level
+            self._outlet.values.update(
+                code_current_a=current.level, code_current_min_a=self._current_min_a()
+            )
             self._judge_current(current.level, wanted)
         if best:
             self._publish(best)

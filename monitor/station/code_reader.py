@@ -20,7 +20,9 @@ _SIDEBANDS_HZ = 12.5
 _LEVEL_S, _LEAST_LEVEL_S = 1.3, 0.9
 _PERIODS_S = (1.1, 2.6)
 _DECODE_EVERY_S = 0.5
-_HELD_S = 4.0
+_HELD_S = 5.0
+_GONE = 0.45
+"""Below this share of its level a code has stopped. Heavy noise alone reaches nearly as high."""
 _RECENT_S, _KEPT_S = 12.0, 62.0
 
 # The noise in which so many periods give the aspect, as a share of the pulses' height.
@@ -52,8 +54,8 @@ class _Heard:
     code: Code | None
 
     @property
-    def kind(self) -> tuple[int, int, int] | None:
-        return (self.row, self.code.aspect, self.code.transmitter) if self.code else None
+    def kind(self) -> tuple[int, int] | None:
+        return (self.row, self.code.aspect) if self.code else None
 
 
 class CodeReader:
@@ -76,8 +78,8 @@ class CodeReader:
         self._row: int | None = None
         self._heard: _Heard | None = None
         self._since_s = self._confirmed_s = self._decoded_s = self._timed_s = -math.inf
-        self._code_level = 0.0
-        self._kind: tuple[int, int, int] | None = None
+        self._agreed_s = self._code_level = 0.0
+        self._kind: tuple[int, int] | None = None
 
     def step(self, tick: Tick) -> None:
         signal = self._signal
@@ -90,7 +92,7 @@ class CodeReader:
             self._decode(tick.end_s)
         self.level = None if signal.level is None else self._level()
         # Folding remembers a code for seconds after its last pulse.
-        if self.level is None or (self.code and self.level < self._code_level / 4):
+        if self.level is None or (self.code and self.level < _GONE * self._code_level):
             self.code = self.times = self._kind = None
 
     def pulsing(self) -> bool:
@@ -125,7 +127,9 @@ class CodeReader:
     def _decode(self, now_s: float) -> None:
         before, heard = self._heard, self._listen()
         self._heard = heard
-        if heard and heard.code and before and heard.kind == before.kind:
+        if not (heard and heard.code and before and heard.kind == before.kind):
+            self._agreed_s = now_s
+        if heard and self._settled(heard, now_s):
             if heard.kind != self._kind:
                 self._kind, self._since_s, self.times = heard.kind, now_s, None
             self._row, self._confirmed_s, self._code_level = heard.row, now_s, heard.pattern.level
@@ -134,6 +138,11 @@ class CodeReader:
             self._time(heard, now_s)
         elif now_s - self._confirmed_s > _HELD_S:
             self.code = self.times = self._kind = None
+
+    def _settled(self, heard: _Heard, now_s: float) -> bool:
+        """A mean of several periods passes through mixtures of two aspects, for up to a period."""
+        mixed = self._kind not in (None, heard.kind) and heard.pattern.periods > 2
+        return now_s - self._agreed_s > (heard.period * STEP_S if mixed else 0)
 
     def _listen(self) -> _Heard | None:
         if self._row is not None and (heard := self._hear(self._row)) and heard.code:

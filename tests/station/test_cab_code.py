@@ -106,6 +106,15 @@ def test_changes_of_aspect_are_followed_without_an_alarm_or_a_wrong_time(transmi
             assert found_s == approx(CODES_S[transmitter, values["code_aspect"]], abs=0.02)
 
 
+def test_in_noise_red_yellow_does_not_turn_yellow_by_way_of_green():
+    t = times(36, RATE)
+    keyed = np.where(t < 8 * 1.86, keying(t, CODES_S[7, 1]), keying(t, CODES_S[7, 2]))
+    for seed in range(4):
+        noise = noise_in_band(t, 3 / 10**0.5, 20, seed)
+        events = run_codes(RATE, code_current=keyed * sine(t, 50, 3) + noise)
+        assert set(readings(events, "code_aspect")) - {None, 0} == {1, 2}
+
+
 @pytest.mark.parametrize(
     ("times_s", "wrong"),
     [
@@ -115,6 +124,7 @@ def test_changes_of_aspect_are_followed_without_an_alarm_or_a_wrong_time(transmi
         ((0.34, 0.15, 0.21, 0.13, 0.12, 0.65), "code_pulse_3_s"),
         ((0.34, 0.15, 0.23, 0.13, 0.23, 1.10), "code_gap_3_s"),
         ((0.20, 0.51), "code_cycle_s"),
+        ((0.255, 0.61), "code_cycle_s"),
     ],
 )
 def test_bad_timing_is_named(times_s, wrong):
