@@ -99,7 +99,9 @@ class TrackCircuitMonitor(AssetMonitor):
         state, vicinity = self.state, self._diagnosis.vicinity
         self._tonal.step(tick)
         if self._coded:
-            self._codes.step(tick, state.criteria.occupied())
+            # Without a supply every circuit shows a train, and none can send it a code.
+            occupied = state.criteria.occupied()
+            self._codes.step(tick, None if occupied and vicinity.supply_failed() else occupied)
         self._measure(tick)
         self.outlet.values.update(state.readings(tick.end_s))
         if self._learned_s is None or tick.end_s - self._learned_s >= _LEARN_EVERY_S:

@@ -186,6 +186,20 @@ def test_a_low_code_is_judged_under_trains_only_and_is_one_alarm():
     assert alarms(events, active=False)[0].time > 190
 
 
+@pytest.mark.parametrize("rate_hz", [1, 5, 25])
+@pytest.mark.parametrize(("pulse_v", "expected"), [(130.0, []), (70.0, ["+FR14"])])
+def test_a_coded_voltage_is_judged_during_its_pulses(rate_hz, pulse_v, expected):
+    time_s = times(40, rate_hz)
+    red_yellow_v = pulse_v * (time_s % 0.8 < 0.22)
+    columns = {"occupancy": np.ones(len(time_s)), "code": red_yellow_v}
+    assert changes(run_circuit(columns, rate_hz)) == expected
+
+
+def test_a_fault_that_worsens_into_another_gives_way_to_it():
+    columns = held(times(80), (0, 30, FAULTS["FR7"]), (30, 80, FAULTS["FR10"]))
+    assert changes(run_circuit(columns)) == ["+FR7", "+FR10", "-FR7"]
+
+
 def test_a_stale_input_neither_raises_nor_clears():
     stale = {"receiver": np.nan}
     spans = (10, 50, stale), (60, 140, FAULTS["FR7"]), (90, 140, stale)

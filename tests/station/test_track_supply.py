@@ -46,3 +46,15 @@ def test_a_second_supply_failure_has_a_root_of_its_own():
     low = {"supply": 190.0}
     circuits = {"A": held(time_s, (10, 30, low)), "B": held(time_s, (70, 100, low))}
     assert [alarm.grouped_under for alarm in alarms(run_station(circuits))] == [None, None]
+
+
+def test_receivers_that_fall_together_are_one_alarm_with_nothing_else_wired():
+    circuits = {name: held(times(45), (20, 45, OUTAGE), base={"receiver": 0.8}) for name in "ABC"}
+    found = [alarm.grouped_under for alarm in alarms(run_station(circuits))]
+    assert found == [None, *[AlarmKey(asset="A", code="FR8")] * 2]
+
+
+def test_a_code_current_lost_with_the_supply_is_no_alarm_of_its_own():
+    base = {"supply": 230.0, "relay": 6.0, "code_current": 0.0}
+    events = run_station({"A": held(times(45), (20, 45, OUTAGE), base=base)})
+    assert [alarm.code for alarm in alarms(events)] == ["FR15"]

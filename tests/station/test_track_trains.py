@@ -115,6 +115,14 @@ def test_a_train_standing_just_outside_is_not_a_fault(level_v, keys):
     assert changes(standing_outside(level_v, 20, (170, 460), **keys)) == []
 
 
+def test_a_train_outside_that_brings_the_occupancy_relay_up_is_no_poor_shunt():
+    time_s = times(200, 2)
+    own = following(passing(time_s, 20, 100, start_s=40, residual_v=0.25), time_s)
+    own["occupancy"] = own["relay"] < 1
+    circuits = {"A": own, "W": occupied(time_s, 20, 190)}
+    assert changes(run_station(circuits, 2, A={"neighbours": ["W"]})) == []
+
+
 def test_the_same_level_with_no_train_about_is_a_fault():
     first = alarms(standing_outside(0.25, 20, (0, 0), A={"neighbours": ["W"]}))[0]
     assert (first.code, first.time <= 245) == ("FR7", True)

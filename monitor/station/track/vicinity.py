@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from monitor.events import AlarmKey
 from monitor.station.track.state import CircuitState
+from rules.track_causes import FALLEN
 from rules.track_criteria import Check, Occupancy
 
 _ARRIVAL_S = 120.0
@@ -12,6 +13,7 @@ _ARRIVAL_S = 120.0
 _HANDOVER_S = 10.0
 _TOGETHER_S = 5.0
 _SHARED_SAG = 0.97
+_AT_THE_FEED = ("generator", "filter", "feed_current")
 
 
 @dataclass(frozen=True, slots=True)
@@ -74,8 +76,8 @@ class Vicinity:
         began = (other.supply_failed_since_s for other in self.station)
         if any(_together(own.unhealthy_since_s, since_s) for since_s in began):
             return True
-        began = (other.feed_failed_since_s for other in self.station)
-        return sum(_together(own.feed_failed_since_s, since_s) for since_s in began) >= 3
+        lost_s = _feed_lost_s(own)
+        return sum(_together(lost_s, _feed_lost_s(other)) for other in self.station) >= 3
 
     def supply_root(self) -> AlarmKey | None:
         """The active alarm that stands for the failure of the station's supply."""
@@ -89,6 +91,15 @@ class Vicinity:
             and other is not self.own
             and other.criteria.occupancy is not Occupancy.FREE
         ]
+
+
+def _feed_lost_s(circuit: CircuitState) -> float | None:
+    """When the feed failed. Where nothing at the feed end is measured: when the receiver fell."""
+    if not circuit.levels.keys().isdisjoint(_AT_THE_FEED):
+        return circuit.feed_failed_since_s
+    ratio = circuit.usual.ratio("receiver")
+    fell = ratio is not None and ratio < FALLEN and circuit.usual.fell_in_a_step()
+    return circuit.unhealthy_since_s if fell else None
 
 
 def _together(one_s: float | None, other_s: float | None) -> bool:

@@ -38,6 +38,7 @@ def lacks(
     table = {function.code: needs(*function.needs) for function in FAULT_FUNCTIONS}
     table["FR8"] = table["FR8"] or (None if limits["shunt_min_v"] else "shunt_min_v is 0")
     table["FR14"] = table["FR14"] or blind
+    table["FR16"] = table["FR16"] and "needs ballast, or a line table to estimate it from"
     judged = any(name not in ("feed_current", "code_current") for name in wired)
     table[UNEXPLAINED] = None if judged else "needs an input"
     return table, {
