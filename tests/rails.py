@@ -4,6 +4,7 @@ import numpy as np
 import soundfile
 from scipy import interpolate, signal
 
+from monitor.dsp.canceller import MainsCanceller
 from tests import stations
 
 RATE_HZ = 8000
@@ -107,3 +108,10 @@ def series(events, name, since_s=0.0, until_s=np.inf, asset="1P"):
     chosen = [r.values.get(name) for r in readings if since_s <= r.time <= until_s]
     assert chosen
     return np.array(chosen, dtype=float)
+
+
+def cleaned(samples, rate_hz=RATE_HZ, mains_hz=50.0, **options):
+    """One channel or several, through the canceller, in the shape that was given."""
+    rows = np.atleast_2d(samples)
+    canceller = MainsCanceller(rate_hz, len(rows), mains_hz, **options)
+    return np.hstack([canceller.push(rows), canceller.finish()]).reshape(np.shape(samples))

@@ -146,8 +146,8 @@ class MainsCanceller:
         self._searched_hops = 1
         recent = window[:, stretch][:, -round(_SEARCH_S * self._rate_hz) :]
         if found := find_mains(recent, self._rate_hz, self._nominal_hz):
-            fresh = Follower(self._timing, found, follower if lock else None)
-            if fresh_lock := fresh.start(window):
+            fresh = Follower(self._timing, found, window, settled=lock is not None)
+            if fresh_lock := fresh.lock(window):
                 self._follower = fresh
                 return fresh_lock
         # The search looks ahead, so it misses a mains that is about to end.

@@ -32,19 +32,31 @@ class HarmonicBank:
         spline = _spline(segment)
         within = turned(-np.outer(np.arange(segment), orders * tuned_hz / rate_hz))
         between = turned(-np.outer(np.arange(SPAN), self._cycles_per_segment))
-        self._kernels = spline * within * between[:, None]
+        self._kernels = (spline * within * between[:, None]).swapaxes(0, 1).copy()
+        self._carried: Phasors = np.empty(0, dtype=np.complex64)
 
-    def analyse(self, segments: Reals, first: int) -> Phasors:
-        """Float32 (segments, channels, samples) give `SPAN - 1` fewer points, 0 where unknown."""
-        points, channels = len(segments) - SPAN + 1, segments.shape[1]
-        rows = segments.reshape(-1, self.segment)
-        kernels, count = self._kernels.view(np.float32), points * channels
-        sums = rows[:count] @ kernels[0]
+    def only(self, chosen: Flags) -> "HarmonicBank":
+        """A bank of some of these orders, which can carry on where this one stands."""
+        bank = HarmonicBank(self.rate_hz, self.segment, self.tuned_hz, self.orders[chosen])
+        bank._carried = self._carried[..., chosen]
+        return bank
+
+    def analyse(self, segments: Reals, first: int, carry_on: bool = False) -> Phasors:
+        """Float32 (channels, segments, samples) give `SPAN - 1` fewer points, 0 where unknown.
+
+        With `carry_on` they follow those of the last call, and give as many points as they are.
+        """
+        kernels = self._kernels.reshape(self.segment, -1).view(np.float32)
+        parts = (segments.reshape(-1, self.segment) @ kernels).view(np.complex64)
+        parts = parts.reshape(*segments.shape[:2], SPAN, len(self.orders)).swapaxes(0, 1)
+        if carry_on:
+            parts, first = np.concatenate([self._carried, parts]), first - len(self._carried)
+        self._carried, points = parts[1 - SPAN :].copy(), len(parts) - SPAN + 1
+        envelopes: Phasors = parts[:points, :, 0].copy()
         for part in range(1, SPAN):
-            sums += rows[part * channels :][:count] @ kernels[part]
-        envelopes = sums.view(np.complex64).reshape(points, channels, len(self.orders))
+            envelopes += parts[part : part + points, :, part]
         envelopes *= self._phases(first, points).conj()
-        if not np.isfinite(sums[:, :1]).all():
+        if not np.isfinite(envelopes[..., :1]).all():
             envelopes[~np.isfinite(envelopes)] = 0
         return envelopes
 
@@ -63,8 +75,7 @@ class HarmonicBank:
         stacked = np.empty((channels, count, SPAN, level.shape[2]), dtype=np.complex64)
         for part in range(SPAN):
             stacked[:, :, part] = level[SPAN - 1 - part :][:count].swapaxes(0, 1)
-        kernels = self._kernels.compress(used, axis=2).swapaxes(0, 1).copy()
-        kernels = kernels.reshape(self.segment, -1)
+        kernels = self._kernels.compress(used, axis=2).reshape(self.segment, -1)
         rows = stacked.reshape(channels * count, -1).view(np.float32) @ kernels.view(np.float32).T
         return rows.reshape(channels, -1)
 

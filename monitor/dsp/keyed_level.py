@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from monitor.dsp.arrays import Phasors, Reals
+from monitor.dsp.arrays import Flags, Phasors, Reals
 from monitor.dsp.keying import SIDEBAND, Triple
 from monitor.dsp.spectrum import WINDOW_S, Spectrum, line_shape
 
@@ -20,6 +20,8 @@ _UPPER, _LOWER = 1, len(_ODD) + 2
 _BEYOND = 1 / (2 * (_ODD[-1] + 1))
 # Between these, the carrier line is in proportion to its sidebands for some filter and duty.
 _CARRIER_TO_SIDEBAND = (1.1, 3.0)
+# No filter that is in tune tilts the two first sidebands further apart than this.
+_LOPSIDED = 0.45
 _TINY = 1e-30
 
 BAND_HZ = 15.0
@@ -49,8 +51,10 @@ class Comb:
 
 def read_comb(lines: Phasors, noise: Reals, spill: Reals) -> Comb:
     """`lines` are those of `ORDERS`, and `spill` is the most that known signals can add to each."""
-    heights, noise = np.abs(lines).astype(float), noise[:, None].astype(float)
+    noise = noise[:, None].astype(float)
     doubt = np.hypot(noise, spill)
+    lines = _mended(lines, doubt)
+    heights = np.abs(lines).astype(float)
     pairs, pair_doubt = _mirrored(heights[:, 1:], doubt[:, 1:], noise)
     # Unkeyed tones may stand on one or two of the three main lines, but that is no keying.
     bounds = heights + 2 * spill
@@ -89,6 +93,22 @@ def read_comb(lines: Phasors, noise: Reals, spill: Reals) -> Comb:
     )
 
 
+def _mended(lines: Phasors, doubt: Reals) -> Phasors:
+    """Where a tone stands on one first sideband, the mirror image of the other takes its place."""
+    main = [_LOWER, 0, _UPPER]
+    lower, carrier, upper = lines[:, main].T
+    sides = np.array([lower, upper])
+    fit = np.abs(np.abs(sides) / (SIDEBAND * np.abs(carrier) + _TINY) - 1)
+    lopsided = np.abs(np.abs(upper) - np.abs(lower)) > (
+        _LOPSIDED * SIDEBAND * np.abs(carrier) + 3 * doubt[:, main].max(axis=1)
+    )
+    spoilt = lopsided & (fit[::-1] < _LOPSIDED / 2) & (fit > fit[::-1])
+    mirrored = sides[::-1].conj() * np.exp(2j * np.angle(carrier))
+    mended = lines.copy()
+    mended[:, [_LOWER, _UPPER]] = np.where(spoilt, mirrored, sides).T
+    return mended
+
+
 def _mirrored(heights: Reals, doubt: Reals, noise: Reals) -> tuple[Reals, Reals]:
     """The height and the doubt of each pair of sidebands, from the surer of the two."""
     heights = heights.reshape(len(heights), 2, -1)
@@ -106,15 +126,17 @@ def _carrier_direction(lines: Phasors, spill: Reals, first: Reals) -> Phasors:
 
 
 def pause_rms(
-    spectrum: Spectrum, band_hz: Reals, triple: Triple, comb: Comb, keyed: Reals
+    spectrum: Spectrum, band_hz: Reals, triple: Triple, comb: Comb, keyed: Reals, cancelled: Flags
 ) -> Reals:
     """The RMS around `band_hz` during the keying pauses, or all the time where `keyed` is 0.
 
-    So narrow a band rings on into the pauses, so the keyed signal's own lines are taken out first.
+    So narrow a band rings on into the pauses, so the keyed signal's own lines are taken out first,
+    but for those that were `cancelled` with a harmonic.
     """
     frequency_hz = band_hz[:, None] + _BAND_HZ
     shapes = line_shape(frequency_hz[:, None] - triple.lines_hz[..., None])
-    own = np.einsum("cl,clf->cf", comb.lines * keyed[:, None], shapes)
+    lines = np.where(cancelled, spectrum.at(triple.lines_hz), comb.lines)
+    own = np.einsum("cl,clf->cf", lines * keyed[:, None], shapes)
     heard = np.abs((spectrum.at(frequency_hz) - own) @ _TO_TIME) ** 2
     keying_rad = comb.keying_rad[:, None] + 2 * np.pi * triple.modulation_hz[:, None] * _TIMES_S
     gate = keyed[:, None] * np.cos(keying_rad) <= 0

@@ -16,9 +16,10 @@ HIGHEST_ORDER = 128
 
 _FOLDED_ORDERS = (13, 40)
 # The bank is tuned anew once its top harmonic is this far off, or the sixth if that is higher.
-_DETUNING_HZ = 1.2
+_DETUNING_HZ = 1.4
 _GUIDES = 10
-_STALE_HOPS = 80
+_STALE_HOPS = 250
+_RETRY_HOPS = 20
 # Until the window has filled with a new mains, a harmonic may be missed.
 _SETTLING_HOPS = 6
 _STIRS = 2.5
@@ -95,32 +96,45 @@ class Follower:
     """Holds the envelopes of the window, and moves them on a hop at a time.
 
     Orders that no channel has are put to sleep, which saves most of their cost: one point in
-    twelve shows whether they stir. A follower goes `stale`, so that all orders are surveyed now and then.
+    eighteen shows whether they stir. A follower goes `stale`, so that all orders are surveyed now and then.
     """
 
-    def __init__(self, timing: Timing, found: Sighting, before: "Follower | None") -> None:
-        self._timing, self._found = timing, found
+    def __init__(self, timing: Timing, found: Sighting, window: Reals, settled: bool) -> None:
+        """`settled`: the mains has been there throughout the window."""
+        self._timing = timing
         self._hops = 0
-        self._sleep_at = 1 if before else _SETTLING_HOPS
+        self._sleep_at = 1 if settled else _SETTLING_HOPS
         self._orders = timing.orders(found.frequency_hz)
         self._awake = np.ones(len(self._orders), dtype=bool)
-        self._seen = ~self._awake
-        self._quiet: Reals = np.empty((len(found.lines), len(self._orders)), dtype=np.float32)
-        if before and abs(found.frequency_hz - before._bank.tuned_hz) < 0.2:
-            self._tune(before._bank.tuned_hz)
-        else:
-            self._tune(found.frequency_hz)
-        self._envelopes: Phasors = np.empty(0, np.complex64)
-        self._guides: tuple[Integers, Integers] = (np.empty(0, np.intp), np.empty(0, np.intp))
+        self._quiet: Reals = np.empty((len(window), len(self._orders)), dtype=np.float32)
+        self._tune(found.frequency_hz, window)
+        self._guides = self._strongest(found.lines)
+        self._heard = np.ones(len(self._guides[0]), dtype=bool)
+        self._seen = np.isin(self._orders, self._guides[1])
 
     @property
     def stale(self) -> bool:
-        return self._hops > 0 and self._hops % _STALE_HOPS == 0
+        deserted = 2 * self._heard.sum() < len(self._heard)
+        return self._hops % (_RETRY_HOPS if deserted else _STALE_HOPS) == 0
 
-    def start(self, window: Reals) -> Lock | None:
-        """The first lock, or None where what was sighted does not behave as mains."""
-        self._analyse_all(window)
-        channels, columns = np.nonzero(self._found.lines)
+    def advance(self, window: Reals) -> Lock | None:
+        """The window has moved on by a hop. None where the mains has been lost."""
+        timing = self._timing
+        self._hops += 1
+        if self._hops == self._sleep_at and not timing.folds:
+            self._sleep()
+        segments = self._segments(window, timing.hop)
+        if self._hops % 3 == 0 and self._wake(segments[:, -SPAN:]):
+            self._tune(self._bank.tuned_hz, window)
+        else:
+            first = self._hops * timing.hop + timing.window - timing.hop
+            self._envelopes[: -timing.hop] = self._envelopes[timing.hop :]
+            self._envelopes[-timing.hop :] = self._bank.analyse(segments, first, carry_on=True)
+        return self.lock(window)
+
+    def _strongest(self, lines: Flags) -> tuple[Integers, Integers]:
+        """The channels and the orders of the lines that are to show the phase."""
+        channels, columns = np.nonzero(lines)
         levels = np.abs(self._envelopes[:, channels, columns]).sum(axis=0)
         ranked = np.argsort(-levels, kind="stable")
         # Two channels of each order: neither a tone on all, nor the loss of one, spoils them all.
@@ -129,29 +143,13 @@ class Follower:
         if self._timing.folds:
             # Others beat with a guide that they fold on to, and the strongest minds it least.
             chosen = chosen[columns[chosen] == columns[chosen[0]]]
-        self._guides = channels[chosen], columns[chosen] + 1
-        self._seen[columns[chosen]] = True
-        self._heard = np.ones(len(chosen), dtype=bool)
-        return self._lock(window)
+        return channels[chosen], columns[chosen] + 1
 
-    def advance(self, window: Reals) -> Lock | None:
-        """The window has moved on by a hop. None where the mains has been lost."""
-        timing = self._timing
-        self._hops += 1
-        if self._hops == self._sleep_at and not timing.folds:
-            self._quiet = np.abs(self._envelopes).max(axis=0)
-            self._envelopes = self._envelopes.compress(self._seen, axis=2)
-            self._awake = self._seen.copy()
-            self._tune(self._bank.tuned_hz)
-        segments = self._segments(window, timing.hop + SPAN - 1)
-        if self._hops % 2 and self._wake(segments[-SPAN:]):
-            self._tune(self._bank.tuned_hz)
-            self._analyse_all(window)
-        else:
-            first = self._hops * timing.hop + timing.window - len(segments)
-            self._envelopes[: -timing.hop] = self._envelopes[timing.hop :]
-            self._envelopes[-timing.hop :] = self._bank.analyse(segments, first)
-        return self._lock(window)
+    def _sleep(self) -> None:
+        self._quiet = np.abs(self._envelopes).max(axis=0)
+        self._awake, self._present = self._seen.copy(), None
+        self._bank, self._sleepers = self._bank.only(self._awake), self._bank.only(~self._awake)
+        self._envelopes = self._envelopes.compress(self._awake, axis=2)
 
     def _wake(self, segments: Reals) -> bool:
         """Wake the orders that stand well above anything they showed when they went to sleep."""
@@ -160,23 +158,25 @@ class Follower:
         self._awake[~self._awake] = stirred
         return bool(stirred.any())
 
-    def _tune(self, frequency_hz: float) -> None:
+    def _tune(self, frequency_hz: float, window: Reals) -> None:
+        """Analyse the whole window anew."""
         self._present: Flags | None = None
-        self._bank, self._sleepers = (
-            HarmonicBank(self._timing.rate_hz, self._timing.segment, frequency_hz, orders)
-            for orders in (self._orders[self._awake], self._orders[~self._awake])
-        )
-
-    def _analyse_all(self, window: Reals) -> None:
+        self._bank: HarmonicBank = self._bank_of(self._awake, frequency_hz)
+        self._sleepers: HarmonicBank = self._bank_of(~self._awake, frequency_hz)
         segments = self._segments(window, self._timing.window)
-        self._envelopes = self._bank.analyse(segments, self._hops * self._timing.hop)
+        self._envelopes: Phasors = self._bank.analyse(segments, self._hops * self._timing.hop)
+
+    def _bank_of(self, chosen: Flags, frequency_hz: float) -> HarmonicBank:
+        timing = self._timing
+        return HarmonicBank(timing.rate_hz, timing.segment, frequency_hz, self._orders[chosen])
 
     def _segments(self, window: Reals, count: int) -> Reals:
         """The window's last segments, without their impulses."""
         lag = repeat_lag(self._timing.rate_hz / self._bank.tuned_hz)
         return blank(window, count, self._timing.segment, lag)
 
-    def _lock(self, window: Reals, retunes: int = 2) -> Lock | None:
+    def lock(self, window: Reals, retunes: int = 2) -> Lock | None:
+        """The mains as it now stands, or None where the guides do not behave as mains."""
         timing, bank = self._timing, self._bank
         channels, orders = (part[self._heard] for part in self._guides)
         guides = self._envelopes[:, channels, np.searchsorted(bank.orders, orders)]
@@ -195,9 +195,7 @@ class Follower:
         known = self._envelopes[..., 0].T != 0
         if self._present is None or self._hops % 2:
             strays = self._strays(frequency_hz) if timing.folds else None
-            self._present = present_lines(
-                steady, known, bank.orders, strays, timing.step_s
-            )
+            self._present = present_lines(steady, known, bank.orders, strays, timing.step_s)
         present = self._present
         heard = present[self._guides[0], np.searchsorted(bank.orders, self._guides[1])]
         if not heard.any():
@@ -205,9 +203,8 @@ class Follower:
         counts = present.sum(axis=0)
         top_order = bank.orders[counts >= counts.max() / 2][-1]
         if retunes and abs(offset_hz) * max(top_order, 6) > _DETUNING_HZ:
-            self._tune(frequency_hz)
-            self._analyse_all(window)
-            return self._lock(window, retunes - 1)
+            self._tune(frequency_hz, window)
+            return self.lock(window, retunes - 1)
         self._heard = heard
         self._seen[self._awake] |= counts > 0
         first = self._hops * timing.hop

@@ -78,7 +78,9 @@ def _spectrum(samples: Reals, rate_hz: float, top_hz: float) -> tuple[Reals, flo
     np.subtract(samples, samples.mean(axis=1, keepdims=True), out=filled)
     for row in np.flatnonzero(~np.isfinite(filled[:, 0])):
         known = np.isfinite(samples[row])
-        filled[row] = np.where(known, samples[row] - samples[row, known].mean(), 0) if known.any() else 0
+        filled[row] = (
+            np.where(known, samples[row] - samples[row, known].mean(), 0) if known.any() else 0
+        )
     filled *= taper / len(taper)
     bins = fft.rfft(padded)[:, : math.ceil(top_hz * size / rate_hz)]
     return np.abs(bins) ** 2, rate_hz / size

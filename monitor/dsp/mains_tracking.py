@@ -121,18 +121,24 @@ def _present(
     # family is likelier a carrier's sideband, unless it is strong and dead on the harmonic.
     lowest = core * (orders <= _FAMILY_ORDERS)
     family = np.stack([(lowest * (orders % 2 == odd)).max(axis=1) for odd in (0, 1)], axis=1)
-    present &= (core <= _KIN * family[:, orders % 2]) | (centred & (core > _STRONG * strongest))
-    if orders[-1] > _HIGH_ORDERS:
-        row, column = np.nonzero(present & (orders > _HIGH_ORDERS))
-        present[row, column] = _is_steady(envelopes[:, row, column])
+    orphan = core > _KIN * family[:, orders % 2]
+    present &= ~orphan | (centred & (core > _STRONG * strongest))
+    # A carrier may stand dead on a harmonic too: 5000 Hz does, and so does 480 Hz on 60 Hz mains.
+    row, column = np.nonzero(present & (orphan | (orders > _HIGH_ORDERS)))
+    if row.size:
+        present[row, column] = ~_is_keyed(envelopes[:, row, column])
     return np.asarray(present)
 
 
-def _is_steady(envelopes: Phasors) -> Flags:
-    """False for a keyed carrier, whose envelope leaps from one point to the next."""
-    both = envelopes[1:] * envelopes[:-1].conj()
-    leaps = np.abs(np.diff(envelopes, axis=0)) ** 2 * (both != 0)
-    return np.asarray(leaps.sum(axis=0) < 0.08 * both.real.sum(axis=0))
+def _is_keyed(envelopes: Phasors) -> Flags:
+    """Keying makes an envelope leap to and fro along its own direction, at nearly every point.
+
+    A tone beside a harmonic moves it across that direction just as much, and a step only once.
+    """
+    mean = envelopes.sum(axis=0) / np.count_nonzero(envelopes, axis=0)
+    leaps = np.diff(envelopes, axis=0) * (envelopes[1:] * envelopes[:-1] != 0) / mean
+    along, across = (np.sum(np.minimum(part**2, 0.25), axis=0) for part in (leaps.real, leaps.imag))
+    return np.asarray(along - across > 0.03 * np.count_nonzero(leaps, axis=0))
 
 
 @lru_cache(maxsize=8)

@@ -72,7 +72,7 @@ class Smoother:
             sure = (context @ flat).view(np.complex64)
             squares = sure * sure
             straight = np.abs(squares.sum(axis=0)) / (np.abs(squares).sum(axis=0) + _TINY)
-            narrow += np.clip((straight - 0.5) / 0.3, 0, 1) * trusted * part
+            narrow += part * (np.clip((straight - 0.5) / 0.3, 0, 1) * trusted).astype(np.complex64)
         return np.asarray(narrow)
 
 

@@ -21,6 +21,9 @@ from monitor.dsp.keying import (
 from monitor.dsp.spectrum import Spectrum
 
 _CLEAR_OF_NOISE = 3.0
+_PRECISION = 0.01
+_MOST_WINDOWS = 5
+_SEEN = 2.0
 _PASS_BAND_HZ = 12.0
 _SAME_KEYING_HZ = 1.25
 _LOWEST_CARRIER_HZ = 100.0
@@ -81,11 +84,13 @@ class ToneMeter:
         known_hz = np.array(known_carriers_hz, dtype=float)
         self.others: Flags = np.abs(known_hz - self._carrier_hz[:, None]) > SEARCH_HZ
         """Shape (channels, known carriers): which are not the channel's own."""
+        self._level: Reals = np.full(len(self._carrier_hz), np.nan)
+        self._averaged = np.zeros(len(self._carrier_hz))
         self._triples_hz = np.outer(known_modulations_hz, TRIPLE)
         self._known_lines_hz = known_hz[None, :, None, None] + self._triples_hz
 
     def measure(self, spectrum: Spectrum, mains: Mains) -> Tones:
-        """`spectrum` is of the signal after cancellation."""
+        """`spectrum` is of the signal after cancellation. Call about four times a second."""
         hidden = mains.overlap(self._known_lines_hz) > 0.5
         neighbours = find_neighbours(spectrum, self._known_lines_hz, hidden, self.others)
         band = Band(spectrum, self._carrier_hz)
@@ -97,6 +102,13 @@ class ToneMeter:
             return neighbours.spill(frequency_hz) + unknown * 3 * tallest[:, None]
 
         own = band.own(self._modulation_hz, mains.overlap(band.frequency_hz) > 0.3)
+        # What does not stand out is no reason to look anywhere but at the nominal frequencies.
+        seen = own.strength > _SEEN * (band.noise + neighbours.spill(own.lines_hz).max(axis=1))
+        own = Triple(
+            np.where(seen, own.carrier_hz, self._carrier_hz),
+            np.where(seen, own.modulation_hz, self._modulation_hz),
+            own.strength,
+        )
         own = refine(spectrum, own, band.noise[:, None] + spill(own.lines_hz))
         lines_hz = own.carrier_hz[:, None] + own.modulation_hz[:, None] * ORDERS
         lines = spectrum.at(lines_hz)
@@ -111,9 +123,10 @@ class ToneMeter:
         cases = [keyed, wrong, steady]
         # With its carrier line gone, the sidebands leave the phase open by half a turn.
         phased = keyed & (mains.overlap(own.carrier_hz[:, None])[:, 0] < 0.1)
+        cancelled = mains.overlap(own.lines_hz) > 0.3
         stray_hz, stray_level = self._stray(spectrum)
         return Tones(
-            level=comb.level * heeded,
+            level=self._steadied(np.where(spectrum.known, comb.level * heeded, np.nan), band.noise),
             keyed=keyed,
             carrier_hz=np.select(cases, [own.carrier_hz, other.carrier_hz, tallest_hz], np.nan),
             modulation_hz=np.select(cases[:2], [own.modulation_hz, other.modulation_hz], np.nan),
@@ -123,13 +136,21 @@ class ToneMeter:
                 [np.maximum(comb.level, tallest / np.sqrt(2)), tallest, tallest / np.sqrt(2)],
                 0.0,
             ),
-            interference=pause_rms(spectrum, self._carrier_hz, own, comb, keyed * 1.0),
+            interference=pause_rms(spectrum, self._carrier_hz, own, comb, keyed * 1.0, cancelled),
             phasor=np.where(phased, comb.lines[:, 1], np.nan),
             keying_rad=np.where(keyed, comb.keying_rad, np.nan),
             neighbours=neighbours.level,
             stray_hz=stray_hz,
             stray_level=stray_level,
         )
+
+    def _steadied(self, level: Reals, noise: Reals) -> Reals:
+        """Average a noisy level over a few windows, but follow any change that noise is not."""
+        steady = np.abs(level - self._level) < _CLEAR_OF_NOISE * noise
+        needed = np.clip((noise / (_PRECISION * level + 1e-30)) ** 2, 1, _MOST_WINDOWS)
+        self._averaged = np.where(steady, np.minimum(self._averaged + 1, needed), 1)
+        self._level = np.where(steady, self._level + (level - self._level) / self._averaged, level)
+        return self._level
 
     def _other_keying(
         self, spectrum: Spectrum, band: Band, neighbours: Neighbours, own: Triple, tallest: Reals

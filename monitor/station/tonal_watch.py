@@ -1,6 +1,8 @@
 """The part of a track circuit's monitor that judges its raw waveforms."""
 
 import math
+import statistics
+from collections import deque
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -16,6 +18,8 @@ from rules.tonal import TonalLimits, default_carrier_tolerance_hz, exceeds, is_s
 _WITNESSES = ("generator", "filter", "receiver", "feed_current")
 # Where no limit says what matters: below this, in volts or amperes, a signal may be crosstalk.
 _AUDIBLE = 0.1
+# Noise in so narrow a band swings widely from one window to the next.
+_INTERFERENCE_TICKS = 11
 
 
 class TonalWatch:
@@ -50,6 +54,7 @@ class TonalWatch:
         self._signals, self._outlet = signals, outlet
         self._witness = next((name for name in _WITNESSES if name in self._requests), None)
         self._audible = (shunt_max_v if self._witness == "receiver" else None) or _AUDIBLE
+        self._interference_v: deque[float] = deque(maxlen=_INTERFERENCE_TICKS)
         self._pick_up_v = receiver_min_v
         self._neighbour_max_v = settings.neighbour_max_v or receiver_min_v
         self._limits = TonalLimits(
@@ -179,7 +184,12 @@ class TonalWatch:
     def _judge_interference(self, tone: ToneReading | None, explained: bool) -> None:
         """`explained`: the band is ruled by a wrongly keyed signal, which has its own alarm."""
         level_v = self._signals["receiver"].level
-        noise_v = tone.interference if tone else None
+        noise_v = None
+        if tone and tone.interference is not None:
+            self._interference_v.append(tone.interference)
+            noise_v = statistics.median(self._interference_v)
+        else:
+            self._interference_v.clear()
         ratio_db = None
         if tone and tone.keyed and level_v and noise_v:
             ratio_db = 20 * math.log10(level_v / noise_v)

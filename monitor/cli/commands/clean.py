@@ -32,7 +32,10 @@ def command(
     from drivers.file.options import MAX_RATE_HZ, MIN_RATE_HZ
     from monitor.cli.cleaning import clean_recording
 
-    ranges = [("--mains", mains, 40.0, 70.0), *(("--keep", hz, 0, MAX_RATE_HZ) for hz in keep or ())]
+    ranges = [
+        ("--mains", mains, 40.0, 70.0),
+        *(("--keep", hz, 0, MAX_RATE_HZ) for hz in keep or ()),
+    ]
     if rate is not None:
         ranges.append(("--rate", rate, MIN_RATE_HZ, MAX_RATE_HZ))
     for option, hz, low_hz, high_hz in ranges:

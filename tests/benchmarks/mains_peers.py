@@ -1,0 +1,46 @@
+"""Other ways to remove mains harmonics. Each is told where they are."""
+
+import mne
+import numpy as np
+from scipy import signal
+
+from tests.rails import RATE_HZ
+
+
+def mne_notch(samples, lines_hz, width_hz, transition_hz):
+    return mne.filter.notch_filter(
+        samples,
+        RATE_HZ,
+        lines_hz,
+        notch_widths=width_hz,
+        trans_bandwidth=transition_hz,
+        verbose="error",
+    )
+
+
+def scipy_notches(samples, lines_hz, width_hz):
+    """One second-order notch a harmonic, forwards and backwards."""
+    sections = [np.concatenate(signal.iirnotch(hz, hz / width_hz, RATE_HZ)) for hz in lines_hz]
+    return signal.sosfiltfilt(sections, samples)
+
+
+def two_bin(samples, lines_hz, segment_s):
+    """Our reading of the published method: in each segment, place every harmonic between the two
+    largest bins beside it, and subtract it. Hann windows, with half overlap.
+    """
+    size = round(segment_s * RATE_HZ)
+    window, n = signal.windows.hann(size, sym=False), np.arange(size)
+    out = samples.copy()
+    for first in range(0, len(samples) - size + 1, size // 2):
+        bins = np.fft.rfft(samples[first : first + size] * window)
+        low = np.floor(lines_hz * segment_s).astype(int)
+        top = low + (np.abs(bins[low + 1]) > np.abs(bins[low]))
+        side = np.where(np.abs(bins[top + 1]) > np.abs(bins[top - 1]), 1, -1)
+        ratio = np.abs(bins[top + side] / bins[top])
+        shift = side * (2 * ratio - 1) / (ratio + 1)
+        phasor = (
+            4 / size * bins[top] * (1 - shift**2) / np.sinc(shift) * np.exp(-1j * np.pi * shift)
+        )
+        angle = 2 * np.pi * np.outer(top + shift, n) / size + np.angle(phasor)[:, None]
+        out[first : first + size] -= np.abs(phasor) @ np.cos(angle) * window
+    return out
