@@ -103,7 +103,8 @@ def _pair_slopes(days: _Array, values: _Array) -> _Array:
 
 def _slope_range(slopes: _Array, residuals: _Array) -> tuple[float, float]:
     count, energy = len(residuals), float(residuals @ residuals)
-    persistence = min(0.9, max(0.0, residuals[1:] @ residuals[:-1] / energy)) if energy else 0.0
+    lagged = float(residuals[1:] @ residuals[:-1])
+    persistence = min(0.9, max(0.0, lagged / energy)) if energy else 0.0
     variance = count * (count - 1) * (2 * count + 5) / 18 * (1 + persistence) / (1 - persistence)
     share = min(0.5, _Z_99 * math.sqrt(variance) / 2 / len(slopes))
     low, high = np.quantile(slopes, (0.5 - share, 0.5 + share))

@@ -3,6 +3,7 @@
 Torques are in units of the torque that moves healthy blades, and travel runs from 0 to 1.
 """
 
+import math
 from dataclasses import dataclass
 from typing import Literal
 
@@ -86,7 +87,7 @@ class Turnout:
     def clutch_torque(self, conditions: Conditions) -> float:
         """The torque at which the clutch slips."""
         tight, loose = conditions.degree("friction_high"), conditions.degree("friction_low")
-        return self.clutch * (1 + 1.3 * tight) * (1.15 / self.clutch) ** (2 * loose)
+        return self.clutch * (1 + 1.3 * tight) * math.pow(1.15 / self.clutch, 2 * loose)
 
 
 def _shape(
@@ -98,5 +99,5 @@ def _shape(
         return np.clip((stroke - 0.72) / 0.15, 0, 1.15)
     if fault == "jerky":
         grains = np.linspace(0.1, 0.85, 4) + random.uniform(-0.04, 0.04, 4)
-        return 1.0 * (np.abs(stroke[:, None] - grains).min(axis=1) < 0.045)
+        return np.where(np.abs(stroke[:, None] - grains).min(axis=1) < 0.045, 1.0, 0.0)
     return np.full_like(stroke, fault == "high_load")

@@ -200,12 +200,14 @@ class PointMonitor(AssetMonitor):
             self._lost_since_s = None
         elif self._lost_since_s is None:
             self._lost_since_s = tick.end_s
-        elif tick.end_s - self._lost_since_s >= _LOST_AT_REST_S:
-            if "PT_DETECTION" not in outlet.active and not self._alarms.declared(tick.time):
-                evidence, root = sure("lost_at_rest"), "PT_DETECTION"
-                outlet.set(root, True, Finding(evidence))
-                under = AlarmKey(asset=outlet.asset, code=root)
-                outlet.set("PT_NO_START", True, Finding(evidence, grouped_under=under))
+        elif (
+            tick.end_s - self._lost_since_s >= _LOST_AT_REST_S
+            and "PT_DETECTION" not in outlet.active
+            and not self._alarms.declared(tick.time)
+        ):
+            evidence, root = sure("lost_at_rest"), AlarmKey(asset=outlet.asset, code="PT_DETECTION")
+            outlet.set(root.code, True, Finding(evidence))
+            outlet.set("PT_NO_START", True, Finding(evidence, grouped_under=root))
 
     def _watch_voltage(self, tick: Tick, *, busy: bool) -> None:
         """A pulse of voltage that draws no current is a throw that never began."""

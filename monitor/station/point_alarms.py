@@ -38,8 +38,7 @@ class PointAlarms:
         machine, lane = self._machine, self.knowledge.lane(route)
         throw = measure(sighting.trace, machine, time)
         found = [
-            obstruction(throw, machine, reference, stopped=False)
-            for reference in [*lane.references] or [None]
+            obstruction(throw, machine, reference, stopped=False) for reference in lane.yardsticks
         ]
         if all(found):
             direction = self.knowledge.direction(route, Verdict(throw, {}, None))
@@ -107,7 +106,8 @@ class PointAlarms:
         features: dict[str, Any] = verdict.throw.features(self._machine) | sighting.electrical
         if sighting.lines and sighting.lines[1].any():
             hz, shares = sighting.lines
-            growth = verdict.reference and verdict.reference.line_growth(verdict.throw.signature)
+            reference = verdict.reference
+            growth = reference.line_growth(verdict.throw.signature) if reference else None
             band = (shares if growth is None else growth).argmax()
             features |= {"line_hz": hz[band], "line_pct": 100 * shares[band]}
         if verdict.novelty is not None:

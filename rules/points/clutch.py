@@ -47,7 +47,7 @@ def on_the_clutch(
         return False
     # A slow throw also steps up, but from its unloaded stretch, and to about its usual load.
     late = 1 - share > reference.edges[1] / PROFILE_POINTS + 0.05
-    lasting = seen.plateau_s > 0.7 * reference.duration_s
+    lasting = seen.plateau_s > 0.7 * reference.duration_s and overrun > 1.4
     plain = stepped and (raised > 1.8 * least_step or (late and lasting and blades_moved))
     if not stopped or not reference.firm:
         return plain and overdue

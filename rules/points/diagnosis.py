@@ -123,12 +123,14 @@ def _texture(machine: Machine, checks: dict[str, Check]) -> Findings:
 def _load(throw: Measured, reference: Reference, checks: dict[str, Check]) -> Findings:
     named = reference.machine.named
     rise, unloaded, movement = checks["rise"], checks["unloaded"], checks["movement"]
-    if rise.high:
-        by_the_middle, by_the_end = reference.rise_shares(throw.signature)
-        if by_the_end > 0.8 and by_the_middle < 0.2:
+    # In a slow throw the rotor follows the load more closely, which shifts the shape a little.
+    only_slow = checks["duration"].high and checks["duration"].change > 3 * rise.change
+    if rise.high and not only_slow:
+        course = reference.rise_course(throw.signature)
+        if course == "late":
             return {"PT_SPRINGING": _because("late_rise", "rise_pct", rise)}
         # A heavy rotor takes until the middle to show a load that was there from the start.
-        if by_the_end > 0.8 and not (by_the_middle > 0.62 and movement.high):
+        if course == "steady" or (course == "levels_off" and not movement.high):
             return {"PT_DIRTY_CHAIRS": _because("steady_climb", "rise_pct", rise)}
     if unloaded.high and (checks["unloaded_share"].high or _leaks(reference.machine, checks)):
         return {"PT_NO_LOAD_CURRENT": _because("heavy_unloaded", named("unloaded"), unloaded)}

@@ -114,14 +114,14 @@ def friction(throw: Measured, machine: Machine, reference: Reference | None) -> 
         usual, heaviest = reference.level, reference.heaviest
         # One reference may serve both directions, and this may be the lighter one.
         moved = seen.duration_s - seen.plateau_s > 0.6 * reference.duration_s
-        lightest = min(usual, before) if moved else usual
+        lightest = min(usual, (usual + before) / 2) if moved else usual
     elif seen.duration_s - seen.plateau_s > 1.4:
         usual = heaviest = lightest = before
     else:
         return None
     low, high = machine.clutch_ratios[0] * lightest, machine.clutch_ratios[1] * usual
     # The clutch must carry the locking too, so heavy locking calls for a tighter one.
-    high = max(high, 1.42 * heaviest)
+    high = max(high, 1.25 * heaviest, min(1.42 * heaviest, 2 * usual))
     if low <= throw.plateau <= high:
         return {}
     code, limit = ("PT_FRICTION_LOW", low) if throw.plateau < low else ("PT_FRICTION_HIGH", high)

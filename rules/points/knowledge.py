@@ -95,10 +95,11 @@ class Knowledge:
     def earliest_obstruction_s(self) -> float:
         """Until a motor has run for this long, there is no need to look at its curve."""
         machine = self._machine
-        references = [r for lane in self._lanes.values() for r in [*lane.references] or [None]]
+        references = [r for lane in self._lanes.values() for r in lane.yardsticks]
+        # A direction that has not been seen yet has no reference.
         return min(
             min(earliest_s(machine, reference), duration_limits_s(machine, reference)[1])
-            for reference in references or [None]
+            for reference in (*references, None)
         )
 
     def throw_count(self, route: Route) -> int:

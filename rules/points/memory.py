@@ -53,10 +53,15 @@ class Lane:
         self.references: list[Reference] = []
         self._fit()
 
+    @property
+    def yardsticks(self) -> list[Reference | None]:
+        """The references, or None in their place before there is any."""
+        return [*self.references] if self.references else [None]
+
     def judge(self, throw: Measured, *, detected: bool | None, after_failure: bool) -> Verdict:
         """A throw is sound if it suits either shape."""
         first = None
-        for reference in self._likeliest_first(throw.signature) or [None]:
+        for reference in self._likeliest_first(throw.signature):
             verdict = diagnose(
                 throw, self._machine, reference, detected=detected, after_failure=after_failure
             )
@@ -138,7 +143,7 @@ class Lane:
             return float(np.abs(points[0] - np.median(points[1:], axis=0)).mean())
 
         if len(self.references) < 2:
-            return [*self.references]
+            return self.yardsticks
         # A heavy throw of the quicker direction must not pass for a quick one of the heavier.
         quick, slow = sorted(self.references, key=lambda reference: reference.duration_s)
         if 0.92 * quick.duration_s < signature.duration_s < 0.8 * slow.duration_s:

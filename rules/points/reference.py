@@ -10,6 +10,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from statistics import median
+from typing import Literal
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d, minimum_filter1d
@@ -187,16 +188,22 @@ class Reference:
         rises: Curve = np.log(smoothed(profile / expected, 3))[_span(0.56, 0.98)]
         return rises
 
-    def rise_shares(self, throw: Signature) -> tuple[float, float]:
-        """How much of its rise a throw has made by the middle, and late in the movement."""
+    def rise_course(self, throw: Signature) -> Literal["late", "steady", "levels_off", "passes"]:
+        """How a rise above the reference comes about."""
         profile = smoothed(np.array(throw.profile), 3)
         # A series motor slows once its load rises, which draws out only what comes after.
         overrun = 1.0 if self.machine.three_phase else max(1, throw.duration_s / self.duration_s)
         ratio = np.interp(PROFILE_STEPS / overrun, PROFILE_STEPS, profile) / self.profile
-        early, middle = np.median(ratio[self._early]), np.median(ratio[_span(0.52, 0.66)])
+        early, middle, later = (
+            np.median(ratio[part]) for part in (self._early, _span(0.52, 0.66), _span(0.7, 0.8))
+        )
         rise = profile / maximum_filter1d(self.profile, 3) - early
-        top = max(1e-6, rise[_span(0.56, 0.98)].max())
-        return float((middle - early) / top), float(rise[_span(0.72, 0.98)].max() / top)
+        top = rise[_span(0.56, 0.98)].max()
+        if rise[_span(0.72, 0.98)].max() < 0.8 * top:
+            return "passes"
+        if middle - early < 0.25 * top:
+            return "late"
+        return "steady" if later - middle > 0.25 * (middle - early) else "levels_off"
 
     def residual(self, profile: Curve) -> Curve:
         """A profile's departure in shape alone, forgiving small shifts in time, as a share."""

@@ -124,7 +124,8 @@ def _rounded(value: float) -> float:
 def _profile(motor: Curve) -> Curve:
     averaged = uniform_filter1d(motor, (len(motor) // PROFILE_POINTS) | 1, mode="nearest")
     centres = PROFILE_STEPS * len(motor) - 0.5
-    return np.interp(centres, np.arange(len(motor)), averaged)
+    profile: Curve = np.interp(centres, np.arange(len(motor)), averaged)
+    return profile
 
 
 def _resolution(curve: Curve) -> float:

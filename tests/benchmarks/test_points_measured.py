@@ -142,7 +142,9 @@ def test_measured_power_curves_made_to_wander(curves, figure):
     assert counts["jam", "PT_OBSTRUCTION"] == 8 * 6
 
 
-@pytest.mark.parametrize("wired", [PHASES, ("power",)], ids=["currents", "power"])
+@pytest.mark.parametrize(
+    "wired", [PHASES, ("power",), (*PHASES, "power")], ids=["currents", "power", "both"]
+)
 def test_unlabelled_field_throws(curves, figure, wired):
     """No machine has enough throws of its own, so the others of its type stand in for its past."""
     field = [
