@@ -108,7 +108,9 @@ def _causes(throw: Measured, reference: Reference, checks: dict[str, Check]) -> 
 
 def _texture(machine: Machine, checks: dict[str, Check]) -> Findings:
     found: Findings = {}
-    if (line := checks.get("line")) and line.high:
+    # Jerks put sidebands around an AC motor's mains line.
+    sidebands = machine.three_phase and checks["swing"].high
+    if (line := checks.get("line")) and line.high and not sidebands:
         found["PT_MOTOR"] = _because("new_spectral_line", "line_growth", line)
     if checks["swing"].high:
         found["PT_JERKY"] = _because("rises_and_falls", "swing_pct", checks["swing"])

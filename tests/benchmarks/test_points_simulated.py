@@ -13,7 +13,7 @@ from tests.benchmarks.point_fleet import WIRINGS, findings_over
 
 LOAD_FAULTS = ("dirty_chairs", "jerky", "springing", "high_load", "no_load_current", "slow")
 FAILURES = ("obstruction", "interrupted", "no_start")
-SEED = 2
+SEED = 3
 
 
 def named_rightly(fault, findings):
