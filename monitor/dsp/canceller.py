@@ -19,7 +19,7 @@ LOWEST_RATE_IN_PERIODS = 2.4
 HIGHEST_RATE_HZ = 400_000.0
 
 _PAST_S = 1.2
-_HOP_S = 0.24
+_HOP_S = 0.32
 _SEARCH_S = 1.5
 _SEARCH_EVERY_HOPS = 2
 # A stretch shorter than this is too short to follow a drift in, and needs no following.
@@ -129,7 +129,7 @@ class MainsCanceller:
         """From the window's first known sample to its last; None where the hop has none."""
         if np.isfinite(window[:, [0, self._now.start, -1]]).any(axis=0).all():
             return slice(0, window.shape[1])
-        known = np.isfinite(window).any(axis=0)
+        known = np.asarray(np.isfinite(window).any(axis=0))
         if not known[self._now].any():
             return None
         return slice(int(known.argmax()), len(known) - int(known[::-1].argmax()))

@@ -30,8 +30,8 @@ class HarmonicBank:
         self.segment = segment
         self._cycles_per_segment = orders * tuned_hz / rate_hz * segment
         spline = _spline(segment)
-        within = turned(-np.outer(np.arange(segment), orders * tuned_hz / rate_hz))
-        between = turned(-np.outer(np.arange(SPAN), self._cycles_per_segment))
+        within = turned(-np.outer(np.arange(segment, dtype=float), orders * tuned_hz / rate_hz))
+        between = turned(-np.outer(np.arange(SPAN, dtype=float), self._cycles_per_segment))
         self._kernels = (spline * within * between[:, None]).swapaxes(0, 1).copy()
         self._carried: Phasors = np.empty(0, dtype=np.complex64)
 
@@ -59,6 +59,12 @@ class HarmonicBank:
         if not np.isfinite(envelopes[..., :1]).all():
             envelopes[~np.isfinite(envelopes)] = 0
         return envelopes
+
+    def levels(self, segments: Reals) -> Reals:
+        """The amplitudes at the last point alone, as (channels, orders). NaN where unknown."""
+        kernels = self._kernels.view(np.float32)
+        sums = np.add.reduce([segments[:, part - SPAN] @ kernels[:, part] for part in range(SPAN)])
+        return np.asarray(np.abs(sums.view(np.complex64)))
 
     def synthesise(self, envelopes: Phasors, first: int, used: Flags) -> Reals:
         """The samples of the orders in use, which are all that `envelopes` holds.

@@ -22,6 +22,8 @@ _BEYOND = 1 / (2 * (_ODD[-1] + 1))
 _CARRIER_TO_SIDEBAND = (1.1, 3.0)
 # No filter that is in tune tilts the two first sidebands further apart than this.
 _LOPSIDED = 0.45
+# Noise alone seldom puts the carrier line further out, in power, than this many times its own.
+_BY_CHANCE = 10.0
 _TINY = 1e-30
 
 BAND_HZ = 15.0
@@ -46,7 +48,7 @@ class Comb:
     def keying_rad(self) -> Reals:
         """The keying's phase in the middle of the window: 0 amid a pulse, and ±π amid a pause."""
         lower, carrier, upper = self.lines.T
-        return np.angle(upper * carrier.conj() + carrier * lower.conj())
+        return np.asarray(np.angle(upper * carrier.conj() + carrier * lower.conj()))
 
 
 def read_comb(lines: Phasors, noise: Reals, spill: Reals) -> Comb:
@@ -76,7 +78,8 @@ def read_comb(lines: Phasors, noise: Reals, spill: Reals) -> Comb:
     # Where the edges are plainly sharp, or the line is out of all proportion, a tone is on it.
     sure = np.clip((sharpness[:, 1] - 0.7) / 0.2, 0, 1) * np.clip(1 - 20 * uneven, 0, 1)
     absurd = (heard < _CARRIER_TO_SIDEBAND[0] * first) | (heard > _CARRIER_TO_SIDEBAND[1] * first)
-    foreign = np.abs(surprise) ** 2 * np.where(absurd, 1e4, sure)
+    unexplained = np.abs(surprise) ** 2 - _BY_CHANCE * noise[:, 0] ** 2
+    foreign = np.maximum(unexplained, 0) * np.where(absurd, 1e4, sure)
     carrier = lines[:, 0] - surprise * (carrier_doubt + foreign) / (total + foreign)
     first = first + (np.abs(carrier) * ratio - first) * expected_doubt / (
         expected_doubt + leeway**2

@@ -1,4 +1,4 @@
-"""Finds keyed carriers in a spectrum, by their three main lines: the carrier and a sideband each side."""
+"""Finds keyed carriers in a spectrum, by the carrier line and a sideband on each side."""
 
 from dataclasses import dataclass
 
@@ -37,7 +37,7 @@ class Triple:
 
     @property
     def lines_hz(self) -> Reals:
-        return self.carrier_hz[:, None] + self.modulation_hz[:, None] * TRIPLE
+        return np.asarray(self.carrier_hz[:, None] + self.modulation_hz[:, None] * TRIPLE)
 
 
 @dataclass(frozen=True, slots=True)
@@ -139,7 +139,7 @@ def find_neighbours(
     `lines_hz` is (1, carriers, keyings, 3), and `hidden` marks those lines on each channel.
     """
     found_hz, heights = spectrum.peak(lines_hz, _NEIGHBOUR_SLACK_HZ)
-    heights = heights / [SIDEBAND, 1, SIDEBAND]
+    heights = heights / np.array([SIDEBAND, 1, SIDEBAND])
     # Any one line may be spoilt by another signal, but a carrier that is keyed has all three.
     weakest = np.where(hidden, np.inf, heights).min(axis=-1)
     levels = np.minimum(np.sort(heights, axis=-1)[..., 1], 2 * weakest)

@@ -18,10 +18,10 @@ _FOLDED_ORDERS = (13, 40)
 # The bank is tuned anew once its top harmonic is this far off, or the sixth if that is higher.
 _DETUNING_HZ = 1.4
 _GUIDES = 10
-_STALE_HOPS = 250
+_STALE_HOPS = 200
 _RETRY_HOPS = 20
 # Until the window has filled with a new mains, a harmonic may be missed.
-_SETTLING_HOPS = 6
+_SETTLING_HOPS = 4
 _STIRS = 2.5
 
 
@@ -78,7 +78,7 @@ class Lock:
 
     def rebuild(self, smoother: Smoother, lines: Flags) -> Reals:
         """The samples of these lines during the hop."""
-        used = lines.any(axis=0)
+        used = np.asarray(lines.any(axis=0))
         smooth = smoother.follow(self.steady, lines, self.known).compress(used, axis=2)
         smooth *= self.turns[smoother.start : smoother.stop, :, used]
         smooth[~np.isfinite(smooth)] = 0
@@ -95,9 +95,14 @@ class Lock:
 class Follower:
     """Holds the envelopes of the window, and moves them on a hop at a time.
 
-    Orders that no channel has are put to sleep, which saves most of their cost: one point in
-    eighteen shows whether they stir. A follower goes `stale`, so that all orders are surveyed now and then.
+    Orders that no channel has are put to sleep, which saves most of their cost: a single point now
+    and then shows whether they stir. A follower goes `stale`, so that all is surveyed afresh.
     """
+
+    _bank: HarmonicBank
+    _sleepers: HarmonicBank
+    _envelopes: Phasors
+    _present: Flags | None
 
     def __init__(self, timing: Timing, found: Sighting, window: Reals, settled: bool) -> None:
         """`settled`: the mains has been there throughout the window."""
@@ -124,12 +129,12 @@ class Follower:
         if self._hops == self._sleep_at and not timing.folds:
             self._sleep()
         segments = self._segments(window, timing.hop)
-        if self._hops % 3 == 0 and self._wake(segments[:, -SPAN:]):
+        if self._hops % 2 == 0 and self._wake(segments):
             self._tune(self._bank.tuned_hz, window)
         else:
             first = self._hops * timing.hop + timing.window - timing.hop
-            self._envelopes[: -timing.hop] = self._envelopes[timing.hop :]
-            self._envelopes[-timing.hop :] = self._bank.analyse(segments, first, carry_on=True)
+            fresh = self._bank.analyse(segments, first, carry_on=True)
+            self._envelopes = np.concatenate([self._envelopes[timing.hop :], fresh])
         return self.lock(window)
 
     def _strongest(self, lines: Flags) -> tuple[Integers, Integers]:
@@ -153,18 +158,18 @@ class Follower:
 
     def _wake(self, segments: Reals) -> bool:
         """Wake the orders that stand well above anything they showed when they went to sleep."""
-        levels = np.abs(self._sleepers.analyse(segments, 0)[0])
+        levels = self._sleepers.levels(segments)
         stirred = (levels > _STIRS * self._quiet[:, ~self._awake]).any(axis=0)
         self._awake[~self._awake] = stirred
         return bool(stirred.any())
 
     def _tune(self, frequency_hz: float, window: Reals) -> None:
         """Analyse the whole window anew."""
-        self._present: Flags | None = None
-        self._bank: HarmonicBank = self._bank_of(self._awake, frequency_hz)
-        self._sleepers: HarmonicBank = self._bank_of(~self._awake, frequency_hz)
+        self._present = None
+        self._bank = self._bank_of(self._awake, frequency_hz)
+        self._sleepers = self._bank_of(~self._awake, frequency_hz)
         segments = self._segments(window, self._timing.window)
-        self._envelopes: Phasors = self._bank.analyse(segments, self._hops * self._timing.hop)
+        self._envelopes = self._bank.analyse(segments, self._hops * self._timing.hop)
 
     def _bank_of(self, chosen: Flags, frequency_hz: float) -> HarmonicBank:
         timing = self._timing

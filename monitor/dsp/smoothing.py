@@ -22,6 +22,8 @@ _RIDGE = 1e-7
 _USUAL_NOISE_GAIN = 0.4
 _HARMLESS = 1e-2
 _TINY = 1e-37
+# Picking out the lines costs more than smoothing the few others with them.
+_MOSTLY = 0.8
 _FEWEST_POINTS = 4
 
 REACH_HZ = 6.0
@@ -45,6 +47,9 @@ class Smoother:
 
     def follow(self, envelopes: Phasors, lines: Flags, known: Flags) -> Phasors:
         """`lines` is (channels, orders), and the rest come out 0. `known` is (channels, points)."""
+        if lines.mean() > _MOSTLY and known.all():
+            flat = envelopes.reshape(len(envelopes), -1)
+            return np.asarray(self._smooth(flat, known[0]).reshape(-1, *lines.shape) * lines)
         result = np.zeros((self.stop - self.start, lines.size), dtype=np.complex64)
         for points, rows in patterns(known):
             if np.count_nonzero(points) >= _FEWEST_POINTS:
@@ -62,7 +67,7 @@ class Smoother:
         before, after = (round(seconds / self.step_s) for seconds in _CONTEXT_S)
         bank = _filters(self.step_s, self.start, self.stop, before, after, known.tobytes())
         flat = envelopes.view(np.float32)
-        narrow, *wider = (bank.wanted @ flat).view(np.complex64)
+        narrow, *wider = (bank.wanted.reshape(-1, len(flat)) @ flat).reshape(3, -1, flat.shape[1])
         trust: Reals = np.ones((2, 1, 1), dtype=np.float32)
         if bank.excess.any():
             # Beside a gap the wider filters must guess, and so magnify whatever is foreign.
@@ -72,8 +77,9 @@ class Smoother:
             sure = (context @ flat).view(np.complex64)
             squares = sure * sure
             straight = np.abs(squares.sum(axis=0)) / (np.abs(squares).sum(axis=0) + _TINY)
-            narrow += part * (np.clip((straight - 0.5) / 0.3, 0, 1) * trusted).astype(np.complex64)
-        return np.asarray(narrow)
+            part *= (np.clip((straight - 0.5) / 0.3, 0, 1) * trusted).repeat(2, axis=-1)
+            narrow += part
+        return np.asarray(narrow.view(np.complex64))
 
 
 @dataclass(frozen=True, slots=True)

@@ -92,4 +92,4 @@ class Spectrum:
 @lru_cache(maxsize=8)
 def _hann(length: int) -> Reals:
     window = np.hanning(length)
-    return (2 * window / window.sum()).astype(np.float32)
+    return np.asarray(2 * window / window.sum(), dtype=np.float32)

@@ -1,4 +1,4 @@
-"""Measures one keyed carrier on each channel, among other carriers and what is left of the mains."""
+"""Measures one keyed carrier on each channel, among other carriers and traces of mains."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -22,7 +22,8 @@ from monitor.dsp.spectrum import Spectrum
 
 _CLEAR_OF_NOISE = 3.0
 _PRECISION = 0.01
-_MOST_WINDOWS = 5
+_MOST_WINDOWS = 4
+_ALIKE = 3.5
 _SEEN = 2.0
 _PASS_BAND_HZ = 12.0
 _SAME_KEYING_HZ = 1.25
@@ -84,8 +85,7 @@ class ToneMeter:
         known_hz = np.array(known_carriers_hz, dtype=float)
         self.others: Flags = np.abs(known_hz - self._carrier_hz[:, None]) > SEARCH_HZ
         """Shape (channels, known carriers): which are not the channel's own."""
-        self._level: Reals = np.full(len(self._carrier_hz), np.nan)
-        self._averaged = np.zeros(len(self._carrier_hz))
+        self._levels: Reals = np.full((_MOST_WINDOWS, len(self._carrier_hz)), np.nan)
         self._triples_hz = np.outer(known_modulations_hz, TRIPLE)
         self._known_lines_hz = known_hz[None, :, None, None] + self._triples_hz
 
@@ -99,7 +99,7 @@ class ToneMeter:
         def spill(frequency_hz: Reals) -> Reals:
             beyond = frequency_hz > spectrum.top_hz - 3
             unknown = np.maximum(mains.overlap(frequency_hz), beyond)
-            return neighbours.spill(frequency_hz) + unknown * 3 * tallest[:, None]
+            return np.asarray(neighbours.spill(frequency_hz) + unknown * 3 * tallest[:, None])
 
         own = band.own(self._modulation_hz, mains.overlap(band.frequency_hz) > 0.3)
         # What does not stand out is no reason to look anywhere but at the nominal frequencies.
@@ -146,11 +146,12 @@ class ToneMeter:
 
     def _steadied(self, level: Reals, noise: Reals) -> Reals:
         """Average a noisy level over a few windows, but follow any change that noise is not."""
-        steady = np.abs(level - self._level) < _CLEAR_OF_NOISE * noise
-        needed = np.clip((noise / (_PRECISION * level + 1e-30)) ** 2, 1, _MOST_WINDOWS)
-        self._averaged = np.where(steady, np.minimum(self._averaged + 1, needed), 1)
-        self._level = np.where(steady, self._level + (level - self._level) / self._averaged, level)
-        return self._level
+        levels = self._levels = np.vstack([level, self._levels[:-1]])
+        needed = np.maximum(1, (noise / (_PRECISION * level + 1e-30)) ** 2)
+        alike = np.logical_and.accumulate(np.abs(levels - level) <= _ALIKE * noise)
+        alike &= np.arange(len(levels))[:, None] < needed
+        mean = np.where(alike, levels, 0).sum(axis=0) / np.maximum(alike.sum(axis=0), 1)
+        return np.where(np.isnan(level), np.nan, mean)
 
     def _other_keying(
         self, spectrum: Spectrum, band: Band, neighbours: Neighbours, own: Triple, tallest: Reals

@@ -20,7 +20,7 @@ from monitor.station.spectral_features import features, outline
 from rules.tonal import CARRIERS_HZ, MODULATIONS_HZ
 
 LOOKAHEAD_TICKS = 3
-"""The canceller's output comes 0.75 to 1 s late, so it has then reached the tick being judged."""
+"""The canceller's output comes 0.7 to 1 s late, so it has then reached the tick being judged."""
 
 _SIDEBANDS_HZ = 40.0
 _CARRIER_RANGE_HZ = (150.0, 20_000.0)
@@ -131,7 +131,8 @@ class _SpectralMeters:
             before = Spectrum(raw, self._rate_hz)
             values, outlines = self._features(before, after), self._outlines(before, after)
         tones = self._tones(self._meter, after) if self._meter else [(None, None)] * count
-        return [Measured(*tone, *rest) for tone, *rest in zip(tones, values, outlines, strict=True)]
+        rows = zip(tones, values, outlines, strict=True)
+        return [Measured(level, tone, found, shape) for (level, tone), found, shape in rows]
 
     def _features(self, before: Spectrum, after: Spectrum) -> list[dict[str, float | None]]:
         fundamental = np.where(self._canceller.harmonics[:, 1], 1.0, np.nan)
