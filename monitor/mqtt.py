@@ -12,9 +12,9 @@ from contextlib import suppress
 from dataclasses import dataclass
 from io import BytesIO
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
-from aiomqtt import Client, Message, MqttError, Will
+from aiomqtt import Client, MqttError, Will
 
 from drivers.errors import InputError
 from monitor.config.delivery import MqttSettings
@@ -34,6 +34,14 @@ _FIRST_RETRY_S, _LONGEST_RETRY_S = 0.25, 5.0
 # The library's own log repeats each failure that is reported here once.
 _library_log = logging.getLogger("aiomqtt")
 _library_log.setLevel(logging.CRITICAL)
+
+
+class Arrival(NamedTuple):
+    """A message from the broker."""
+
+    topic: str
+    payload: bytes
+    retained: bool
 
 
 class _ReadAhead:
@@ -65,6 +73,12 @@ class _ReadAhead:
 
 
 class _Client(Client):
+    hear: Callable[[Arrival], None]
+
+    def _on_message(self, client: Any, userdata: Any, message: Any) -> None:
+        # Iterating over `messages` would cost a task for each one.
+        self.hear(Arrival(message.topic, message.payload, message.retain))
+
     def _on_socket_open(self, client: Any, userdata: Any, sock: Any) -> None:
         client._sock = _ReadAhead(sock)
         super()._on_socket_open(client, userdata, sock)
@@ -84,7 +98,7 @@ class Link:
 
     settings: MqttSettings
     identifier: str
-    on_message: Callable[[Message], None]
+    on_message: Callable[[Arrival], None]
     will: Will | None = None
     persistent: bool = False
     """Whether the broker should queue messages while this client is away."""
@@ -121,13 +135,6 @@ class Link:
         _credentials(self.settings)
 
     async def _connect(self) -> Client:
-        on_message = self.on_message
-
-        class Handover(asyncio.Queue[Message]):
-            # Iterating over `client.messages` costs a task for each message.
-            def put_nowait(self, message: Message) -> None:
-                on_message(message)
-
         client = _Client(
             self.settings.host,
             self.settings.port,
@@ -137,13 +144,13 @@ class Link:
             keepalive=_KEEPALIVE_S,
             # The library's time-outs can swallow a cancellation. The keepalive finds a dead link.
             timeout=math.inf,
-            queue_type=Handover,
             max_inflight_messages=WINDOW,
             socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
             logger=_library_log,
             # Read anew each time, so that a renewed secret or certificate needs no restart.
             **_credentials(self.settings),
         )
+        client.hear = self.on_message
         async with asyncio.timeout(_CONNECT_S):
             return await client.__aenter__()
 

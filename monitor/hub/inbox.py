@@ -2,7 +2,7 @@
 
 from collections import deque
 
-from monitor.hub.intake import Arrival
+from monitor.mqtt import Arrival
 
 BATCH = 5000
 MAX_BYTES = 128 * 2**20

@@ -13,7 +13,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
 
-from aiomqtt import Client, Message, MqttError
+from aiomqtt import Client, MqttError
 from pydantic import JsonValue
 
 from monitor.config.delivery import MqttSettings
@@ -21,9 +21,9 @@ from monitor.config.hub import HubTable, HubTables
 from monitor.damage import is_damage, newest_damaged
 from monitor.hub.context import HubContext
 from monitor.hub.inbox import Inbox
-from monitor.hub.intake import Arrival, Intake, Reports
+from monitor.hub.intake import Intake, Reports
 from monitor.hub.schema import STORE_NAME
-from monitor.mqtt import Link
+from monitor.mqtt import Arrival, Link
 from monitor.protocol import EVENTS_ROOT, MAX_PAYLOAD_BYTES, SYNC_ROOT, Receipt, escape, sync_topic
 from rules.catalogue import entries
 
@@ -118,9 +118,11 @@ class Ingest:
         self.context.broker_connected = trouble is None
         self._link_changes.append(trouble)
 
-    def _arrive(self, message: Message) -> None:
-        payload = message.payload[: MAX_PAYLOAD_BYTES + 1]
-        if self._inbox.put(Arrival(message.topic.value, payload, message.retain), time.monotonic()):
+    def _arrive(self, arrival: Arrival) -> None:
+        if len(arrival.payload) > MAX_PAYLOAD_BYTES:
+            # Enough of it to be refused.
+            arrival = arrival._replace(payload=arrival.payload[: MAX_PAYLOAD_BYTES + 1])
+        if self._inbox.put(arrival, time.monotonic()):
             self._urgent.set()
 
     def _batch(self) -> tuple[list[Arrival], float, list[str | None]]:

@@ -6,7 +6,6 @@ import sqlite3
 import time
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from typing import NamedTuple
 
 from pydantic import JsonValue
 
@@ -15,6 +14,7 @@ from monitor.hub.context import HUB_SITE
 from monitor.hub.payloads import Delivery, RefusedError, Replayed, parse, split_topic
 from monitor.hub.presence import Presence
 from monitor.hub.store import Transaction, writing
+from monitor.mqtt import Arrival
 from monitor.protocol import Receipt, Status
 from rules.catalogue import Language
 
@@ -24,14 +24,6 @@ COUNTERS = ("events_stored", "events_duplicate", "events_replayed", "events_gone
 
 _MAX_RUNS_ASKED = 200
 _REFUSAL_LOG_S = 10.0
-
-
-class Arrival(NamedTuple):
-    """A message from the broker."""
-
-    topic: str
-    payload: bytes
-    retained: bool
 
 
 Reports = Mapping[str, tuple[bool, Mapping[str, JsonValue]]]

@@ -9,12 +9,12 @@ from collections.abc import Callable, Coroutine, Sequence
 from contextlib import suppress
 from typing import Literal, TypeVar
 
-from aiomqtt import Client, Message, Will
+from aiomqtt import Client, Will
 from pydantic import ValidationError
 
 from monitor.config.delivery import MqttSettings
 from monitor.events import Alarm
-from monitor.mqtt import WINDOW, Link
+from monitor.mqtt import WINDOW, Arrival, Link
 from monitor.protocol import (
     HEARTBEAT_S,
     MAX_PAYLOAD_BYTES,
@@ -77,16 +77,16 @@ class _Uplink:
         self._idle = asyncio.Event()
         self._idle.set()
 
-    def hear(self, message: Message) -> None:
+    def hear(self, message: Arrival) -> None:
         if len(message.payload) > MAX_PAYLOAD_BYTES:
             return
         with suppress(ValidationError):
-            if message.topic.value == sync_topic(self._site, "receipt"):
+            if message.topic == sync_topic(self._site, "receipt"):
                 # A retained receipt would speak for a hub that may no longer hold the events.
-                if not message.retain:
+                if not message.retained:
                     self._receipt = Receipt.model_validate_json(message.payload)
                     self.wake.set()
-            elif message.retain:
+            elif message.retained:
                 alarm = Alarm.model_validate_json(message.payload)
                 if alarm.site == self._site:
                     self._retained[subtopic(alarm)] = json.loads(message.payload).get("id"), alarm
