@@ -69,11 +69,11 @@ def _with_the_usual_tail(
     trace = throw.trace
     if reference is None or len(trace.currents) or not machine.three_phase:
         return throw
-    if reference.tail_share <= 0.5 and (throw.signature.tail or 0) > 0.55 * throw.level:
+    level = min(reference.level, throw.level)
+    if reference.tail_share <= 0.5 and (throw.signature.tail or 0) > 0.55 * level:
         return measure(trace, machine, throw.signature.time, len(trace.load))
     usual = reference.typical("tail")
-    lightest = min(reference.level, throw.level, reference.profile[-3])
-    if reference.tail_share > 0.5 and usual > 0.5 * lightest:
+    if reference.tail_share > 0.5 and usual > 0.5 * min(level, reference.profile[-3]):
         length = len(trace.load) - count(reference.typical("tail_s"))
         if length > count(0.8 * reference.duration_s) and not throw.has_tail:
             again = measure(trace, machine, throw.signature.time, length)
@@ -146,7 +146,7 @@ def _leaks(machine: Machine, checks: dict[str, Check]) -> bool:
     unloaded, movement = checks["unloaded"], checks["movement"]
     added = math.exp(movement.value) - math.exp(movement.usual)
     if machine.three_phase:
-        unlike_a_load = checks["unloaded_share"].excess > 0.2
+        unlike_a_load = machine.unit == "W" and checks["unloaded_share"].excess > 0.2
     else:
         unlike_a_load = checks["duration"].change < 0.3 * movement.change
     if added <= 0 or not unlike_a_load:

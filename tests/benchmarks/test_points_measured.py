@@ -1,8 +1,10 @@
 """Point diagnosis on the outside three-phase curves, beside a nearest-neighbour DTW baseline.
 
 The 22 machines, sorted by name, alternate between a development half, on which the rules were
-tuned, and a test half. The split is not proven blind: the first thresholds were set with the whole
-set at hand. Each throw is scored alone, through the pipeline, against a reference learned from the
+tuned, and a test half. The split is not blind: thresholds were set with the whole set at hand,
+and the test half's results were seen before the last changes.
+
+Each throw is scored alone, through the pipeline, against a reference learned from the
 `normal` throws of the other 21 machines. The baseline flags a throw whose DTW distance to the
 nearest of those exceeds their own largest, or their 90th percentile. The faults were edited into
 measured curves by the set's authors. F2 has no current, and is left out.

@@ -6,6 +6,7 @@ first. A fault is named rightly only where its code is the sole finding.
 """
 
 from collections import Counter
+from itertools import product
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from tests.benchmarks.point_fleet import WIRINGS, findings_over
 
 LOAD_FAULTS = ("dirty_chairs", "jerky", "springing", "high_load", "no_load_current", "slow")
 FAILURES = ("obstruction", "interrupted", "no_start")
-SEED = 3
+SEEDS = (2, 3)
 
 
 def named_rightly(fault, findings):
@@ -23,8 +24,8 @@ def named_rightly(fault, findings):
 
 
 def test_moderate_faults_are_named_and_healthy_throws_pass(figure):
-    random, totals = np.random.default_rng(SEED), Counter()
-    for wiring, (*_, own_faults) in WIRINGS.items():
+    fleets, totals = {seed: np.random.default_rng(seed) for seed in SEEDS}, Counter()
+    for (seed, random), (wiring, (*_, own_faults)) in product(fleets.items(), WIRINGS.items()):
         counts, wrong = Counter(), Counter()
         for _ in range(2 if WIRINGS[wiring][3] else 7):
             faults = [None] * 40
@@ -38,7 +39,7 @@ def test_moderate_faults_are_named_and_healthy_throws_pass(figure):
                 counts["named"] += bool(fault and right)
                 if not right:
                     wrong[f"{fault or 'healthy'} as {'+'.join(findings) or 'healthy'}"] += 1
-        figure(f"{wiring}: {dict(counts)}\n  {dict(wrong)}")
+        figure(f"fleet {seed}, {wiring}: {dict(counts)}\n  {dict(wrong)}")
         totals += counts
     detected, named = (totals[key] / totals["faults"] for key in ("detected", "named"))
     figure(f"{totals['faults']} faults: {detected:.1%} detected, {named:.1%} named rightly")
