@@ -41,6 +41,8 @@ class Comb:
     depth: Reals
     sideband: Reals
     sideband_doubt: Reals
+    splatter: Reals
+    """The height of the spectrum where keying leaves it empty, which a step of load fills."""
     lines: Phasors
     """The lower sideband, the carrier and the upper sideband, less what is foreign in them."""
 
@@ -92,6 +94,7 @@ def read_comb(lines: Phasors, noise: Reals, spill: Reals) -> Comb:
         depth=np.minimum(1, expected / heard),
         sideband=first,
         sideband_doubt=pair_doubt[:, 0],
+        splatter=np.sqrt(heights[:, len(_ODD) + 1] * heights[:, -1]),
         lines=np.stack([sides[:, 0], carrier, sides[:, 1]], axis=1),
     )
 

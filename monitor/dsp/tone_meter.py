@@ -24,6 +24,7 @@ _CLEAR_OF_NOISE = 3.0
 _PRECISION = 0.01
 _MOST_WINDOWS = 4
 _ALIKE = 3.5
+_AS_CLEAN = 2.0
 _SEEN = 2.0
 _PASS_BAND_HZ = 12.0
 _SAME_KEYING_HZ = 1.25
@@ -86,6 +87,7 @@ class ToneMeter:
         self.others: Flags = np.abs(known_hz - self._carrier_hz[:, None]) > SEARCH_HZ
         """Shape (channels, known carriers): which are not the channel's own."""
         self._levels: Reals = np.full((_MOST_WINDOWS, len(self._carrier_hz)), np.nan)
+        self._noises: Reals = np.ones(self._levels.shape)
         self._triples_hz = np.outer(known_modulations_hz, TRIPLE)
         self._known_lines_hz = known_hz[None, :, None, None] + self._triples_hz
 
@@ -125,8 +127,12 @@ class ToneMeter:
         phased = keyed & (mains.overlap(own.carrier_hz[:, None])[:, 0] < 0.1)
         cancelled = mains.overlap(own.lines_hz) > 0.3
         stray_hz, stray_level = self._stray(spectrum)
+        level = np.where(spectrum.known, comb.level * heeded, np.nan)
+        # A burst can pass for another signal, but not for as long as the level is remembered.
+        burst = np.where(heeded, comb.splatter - 2 * band.noise, tallest)
+        noise = np.maximum(band.noise, burst)
         return Tones(
-            level=self._steadied(np.where(spectrum.known, comb.level * heeded, np.nan), band.noise),
+            level=self._steadied(level, noise),
             keyed=keyed,
             carrier_hz=np.select(cases, [own.carrier_hz, other.carrier_hz, tallest_hz], np.nan),
             modulation_hz=np.select(cases[:2], [own.modulation_hz, other.modulation_hz], np.nan),
@@ -145,12 +151,17 @@ class ToneMeter:
         )
 
     def _steadied(self, level: Reals, noise: Reals) -> Reals:
-        """Average a noisy level over a few windows, but follow any change that noise is not."""
+        """Average a noisy level over a few windows, but follow any change that noise is not.
+
+        Windows count by how clean they are, so the burst of a load step hardly counts at all.
+        """
         levels = self._levels = np.vstack([level, self._levels[:-1]])
+        noises = self._noises = np.vstack([noise, self._noises[:-1]])
         needed = np.maximum(1, (noise / (_PRECISION * level + 1e-30)) ** 2)
-        alike = np.logical_and.accumulate(np.abs(levels - level) <= _ALIKE * noise)
-        alike &= np.arange(len(levels))[:, None] < needed
-        mean = np.where(alike, levels, 0).sum(axis=0) / np.maximum(alike.sum(axis=0), 1)
+        alike = np.abs(levels - level) <= _ALIKE * np.maximum(noises, noise)
+        alike = np.logical_and.accumulate(alike) & (np.arange(len(levels))[:, None] < needed)
+        weights = alike / np.maximum(noises, _AS_CLEAN * noises.min(axis=0)) ** 2
+        mean = (np.nan_to_num(levels) * weights).sum(axis=0) / (weights.sum(axis=0) + 1e-300)
         return np.where(np.isnan(level), np.nan, mean)
 
     def _other_keying(

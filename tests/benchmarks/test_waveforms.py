@@ -43,27 +43,29 @@ def test_canceller_against_peers(shape, outside_data, figure):
     """
     t, scored = times(12), slice(3 * RATE_HZ, -3 * RATE_HZ)
     groups = {}
-    for seed, (offset_hz, (carrier_hz, keying_hz)) in enumerate(
-        itertools.product(OFFSETS_HZ, SIGNALS)
-    ):
+    for seed, offset_hz in enumerate(OFFSETS_HZ):
         mains, mains_hz = traction(outside_data, t, offset_hz, seed)
-        wanted, lines_hz = shape(t, carrier_hz, keying_hz), mains_hz * np.array(rails.ODD)
+        lines_hz = mains_hz * np.array(rails.ODD)
+        wanted = np.array([shape(t, *pair) for pair in SIGNALS])
         heard = wanted + UNDER * mains
         tries = {
-            "canceller": [cleaned(heard)],
-            "MNE": [
+            "canceller": [[cleaned(row) for row in heard]],
+            "MNE": (
                 mne_notch(heard, lines_hz, *widths)
                 for widths in itertools.product((0.1, 0.5, 1, 2, 3), (1, 2, 4))
-            ],
-            "SciPy notches": [scipy_notches(heard, lines_hz, hz) for hz in (0.5, 1, 2, 4)],
-            "two-bin": [two_bin(heard, lines_hz, seconds) for seconds in (0.25, 0.5, 1)],
+            ),
+            "SciPy notches": (scipy_notches(heard, lines_hz, hz) for hz in (0.5, 1, 2, 4)),
+            "two-bin": ([two_bin(row, lines_hz, s) for row in heard] for s in (0.25, 0.5, 1)),
+        }
+        best_db = {
+            name: np.max([list(map(db, wanted, (out - wanted)[:, scored])) for out in outs], axis=0)
+            for name, outs in tries.items()
         }
         last = 5 if shape is filtered else 99
-        sidebands_hz = carrier_hz + keying_hz * np.arange(-last, last + 1, 2)
-        near = np.abs(sidebands_hz[:, None] - lines_hz).min() < 4
-        groups.setdefault(near, []).append(
-            {name: max(db(wanted, (y - wanted)[scored]) for y in ys) for name, ys in tries.items()}
-        )
+        for i, (carrier_hz, keying_hz) in enumerate(SIGNALS):
+            sidebands_hz = carrier_hz + keying_hz * np.arange(-last, last + 1, 2)
+            near = np.abs(sidebands_hz[:, None] - lines_hz).min() < 4
+            groups.setdefault(near, []).append({name: best_db[name][i] for name in tries})
     margins = {
         near: [scene["canceller"] - scene["MNE"] for scene in scenes]
         for near, scenes in groups.items()

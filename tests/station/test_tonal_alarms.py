@@ -55,7 +55,7 @@ def test_a_neighbour_breaks_through():
 
 @pytest.mark.parametrize(
     "foreign",
-    [tone(T, 484, 0.6), tone(T, 480, 0.6, 2.0), tone(T, 472, 0.6), hiss(T, 6)],
+    [tone(T, 484, 0.6), tone(T, 480, 0.6, 2.0), tone(T, 472, 0.6), hiss(T, 7.5)],
     ids=["beside the carrier", "on the carrier", "on a sideband", "noise"],
 )
 def test_low_signal_to_interference(foreign):

@@ -139,3 +139,12 @@ def test_a_carrier_that_the_rate_cannot_carry_is_refused(carrier_hz, rate_hz):
     site = {"track_circuits": [rails.circuit(["receiver"], carrier_hz)]}
     with pytest.raises(InputError, match=f"{rate_hz} samples/s cannot carry a {carrier_hz} Hz"):
         stations.replay_of(site, rec=source)
+
+
+@pytest.mark.parametrize(("level_v", "slack_v"), [(0.8, 0.02), (0.056, 0.06)])
+def test_steps_of_a_harmonic_near_the_carrier_hardly_move_the_level(level_v, slack_v):
+    t = times(12, 4000)
+    load = np.array([3, 2, 1, 0.3, 0, 3, 0])[(t / 1.73).astype(int)]
+    traction = load * harmonics(wandering(t, 49.9), 7, rails.RECTIFIER)
+    events = watch({"receiver": keyed(t, 580, 8, level_v) + traction}, 580, 8, 4000)
+    assert series(events, "receiver_v") == pytest.approx(level_v, abs=slack_v)
