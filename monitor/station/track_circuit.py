@@ -7,7 +7,6 @@ from pydantic import JsonValue
 
 from monitor.config.track_circuit import LIMITS_OF, TrackCircuit
 from monitor.station.asset_monitor import AssetMonitor, Surroundings
-from monitor.station.ballast import BallastWatch
 from monitor.station.cab_code import CabCodeWatch
 from monitor.station.measurements import WaveRequest
 from monitor.station.outlet import Tick
@@ -17,6 +16,7 @@ from monitor.station.track.alarms import TableAlarms
 from monitor.station.track.course import Course
 from monitor.station.track.criteria import CriteriaReader
 from monitor.station.track.diagnosis import Diagnosis
+from monitor.station.track.estimated_ballast import EstimatedBallast
 from monitor.station.track.passes import PassWatch
 from monitor.station.track.shunt_loss import ShuntLossDetector
 from monitor.station.track.state import READING_OF, CircuitState
@@ -53,7 +53,8 @@ class TrackCircuitMonitor(AssetMonitor):
         )
         self._codes = CabCodeWatch(circuit.cab_code, signals, outlet)
         self._coded = "code" in signals or "code_current" in signals
-        self._ballast = self._ballast_watch()
+        estimated = circuit.line and "ballast" not in signals
+        self._ballast = EstimatedBallast(circuit, signals, outlet) if estimated else None
         self._measured = [name for name in LIMITS_OF if name in signals]
         self._level_signals = {name: signals[name] for name in READING_OF if name in signals}
         self._reader = CriteriaReader(self._measured, self._limits, signals, outlet.active)
@@ -66,7 +67,7 @@ class TrackCircuitMonitor(AssetMonitor):
         wired = {*signals, *self._measured}
         self._table_lacks, self._pass_lacks = lacks(wired, self._limits, len(self._neighbour_ids))
         if self._ballast:
-            self._table_lacks["FR16"] = self._ballast.lack
+            self._table_lacks["FR16"] = self._ballast.watch.lack
         supported = [code for code, lack in self._table_lacks.items() if lack is None]
         self._alarms = TableAlarms(supported, self.state, outlet, explain)
         self._passes = PassWatch(self.state, outlet, self._loss_detector(), explain)
@@ -130,7 +131,7 @@ class TrackCircuitMonitor(AssetMonitor):
         self._trends.relearn()
         self.state.usual = UsualLevels()
         if self._ballast:
-            self._ballast.relearn()
+            self._ballast.watch.relearn()
 
     def _join_station(self) -> None:
         states = {
@@ -154,11 +155,9 @@ class TrackCircuitMonitor(AssetMonitor):
         if self._symptoms.drowned():
             levels = levels | {"receiver": None}
         criteria = self._reader.read(levels, tick.length_s)
-        if self._ballast and not self._ballast.lack:
-            clear = criteria.occupied() is not True and self._diagnosis.vicinity.undisturbed()
-            self._ballast.step(tick, clear, self._tonal.phase_deg)
-            criteria = self._reader.with_estimate(criteria, self._ballast.low)
-            self.outlet.values["k8"] = None
+        if self._ballast:
+            vicinity = self._diagnosis.vicinity
+            criteria = self._ballast.add_k8(criteria, tick, vicinity, self._tonal.phase_deg)
         state.code_low = self._reader.code_low
         if criteria != state.criteria:
             state.enter(criteria, tick.end_s)
@@ -167,16 +166,6 @@ class TrackCircuitMonitor(AssetMonitor):
         if self._followed:
             sigma = self._reader.sigma(self._followed)
             state.course.add(levels[self._followed], sigma, tick.end_s, tick.length_s)
-
-    def _ballast_watch(self) -> BallastWatch | None:
-        circuit = self._circuit
-        if "ballast" in self.signals or not circuit.line:
-            return None
-        assert circuit.carrier_hz and circuit.length_km
-        limit = self._limits["ballast_min_ohm_km"]
-        return BallastWatch(
-            circuit.line, circuit.carrier_hz, circuit.length_km, limit, self.signals, self.outlet
-        )
 
     def _loss_detector(self) -> ShuntLossDetector | None:
         if "receiver" not in self.signals:

@@ -12,7 +12,7 @@ which no level can show, and in a fifth of the other cases but wet ballast. The 
 waveforms for choke saturation. A second table leaves out the return current.
 
 Any alarm is a detection. The cause named is the one that most of the case's alarms carry.
-The rules were tuned on cases of seed 1, and are scored on another.
+The rules were tuned on other seeds than the one that is scored.
 """
 
 from collections import Counter, defaultdict
@@ -21,7 +21,7 @@ import pytest
 
 from tests.track_cases import CAUSES, HEALTHY, Cases, verdict
 
-SEED = 2
+SEED = 3
 BATCH = 25
 
 

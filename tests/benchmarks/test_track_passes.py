@@ -19,7 +19,7 @@ import pytest
 from monitor.simulation.track_circuit import Train
 from tests.circuits import alarms, details, measured, run_station, some_row, times
 
-SEED = 20
+SEED = 21
 SPEEDS_KMH = ((5, 40), (40, 160), (40, 160))
 CRAWL_KMH = ((2, 5),)
 WIRINGS = (

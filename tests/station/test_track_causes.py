@@ -83,3 +83,13 @@ def test_estimated_ballast_raises_and_clears_fr16():
 
 def test_a_ballast_estimate_that_is_lacking_does_not_blind_the_generator_functions():
     assert "+FR1" in changes(estimated([Fault("FR1")], 40))
+
+
+def test_a_quick_fall_that_a_neighbour_shares_is_believed_as_ballast():
+    circuit = SimulatedCircuit(ballast_ohm_km=3.0, length_km=0.7, clear_v=1.05)
+    levels = circuit.levels(times(800, 0.5), faults=[Fault("wet_ballast", 20, onset_s=300)])
+    line = configured_line(circuit, np.random.default_rng(0))
+    own = {name: levels[name] for name in ("generator", "receiver")}
+    keys = {"carrier_hz": 480, "length_km": 0.7, "line": line}
+    assert changes(run_station({"A": own}, 0.5, A=keys)) == []
+    assert changes(run_station({"A": own, "B": own}, 0.5, A=keys)) == ["+FR16"]

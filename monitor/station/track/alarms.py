@@ -80,6 +80,7 @@ class TableAlarms:
                 # Clearing an alarm that is not raised starts its delay afresh.
                 outlet.set(code, False, why)
                 return
+            delay_s = max(delay_s, self._next_stride_s(now_s))
             if code in _MET_WHILE_OCCUPANCY_LAGS:
                 delay_s = max(delay_s, self._lag_allowed_s(code, now_s))
         outlet.judge(code, True, why, delay_s)
@@ -103,6 +104,12 @@ class TableAlarms:
         # A train on both sides of a shunted circuit is on the circuit too.
         on_it = code == "FR10" or criteria.occupancy is Occupancy.OCCUPIED
         return trains == 1 if on_it else trains > 0
+
+    def _next_stride_s(self, now_s: float) -> float:
+        """How long a slow train may take to show that it is still moving."""
+        course, move = self._state.course, self._state.course.move
+        slow = move and move.like_a_train and move.duration_s > _BRISK_S
+        return course.pause_s if move and slow and now_s - move.end_s <= course.pause_s else 0.0
 
     def _lag_allowed_s(self, code: str, now_s: float) -> float:
         """A train that took long to shunt the circuit takes as long again to reach it."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 _SMOOTHING_S = 2.0
 _LONGEST_PAUSE_S = 15.0
+_NOISY_PATIENCE = 1.6
 _SHORTEST_RAMP_S = 3.0
 _LONGEST_RAMP_S = 240.0
 """A train at 2 km/h crosses the longest approach zone, 120 m, in less."""
@@ -62,6 +63,8 @@ class Course:
         """On this tick a ramp went further than the level has been since `forget_range`."""
         self.on_a_ramp = False
         """The latest move is like a train's, and may not be over."""
+        self.pause_s = _LONGEST_PAUSE_S
+        """The longest that a train may take over one stride. Noise makes strides longer."""
         self._least_stride = least_stride
         self._latest: Move | None = None
         self._smooth: float | None = None
@@ -77,6 +80,7 @@ class Course:
             return
         weight = 1 - math.exp(-tick_s / _SMOOTHING_S)
         stride = max(self._least_stride, 6 * sigma * math.sqrt(weight / (2 - weight)))
+        self.pause_s = _LONGEST_PAUSE_S * min(stride / self._least_stride, _NOISY_PATIENCE)
         jumped = abs(level - self._smooth) > stride + 4 * sigma
         self._smooth = level if jumped else self._smooth + weight * (level - self._smooth)
         if abs(self._smooth - self._anchor) >= stride:
@@ -92,7 +96,7 @@ class Course:
 
     def _stride_to(self, level: float, stride: float, now_s: float, tick_s: float) -> None:
         rising, move = level > self._anchor, self._latest
-        if move and now_s - move.end_s > _LONGEST_PAUSE_S:
+        if move and now_s - move.end_s > self.pause_s:
             move = None
         if move and move.rising != rising and abs(level - self._anchor) < 2 * stride:
             # Wheels make an uneven contact: one stride back does not end a move.

@@ -39,7 +39,6 @@ class CriteriaReader:
             for name in measured
         }
         self._occupancy = signals.get("occupancy")
-        self._active = active
         self.code_low = False
         """k6 as it would be under a train."""
 
@@ -58,16 +57,6 @@ class CriteriaReader:
             if not occupied:
                 return criteria._replace(code=Check.UNKNOWN if occupied is None else Check.MET)
         return criteria
-
-    def with_estimate(self, criteria: Criteria, ballast_low: bool | None) -> Criteria:
-        """Take k8 from the estimated ballast.
-
-        An estimate is often lacking, and then counts as an input that is not wired, so as not to
-        blind FR1 and FR2. Only a raised FR16 waits for the next one.
-        """
-        if ballast_low is None:
-            return criteria._replace(ballast=Check.UNKNOWN) if "FR16" in self._active else criteria
-        return criteria._replace(ballast=Check.FAILED if ballast_low else Check.MET)
 
     def false_clear_now(self) -> bool:
         """Whether the latest levels show a false clear, without waiting for hysteresis."""
