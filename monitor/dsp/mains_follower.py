@@ -115,12 +115,15 @@ class Follower:
         self._tune(found.frequency_hz, window)
         self._guides = self._strongest(found.lines)
         self._heard = np.ones(len(self._guides[0]), dtype=bool)
+        self._settled, self._doubted = settled, False
+        self._least = self._sideband_levels(found.lines)
         self._seen = np.isin(self._orders, self._guides[1])
 
     @property
     def stale(self) -> bool:
         deserted = 2 * self._heard.sum() < len(self._heard)
-        return self._hops % (_RETRY_HOPS if deserted else _STALE_HOPS) == 0
+        unsure = deserted or (self._doubted and not self._settled)
+        return self._hops % (_RETRY_HOPS if unsure else _STALE_HOPS) == 0
 
     def advance(self, window: Reals) -> Lock | None:
         """The window has moved on by a hop. None where the mains has been lost."""
@@ -149,6 +152,27 @@ class Follower:
             # Others beat with a guide that they fold on to, and the strongest minds it least.
             chosen = chosen[columns[chosen] == columns[chosen[0]]]
         return channels[chosen], columns[chosen] + 1
+
+    def _sideband_levels(self, lines: Flags) -> Reals:
+        """The level that each line must pass, where the search saw odd harmonics and no even ones.
+
+        An envelope is too narrow to show that a line there is one tooth of a keyed carrier's comb.
+        """
+        odd_only = (
+            lines[:, ::2].any(axis=1) & ~lines[:, 1::2].any(axis=1) & (not self._timing.folds)
+        )
+        suspect = np.outer(odd_only, self._orders % 2 == 0)
+        return np.asarray(_STIRS * np.abs(self._envelopes).max(axis=0) * suspect)
+
+    def _present_in(self, steady: Phasors, known: Flags, frequency_hz: float) -> Flags:
+        strays = self._strays(frequency_hz) if self._timing.folds else None
+        present = present_lines(steady, known, self._bank.orders, strays, self._timing.step_s)
+        least = self._least[:, self._awake]
+        row, column = np.nonzero(present & (least > 0))
+        passed = np.abs(steady[:, row, column]).max(axis=0) > least[row, column]
+        present[row, column] = passed
+        self._doubted |= not passed.all()
+        return present
 
     def _sleep(self) -> None:
         self._quiet = np.abs(self._envelopes).max(axis=0)
@@ -199,8 +223,7 @@ class Follower:
         steady = self._envelopes * turns.conj()
         known = self._envelopes[..., 0].T != 0
         if self._present is None or self._hops % 2:
-            strays = self._strays(frequency_hz) if timing.folds else None
-            self._present = present_lines(steady, known, bank.orders, strays, timing.step_s)
+            self._present = self._present_in(steady, known, frequency_hz)
         present = self._present
         heard = present[self._guides[0], np.searchsorted(bank.orders, self._guides[1])]
         if not heard.any():

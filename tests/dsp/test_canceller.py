@@ -137,6 +137,11 @@ def test_the_5000_hz_carrier_is_not_taken_for_the_hundredth_harmonic(modulation_
     assert snr_db(wanted, harmonics(50 * t, UNDER), 16000, until_s=4) > 60
 
 
+def test_sidebands_on_even_harmonics_are_spared_where_the_mains_has_only_odd_ones():
+    # Sharp 480/8 has sidebands at 200, 600 and 1000 Hz. Losing them would leave about 29 dB.
+    assert snr_db(rails.keyed(T, 480, 8), harmonics(50 * T, UNDER)) > 33
+
+
 def test_a_kept_harmonic_stays():
     fundamental = harmonics(wandering(T), 5, [1])
     assert snr_db(fundamental, harmonics(wandering(T), 5, (3, 5, 7)), keep_hz=[50]) > 60
