@@ -26,7 +26,7 @@ FRESH_S = 90.0
 DELAY_LIMIT_S = 300.0
 """A reading stamped this long ago is backlog, or comes from a clock that cannot be trusted."""
 
-BLINDING_CODES = ("SYS_INPUT_STALE", "SYS_MONITOR_FAULT")
+BLINDING_CODES = ("SYS_INPUT_STALE", "SYS_INPUT_GAPS", "SYS_PROBE_REVERSED", "SYS_MONITOR_FAULT")
 _SIGNS_OF_A_TRAIN = ("receiver_v", "relay_v", "k9")
 
 

@@ -77,6 +77,14 @@ def test_a_circuit_in_doubt_is_unknown_and_so_is_its_station(hub, doubt):
     assert doubt == "input_lost" or set(values.values()) <= {None}
 
 
+@pytest.mark.parametrize("code", ["SYS_INPUT_GAPS", "SYS_PROBE_REVERSED", "SYS_MONITOR_FAULT"])
+def test_an_asset_that_cannot_be_measured_is_unknown(hub, code):
+    one_circuit(hub)
+    hub.store(alarm("south", "1P", code, hub.now))
+    assert condition(hub)[1] == "input_lost"
+    assert hub.get("/api/stations")[0]["unknown_assets"] == 1
+
+
 def test_a_circuit_whose_inputs_do_not_tell_is_not_called_clear(hub):
     one_circuit(hub, occupied=None, relay_v=None)
     assert condition(hub) == ("unknown", "undetermined")
