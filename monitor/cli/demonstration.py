@@ -25,8 +25,8 @@ def prepare(folder: Path, port: int | None, language: Language) -> Path:
     """Write the site file, and give the points a past from which they know their references."""
     path = folder / "site.toml"
     head = {"site": {"id": "demo", "language": language, "state_dir": "state"}}
-    web = {} if port is None else {"web": {"port": port}}
-    path.write_text(tomli_w.dumps(head | web | demo_tables(_A_YEAR_S)), encoding="utf-8")
+    own = {"readings": {"spectrum_s": 60}, "web": {} if port is None else {"port": port}}
+    path.write_text(tomli_w.dumps(head | own | demo_tables(_A_YEAR_S)), encoding="utf-8")
 
     past_s = _EARLIER_THROWS * THROW_EVERY_S
     site = parse_site(head | demo_tables(past_s, faults=False, assets=POINTS), path)

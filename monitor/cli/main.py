@@ -16,6 +16,8 @@ from monitor.cli import commands
 
 log = logging.getLogger(__name__)
 
+_SERVICES = ("demo", "hub", "run")
+
 
 def _print_version(wanted: bool) -> None:
     if wanted:
@@ -26,6 +28,7 @@ def _print_version(wanted: bool) -> None:
 
 
 def _options(
+    context: typer.Context,
     verbose: Annotated[bool, typer.Option("--verbose", "-v", help="Log in detail.")] = False,
     version: Annotated[
         bool,
@@ -35,7 +38,8 @@ def _options(
     ] = False,
 ) -> None:
     """Diagnostics for track circuits, point machines and traction interference."""
-    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", level=logging.WARNING)
+    stamp = "%(asctime)s " if context.invoked_subcommand in _SERVICES else ""
+    logging.basicConfig(format=f"{stamp}%(levelname)s %(message)s", level=logging.WARNING)
     for package in ("drivers", "monitor"):
         logging.getLogger(package).setLevel(logging.DEBUG if verbose else logging.INFO)
 

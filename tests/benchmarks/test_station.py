@@ -1,4 +1,4 @@
-"""The station's memory and the command's start, each beside a bare Python. Signals are simulated."""
+"""The station's memory and the command's start, beside a bare Python. Signals are simulated."""
 
 import os
 import subprocess
@@ -88,7 +88,8 @@ def test_memory_over_a_week(tmp_path, figure):
     assert len(days_mb) == 7
     loops = 168 * hour_s / large_station.LOOP_S
     figure(
-        f"{hour_s} s of each hour: {2 * loops:.0f} trains a circuit, {8 * loops:.0f} throws a point\n"
+        f"{hour_s} s of each hour: {2 * loops:.0f} trains a circuit, "
+        f"{8 * loops:.0f} throws a point\n"
         f"after each day: {', '.join(f'{size:.0f}' for size in days_mb)} MB; at the end "
         f"{days_mb[-1] / libraries_mb():.1f} times Python with its libraries alone"
     )
