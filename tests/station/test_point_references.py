@@ -69,7 +69,7 @@ def test_a_tail_that_shows_only_behind_heavier_throws_is_no_change_of_shape():
         body = np.interp(np.arange(115), (0, 90, 114), (watts, watts + 60, watts))
         return {"power": 20 * np.round(np.r_[1300, 900, body, np.full(20, 220)] / 20)}
 
-    throws = [throw(watts) for watts in [240] * 20 + [280] * 12 + [340] * 3]
+    throws = [throw(watts) for watts in [240] * 20 + [300] * 12 + [380] * 3]
     found = of_type(watch(joined(throws, pause_s=1.5), motor="ac")[0], "throw")
     assert [throw.findings for throw in found] == [[]] * 35
     assert len({throw.duration_s for throw in found}) == 1
