@@ -131,6 +131,8 @@ class ToneMeter:
         # A burst can pass for another signal, but not for as long as the level is remembered.
         burst = np.where(heeded, comb.splatter - 2 * band.noise, tallest)
         noise = np.maximum(band.noise, burst)
+        # The search for a neighbour finds about this much in noise alone.
+        chance = _SEEN * band.noise
         return Tones(
             level=self._steadied(level, noise),
             keyed=keyed,
@@ -145,7 +147,7 @@ class ToneMeter:
             interference=pause_rms(spectrum, self._carrier_hz, own, comb, keyed * 1.0, cancelled),
             phasor=np.where(phased, comb.lines[:, 1], np.nan),
             keying_rad=np.where(keyed, comb.keying_rad, np.nan),
-            neighbours=neighbours.level,
+            neighbours=np.sqrt(np.maximum(neighbours.level**2 - chance[:, None] ** 2, 0)),
             stray_hz=stray_hz,
             stray_level=stray_level,
         )
