@@ -1,0 +1,44 @@
+import re
+import tomllib
+from collections import Counter
+from pathlib import Path
+
+import pytest
+
+from rules.catalogue import entries
+
+ROOT = Path(__file__).parents[2]
+FAMILIES = [
+    tomllib.loads(path.read_text(encoding="utf-8")) for path in ROOT.glob("rules/catalogue/*.toml")
+]
+CYRILLIC = re.compile("[а-яіїєґ]", re.IGNORECASE)
+
+
+def test_every_code_is_worded_in_both_languages():
+    for code, entry in entries().items():
+        assert re.fullmatch(r"FR\d+|(TC|PT|EMC|SYS)_[A-Z0-9_]+", code)
+        assert entry.priority in ("critical", "high", "low"), code
+        for words in (entry.text, entry.action):
+            assert words["en"] and CYRILLIC.search(words["uk"]), code
+            assert not re.search("[ыэъё]", words["uk"]), f"{code} has Russian letters"
+
+
+def test_every_term_is_worded_in_both_languages():
+    for family in FAMILIES:
+        for name, words in family["terms"].items():
+            assert words.keys() == {"en", "uk"} and all(words.values()), name
+
+
+@pytest.mark.parametrize("table", ["codes", "terms"])
+def test_no_family_overrides_another(table):
+    counts = Counter(name for family in FAMILIES for name in family.get(table, {}))
+    assert [name for name, count in counts.items() if count > 1] == []
+
+
+def test_the_manual_lists_every_code_as_it_is():
+    page = (ROOT / "docs" / "alarms.md").read_text(encoding="utf-8")
+    rows = [line for line in page.splitlines() if re.match(r"\| `[A-Z]", line)]
+    assert sorted(rows) == sorted(
+        f"| `{e.code}` | {e.priority} | {e.on_delay_s:g} / {e.off_delay_s:g} | {e.text['en']} |"
+        for e in entries().values()
+    )
