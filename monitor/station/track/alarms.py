@@ -56,7 +56,7 @@ class TableAlarms:
         table = verdicts(state.criteria)
         self._busy = False
         for code, why in self._why.items():
-            holds = table[code] or (code == "TC_FALSE_CLEAR" and false_clear_now) or table[code]
+            holds = True if code == "TC_FALSE_CLEAR" and false_clear_now else table[code]
             if code == UNEXPLAINED and holds is False and is_healthy is False:
                 holds = outlet.active.isdisjoint(FUNCTIONS)
             if code in outlet.active:
@@ -73,7 +73,7 @@ class TableAlarms:
     ) -> None:
         """Count towards an alarm whose condition holds, unless a train accounts for it."""
         state, outlet, why = self._state, self._outlet, self._why[code]
-        delay_s = 0.0 if table[code] or code != UNEXPLAINED else _FLICKER_S
+        delay_s = 0.0 if table[code] or code != UNEXPLAINED else self._flicker_s()
         equipment = code == UNEXPLAINED and state.feed_failed_since_s is not None
         if code in _CROSSED_BY_TRAINS and not equipment:
             if state.course.advanced or self._train_outside(code, vicinity):
@@ -86,6 +86,11 @@ class TableAlarms:
         outlet.judge(code, True, why, delay_s)
         if code in outlet.active:
             self._note_train(code)
+
+    def _flicker_s(self) -> float:
+        """A function that the site has given a long delay must still get its turn."""
+        waiting = filter(self._outlet.pending, FUNCTIONS)
+        return max([_FLICKER_S, *(2 * self._outlet.entry(code).on_delay_s for code in waiting)])
 
     def _train_outside(self, code: str, vicinity: Vicinity) -> bool:
         state, criteria = self._state, self._state.criteria
