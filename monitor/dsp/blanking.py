@@ -22,12 +22,11 @@ def blank(samples: Reals, count: int, segment: int, lag: int) -> Reals:
     if (missing := count * segment + 2 * lag - samples.shape[1]) > 0:
         samples = np.hstack([np.full((len(samples), missing), np.nan), samples], dtype=np.float32)
     start = samples.shape[1] - count * segment
-    recent = samples[:, start:].astype(np.float32)
+    recent = samples[:, start:].astype(np.float32, order="C")
     change = np.empty_like(recent)
-    np.subtract(
-        recent[:, :lag], samples[:, start - lag : start].astype(np.float32), out=change[:, :lag]
-    )
-    np.subtract(recent[:, lag:], recent[:, :-lag], out=change[:, lag:])
+    # All rows in one pass. The head of each is then put right.
+    np.subtract(recent.ravel()[lag:], recent.ravel()[:-lag], out=change.ravel()[lag:])
+    change[:, :lag] = recent[:, :lag] - samples[:, start - lag : start].astype(np.float32)
     result, change = recent.reshape(-1, count, segment), change.reshape(-1, count, segment)
     peaks = np.abs(change, out=change).max(axis=2)
     if (broken := np.isnan(peaks)).any():

@@ -89,8 +89,10 @@ class MainsCanceller:
             block, self._wanted = block[:, self._wanted :], hop
             window = self._history.latest
             with np.errstate(invalid="ignore", over="ignore"):
-                mains = self._estimate(window)
-                np.subtract(window[:, self._now], mains, out=cleaned[:, first : first + hop])
+                # Widened first: numpy subtracts unlike types in small, slow batches.
+                part = cleaned[:, first : first + hop]
+                part[:] = self._estimate(window)
+                np.subtract(window[:, self._now], part, out=part)
         self._history.add(block)
         self._wanted -= block.shape[1]
         return cleaned

@@ -34,6 +34,7 @@ class HarmonicBank:
         between = turned(-np.outer(np.arange(SPAN, dtype=float), self._cycles_per_segment))
         self._kernels = (spline * within * between[:, None]).swapaxes(0, 1).copy()
         self._carried: Phasors = np.empty(0, dtype=np.complex64)
+        self._shapes: tuple[bytes | None, Reals] = None, np.empty(0)
 
     def only(self, chosen: Flags) -> "HarmonicBank":
         """A bank of some of these orders, which can carry on where this one stands."""
@@ -81,9 +82,12 @@ class HarmonicBank:
         stacked = np.empty((channels, count, SPAN, level.shape[2]), dtype=np.complex64)
         for part in range(SPAN):
             stacked[:, :, part] = level[SPAN - 1 - part :][:count].swapaxes(0, 1)
-        kernels = self._kernels.compress(used, axis=2).reshape(self.segment, -1)
-        rows = stacked.reshape(channels * count, -1).view(np.float32) @ kernels.view(np.float32).T
-        return rows.reshape(channels, -1)
+        if used.tobytes() != self._shapes[0]:
+            kernels = self._kernels.compress(used, axis=2).reshape(self.segment, -1)
+            self._shapes = used.tobytes(), kernels.view(np.float32).T.copy()
+        # A small product for each channel is quicker than one large one, which BLAS repacks.
+        rows = stacked.reshape(channels, count, -1).view(np.float32) @ self._shapes[1]
+        return np.asarray(rows.reshape(channels, -1))
 
     def _phases(self, first: int, count: int) -> Phasors:
         return turned(np.outer(np.arange(first, first + count), self._cycles_per_segment))[:, None]

@@ -79,9 +79,12 @@ class Lock:
     def rebuild(self, smoother: Smoother, lines: Flags) -> Reals:
         """The samples of these lines during the hop."""
         used = np.asarray(lines.any(axis=0))
-        smooth = smoother.follow(self.steady, lines, self.known).compress(used, axis=2)
+        smooth = smoother.follow(self.steady, lines, self.known)
+        if not used.all():
+            smooth = smooth.compress(used, axis=2)
         smooth *= self.turns[smoother.start : smoother.stop, :, used]
-        smooth[~np.isfinite(smooth)] = 0
+        if not np.isfinite(smooth.sum()):
+            smooth[~np.isfinite(smooth)] = 0
         return self.bank.synthesise(smooth, self.first + smoother.start, used)
 
     def cycles(self) -> Reals:

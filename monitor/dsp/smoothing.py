@@ -49,7 +49,9 @@ class Smoother:
         """`lines` is (channels, orders), and the rest come out 0. `known` is (channels, points)."""
         if lines.mean() > _MOSTLY and known.all():
             flat = envelopes.reshape(len(envelopes), -1)
-            return np.asarray(self._smooth(flat, known[0]).reshape(-1, *lines.shape) * lines)
+            smooth = self._smooth(flat, known[0])
+            smooth[:, np.flatnonzero(~lines)] = 0
+            return smooth.reshape(-1, *lines.shape)
         result = np.zeros((self.stop - self.start, lines.size), dtype=np.complex64)
         for points, rows in patterns(known):
             if np.count_nonzero(points) >= _FEWEST_POINTS:
@@ -75,7 +77,7 @@ class Smoother:
             trust = 1 / (1 + bank.excess * share / _HARMLESS)
         for part, context, trusted in zip(wider, bank.context, trust, strict=True):
             sure = (context @ flat).view(np.complex64)
-            squares = sure * sure
+            squares = np.square(sure, out=sure)
             straight = np.abs(squares.sum(axis=0)) / (np.abs(squares).sum(axis=0) + _TINY)
             part *= (np.clip((straight - 0.5) / 0.3, 0, 1) * trusted).repeat(2, axis=-1)
             narrow += part
