@@ -4,21 +4,19 @@ import json
 import sqlite3
 import time
 import uuid
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
 from pydantic import JsonValue
 
-from monitor.events import Alarm, Event, Reading
-from monitor.hub.context import HUB_SITE
+from monitor.events import Alarm, Reading
 from monitor.hub.payloads import Delivery, delivery_of
 from monitor.hub.present import HUB_JOURNAL, apply_alarm, apply_latest
 from monitor.hub.rollups import roll_up
-from monitor.protocol import event_id, name_of
+from monitor.protocol import name_of
 from monitor.ranges import Ranges
 from rules.catalogue import Language, entries
 
-_LOCAL_JOURNAL = "0" * 16
 # Forgetting the newest runs is safe: their events are asked for again, and found to be stored.
 _MAX_RUNS = 5000
 
@@ -164,15 +162,3 @@ def writing(db: sqlite3.Connection, now: float | None = None) -> Iterator[Transa
         transaction = Transaction(db, time.time() if now is None else now)
         yield transaction
         transaction.finish()
-
-
-def store_events(db: sqlite3.Connection, events: Iterable[Event], now: float | None = None) -> None:
-    """Store events as if their stations, online, had just sent them in this order."""
-    with writing(db, now) as transaction:
-        sites = set()
-        for event in events:
-            seq = transaction.settled(event.site, _LOCAL_JOURNAL).highest + 1
-            transaction.add(delivery_of(event, seq, event_id(_LOCAL_JOURNAL, seq)))
-            sites.add(event.site)
-        for site in sites - {HUB_SITE}:
-            transaction.set_station(site, True, transaction.now)

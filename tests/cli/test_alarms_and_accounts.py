@@ -6,10 +6,10 @@ from contextlib import closing
 import pytest
 
 from monitor.hub.accounts import Accounts
-from monitor.hub.store import store_events
 from tests.dashboards import hub_context, serving
 from tests.fleet import alarm
 from tests.processes import eventually, free_port, wayside
+from tests.stores import store_events
 
 
 @pytest.fixture

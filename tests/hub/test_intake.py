@@ -12,10 +12,10 @@ from monitor.config.hub import HubTable
 from monitor.hub import intake as intake_module
 from monitor.hub.intake import Intake
 from monitor.hub.schema import open_store
-from monitor.hub.store import store_events
 from monitor.mqtt import Arrival
 from monitor.protocol import site_topic, subtopic
 from tests.delivery import T0, alarm, listing, reading, throw
+from tests.stores import store_events
 
 A, B = "a" * 16, "b" * 16
 

@@ -12,7 +12,7 @@ from monitor.events import Alarm, Reading, Throw
 from monitor.hub.context import HubContext
 from monitor.hub.handling import Desk
 from monitor.hub.schema import open_store
-from monitor.hub.store import store_events
+from tests.stores import store_events
 
 
 def _head(fields):

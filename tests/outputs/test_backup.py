@@ -10,12 +10,12 @@ from drivers.errors import InputError
 from monitor.backup import create_backup, verify_backup
 from monitor.cli.restoring import restore
 from monitor.hub.schema import open_store
-from monitor.hub.store import store_events
 from monitor.locking import exclusive_use
 from monitor.station.learned import LearnedStore
 from tests.delivery import hub, journal_at, query, uplink
 from tests.outputs.bench import alarm, reading
 from tests.processes import eventually, wayside
+from tests.stores import store_events
 
 
 @pytest.fixture

@@ -9,12 +9,12 @@ import uvicorn
 
 from monitor.config.hub import HubTables
 from monitor.hub.accounts import Accounts
-from monitor.hub.store import store_events
 from monitor.hub.views.viewpoint import Viewpoint
 from monitor.hub.web.app import build_app
 from monitor.hub.web.attempts import Attempts
 from monitor.hub.web.health import Pulse
 from tests.dashboards import hub_context
+from tests.stores import store_events
 
 
 class Hub:
