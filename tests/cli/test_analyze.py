@@ -2,6 +2,7 @@
 
 import os
 import subprocess
+from pathlib import Path
 
 import pytest
 
@@ -39,7 +40,7 @@ def test_json_has_the_fields_of_the_interface_and_no_state_is_left(tmp_path):
     assert 30 < raised["t"] <= 60 and 90 < cleared["t"] <= 120
     assert {"receiver_v": 1.5, "receiver_max_v": 1.2}.items() <= raised["evidence"].items()
     assert sorted(path.name for path in tmp_path.iterdir()) == ["night.csv", "site.toml"]
-    assert not os.listdir(os.environ["XDG_STATE_HOME"])
+    assert not any(Path(os.environ["XDG_STATE_HOME"]).iterdir())
 
 
 @pytest.mark.parametrize(("language", "heading"), [("en", "Alarms: 1"), ("uk", "Тривоги: 1")])
