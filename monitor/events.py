@@ -18,6 +18,9 @@ from rules.catalogue import Priority
 STATION_ASSET = "system:station"
 """The asset under which a station's own health is reported."""
 
+HUB_SITE = "system:hub"
+"""The site and the asset under which a hub reports its own health."""
+
 
 def source_asset(source_id: str) -> str:
     """The asset under which a source's health is reported."""

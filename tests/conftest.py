@@ -3,10 +3,13 @@ import os
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 
+from functools import cache
+from importlib import import_module
 from pathlib import Path
+from pkgutil import walk_packages
 
 import pytest
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, is_hypothesis_test, settings
 
 from tests.processes import Mosquitto, Processes, VictoriaMetrics
 
@@ -32,6 +35,20 @@ def pytest_runtest_makereport():
         report.outcome = "failed"
         report.longrepr = f"no skip is allowed here: {report.longrepr}"
     return report
+
+
+@cache
+def _import_the_product():
+    for package in ("drivers", "monitor", "rules"):
+        for module in walk_packages(import_module(package).__path__, f"{package}."):
+            import_module(module.name)
+
+
+@pytest.fixture(autouse=True)
+def _same_examples_in_any_order(request):
+    """Hypothesis also draws constants from whichever of our modules happen to be imported."""
+    if is_hypothesis_test(request.function):
+        _import_the_product()
 
 
 @pytest.fixture(autouse=True)

@@ -1,6 +1,6 @@
 """Fills a hub's store with no broker in between."""
 
-from monitor.hub.context import HUB_SITE
+from monitor.events import HUB_SITE
 from monitor.hub.payloads import delivery_of
 from monitor.hub.store import writing
 from monitor.protocol import event_id

@@ -19,7 +19,7 @@ from monitor.config.point import Point
 from monitor.config.return_current import ReturnCurrent
 from monitor.config.sources import AnySource
 from monitor.config.track_circuit import TrackCircuit
-from monitor.events import STATION_ASSET, source_asset
+from monitor.events import HUB_SITE, STATION_ASSET, source_asset
 from rules.catalogue import Language, Priority, entries
 
 # In the order of processing: a circuit's diagnosis reads the return currents of the same moment.
@@ -38,6 +38,13 @@ class SiteTable(Settings):
     state_dir: RelativePath | None = None
     learned: RelativePath | None = None
     """A folder of learned state for `analyze` to start from. Black-box replays set it."""
+
+    @field_validator("id")
+    @classmethod
+    def _not_the_hubs(cls, name: str) -> str:
+        if name == HUB_SITE:
+            raise ValueError("this id is the hub's own, so a hub would refuse the station")
+        return name
 
 
 class AlarmOverride(Settings):

@@ -10,9 +10,6 @@ from pydantic import JsonValue
 from monitor.config.hub import HubTables
 from monitor.hub.schema import open_store
 
-HUB_SITE = "system:hub"
-"""The site and the asset under which the hub reports its own health."""
-
 
 @dataclass
 class HubContext:

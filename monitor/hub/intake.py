@@ -10,7 +10,7 @@ from collections.abc import Iterable, Mapping
 from pydantic import JsonValue
 
 from monitor.config.hub import HubTable
-from monitor.hub.context import HUB_SITE
+from monitor.events import HUB_SITE
 from monitor.hub.payloads import Delivery, RefusedError, Replayed, parse, split_topic
 from monitor.hub.presence import Presence
 from monitor.hub.store import Transaction, writing

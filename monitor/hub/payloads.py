@@ -7,8 +7,7 @@ from urllib.parse import unquote
 from pydantic import BaseModel, Field, ValidationError
 from pydantic_core import from_json, to_json
 
-from monitor.events import EVENT, Event, Reading
-from monitor.hub.context import HUB_SITE
+from monitor.events import EVENT, HUB_SITE, Event, Reading
 from monitor.protocol import (
     EVENTS_ROOT,
     JOURNAL_ID,

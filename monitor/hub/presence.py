@@ -6,8 +6,7 @@ from dataclasses import dataclass
 from pydantic import JsonValue
 
 from monitor.config.hub import HubTable
-from monitor.events import STATION_ASSET, rfc3339
-from monitor.hub.context import HUB_SITE
+from monitor.events import HUB_SITE, STATION_ASSET, rfc3339
 from monitor.hub.payloads import Delivery
 from monitor.hub.present import HUB_JOURNAL
 from monitor.hub.store import Transaction

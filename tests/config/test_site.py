@@ -1,5 +1,6 @@
 import copy
 import tomllib
+from pathlib import Path
 
 import pytest
 from hypothesis import given, settings
@@ -146,3 +147,8 @@ def test_a_missing_file_is_status_2(tmp_path):
     assert (
         "absent.toml: No such file" in wayside("check", tmp_path / "absent.toml", status=2).stderr
     )
+
+
+def test_a_station_cannot_take_the_hubs_own_id():
+    with pytest.raises(InputError, match=r"site\.id: this id is the hub's own"):
+        parse_site({"site": {"id": "system:hub"}}, Path("site.toml"))

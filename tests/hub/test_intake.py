@@ -5,7 +5,7 @@ from contextlib import closing
 from types import SimpleNamespace
 
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from monitor.config.hub import HubTable
@@ -327,6 +327,7 @@ def test_no_payload_stops_the_hub_or_puts_anything_malformed_in_its_store(hub, a
 
 @given(st.text(min_size=1, max_size=30), st.text(min_size=1, max_size=30))
 def test_any_ids_survive_the_topic(hub, site, asset):
+    assume(site != "system:hub")
     arrival = sent(alarm(site=site, asset=asset), hub.intake.counts["events_stored"] + 1)
     assert len(arrival.topic.split("/")) == 6
     assert not set(arrival.topic) & {"+", "#", *map(chr, range(32))}

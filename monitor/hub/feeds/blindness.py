@@ -4,8 +4,8 @@ import time
 from contextlib import suppress
 from threading import Event
 
-from monitor.events import Alarm
-from monitor.hub.context import HUB_SITE, HubContext
+from monitor.events import HUB_SITE, Alarm
+from monitor.hub.context import HubContext
 from monitor.hub.feeds.calls import Call
 from monitor.hub.feeds.channel import Channel, UndeliveredError
 from monitor.hub.feeds.wording import message_of

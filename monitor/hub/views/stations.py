@@ -7,8 +7,7 @@ from typing import Literal
 from pydantic import BaseModel, Field
 from pydantic_core import from_json
 
-from monitor.events import STATION_ASSET, Time
-from monitor.hub.context import HUB_SITE
+from monitor.events import HUB_SITE, STATION_ASSET, Time
 from monitor.hub.views.alarms import CurrentAlarm, worst
 from monitor.hub.views.conditions import BLINDING_CODES, DELAY_LIMIT_S, FRESH_S, doubt_of_values
 from monitor.hub.views.details import read_station

@@ -10,8 +10,7 @@ from fastapi import Depends, Request, Response
 from fastapi.responses import HTMLResponse
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from monitor.events import STATION_ASSET, source_asset
-from monitor.hub.context import HUB_SITE
+from monitor.events import HUB_SITE, STATION_ASSET, source_asset
 from monitor.hub.views.alarms import current_alarms
 from monitor.hub.views.station import station_layout
 from monitor.hub.views.stations import station_names
