@@ -103,7 +103,10 @@ class PointAlarms:
         return replace(throw, signature=replace(throw.signature, lines=lines))
 
     def _features(self, sighting: Sighting, route: Route, verdict: Verdict) -> dict[str, Any]:
-        features: dict[str, Any] = verdict.throw.features(self._machine) | sighting.electrical
+        jammed = "PT_OBSTRUCTION" in verdict.findings
+        features: dict[str, Any] = (
+            verdict.throw.features(self._machine, jammed) | sighting.electrical
+        )
         if sighting.lines and sighting.lines[1].any():
             hz, shares = sighting.lines
             reference = verdict.reference
@@ -141,7 +144,7 @@ class PointAlarms:
             findings=list(findings),
             curve=throw.trace.load.round(3 if self._machine.unit == "A" else 1),
             curve_rate_hz=RATE_HZ,
-            phases=throw.phases(),
+            phases=throw.phases(jammed="PT_OBSTRUCTION" in findings),
             features=features,
             test="gauge_test" in features or self.declared(throw.signature.time),
         )

@@ -61,20 +61,27 @@ class Measured:
     def has_tail(self) -> bool:
         return self.signature.tail is not None
 
-    def phases(self) -> dict[str, tuple[float, float]]:
-        """The start and end of each phase, in seconds."""
-        edges = (0, *boundaries(self.motor), len(self.motor), len(self.trace.load))
-        names = ("surge", "unloaded", "movement", "locking", "tail")
+    def phases(self, jammed: bool = False) -> dict[str, tuple[float, float]]:
+        """The start and end of each phase, in seconds. A jammed throw ends on the clutch."""
+        length = len(self.motor)
+        if jammed:
+            slips = length - count(self.signature.plateau_s)
+            surge, unloaded, _ = boundaries(self.motor[: max(slips, count(1.0))])
+            inner = surge, unloaded, max(unloaded, slips)
+        else:
+            inner = boundaries(self.motor)
+        edges = (0, *inner, length, len(self.trace.load))
+        names = ("surge", "unloaded", "movement", "clutch" if jammed else "locking", "tail")
         return {
             name: (start / RATE_HZ, stop / RATE_HZ)
             for name, start, stop in zip(names, edges, edges[1:], strict=False)
             if stop > start and (name != "tail" or self.has_tail)
         }
 
-    def features(self, machine: Machine) -> dict[str, float | None]:
+    def features(self, machine: Machine, jammed: bool = False) -> dict[str, float | None]:
         """The length and level of each phase, and the texture of the movement."""
         found: dict[str, float | None] = {}
-        for name, (start_s, stop_s) in self.phases().items():
+        for name, (start_s, stop_s) in self.phases(jammed).items():
             part = self.trace.load[count(start_s) : count(stop_s)]
             found[f"{name}_s"] = stop_s - start_s
             found[machine.named(name)] = float(part.max() if name == "surge" else np.median(part))

@@ -37,6 +37,15 @@ def test_the_phases_and_their_levels_are_those_drawn():
     assert [throw.features[f"{name}_a"] for name in throw.phases] == [6, 1.2, 2, 2.6]
 
 
+def test_a_jammed_throw_ends_on_the_clutch_and_never_locks():
+    (throw,) = throws_in({"current": steps((2, 0), *DRAWN[:3], (8, 2.6), (2, 0))})
+    assert list(throw.phases) == ["surge", "unloaded", "movement", "clutch"]
+    assert [end for _, end in throw.phases.values()] == pytest.approx(
+        [0.2, 0.8, 2.6, 10.6], abs=0.15
+    )
+    assert (throw.findings[0], throw.features["clutch_a"]) == ("PT_OBSTRUCTION", 2.6)
+
+
 def test_rectifier_ripple_is_averaged_out():
     current = steps((2, 0), *DRAWN, (2, 0), rate_hz=2000)
     current *= np.pi / 2 * np.abs(np.sin(2 * np.pi * 50 * np.arange(len(current)) / 2000))
