@@ -1,5 +1,6 @@
 """The demo's station: a line of four circuits, a siding, two points and a return current.
 
+AC and DC traction meet here, between 1P and 3P.
 Its signals are named `<asset>.<input>`. Trains, throws and faults repeat every `CYCLE_S`.
 """
 
@@ -29,7 +30,9 @@ THROW_EVERY_S = 20.0
 
 CIRCUITS = {
     "1P": SimulatedCircuit(480, 8, start_km=0.0, length_km=0.5, neighbour_hz=580),
-    "3P": SimulatedCircuit(580, 12, start_km=0.5, length_km=0.5, neighbour_hz=720),
+    "3P": SimulatedCircuit(
+        580, 12, start_km=0.5, length_km=0.5, neighbour_hz=720, dc_traction=True
+    ),
     "5P": SimulatedCircuit(720, 8, start_km=1.0, length_km=0.4),
     "7P": SimulatedCircuit(420, 12, start_km=1.4, length_km=0.6),
     "2P": SimulatedCircuit(780, 8, start_km=100.0, length_km=0.3),

@@ -22,7 +22,13 @@ from numpy.typing import NDArray
 from drivers.source import Samples
 from monitor.simulation.track_faults import Fault, conditions
 from monitor.simulation.trains import Train
-from monitor.simulation.waveforms import AC_TRACTION, keyed_carrier, mains_cycles, traction
+from monitor.simulation.waveforms import (
+    AC_TRACTION,
+    DC_TRACTION,
+    keyed_carrier,
+    mains_cycles,
+    traction,
+)
 from rules.rail_line import SHUNT_OHM, RailCircuit, tonal_circuit
 from rules.rail_line.two_port import Phasors, series
 from rules.rail_line.typical import FILTER_GAIN
@@ -59,6 +65,8 @@ class SimulatedCircuit:
     occupancy_follows_relay: bool = False
     """The occupancy relay picks up when a train drops the track relay, even from outside."""
     traction_a: float = 150.0
+    dc_traction: bool = False
+    """The harmonics are a substation's multiples of 300 Hz, with no fundamental."""
     highest_harmonic: int = 19
     """Of the traction current. Keep it below half the sample rate."""
     neighbour_hz: float = 580.0
@@ -138,7 +146,8 @@ class SimulatedCircuit:
 
         @cache
         def mains() -> Samples:
-            shape = {k: x for k, x in AC_TRACTION.items() if k <= self.highest_harmonic}
+            shares = DC_TRACTION if self.dc_traction else AC_TRACTION
+            shape = {k: x for k, x in shares.items() if k <= self.highest_harmonic}
             return traction(time_s, shape=shape, swing=0.1)
 
         def rail(side: int) -> Samples:

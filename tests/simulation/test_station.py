@@ -36,6 +36,9 @@ def test_the_planned_faults_and_nothing_else_are_found(tmp_path):
     assert alarms[0].time < 7
     clear = of_type(events, "reading", "1P")[15].values
     assert clear["ballast_low_ohm_km"] < 10 < clear["ballast_high_ohm_km"]
+    on_dc = of_type(events, "reading", "3P")[15].values
+    assert clear["receiver_harmonic_3_v"] > 10 * clear["receiver_harmonic_6_v"]
+    assert on_dc["receiver_harmonic_6_v"] > 10 * on_dc["receiver_harmonic_3_v"]
 
 
 @pytest.mark.parametrize("raw", [False, True])
