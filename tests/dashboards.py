@@ -1,14 +1,12 @@
 """The dashboard on a real socket: in a thread of the test, or in a `wayside` process."""
 
-import asyncio
 import re
-import threading
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 
 from monitor.config.hub import HubTables
 from monitor.hub.context import HubContext
 from monitor.hub.web.server import serve_web
-from tests.processes import eventually
+from tests.processes import eventually, in_background
 
 
 def hub_context(folder, **web):
@@ -19,22 +17,9 @@ def hub_context(folder, **web):
 @contextmanager
 def serving(context):
     """Gives the address. Stations in the store stay online, since no hub judges them."""
-    loop = asyncio.new_event_loop()
     context.web_url = None
-    task = loop.create_task(serve_web(context))
-
-    def run():
-        with suppress(asyncio.CancelledError):
-            loop.run_until_complete(task)
-
-    thread = threading.Thread(target=run)
-    thread.start()
-    try:
+    with in_background(serve_web(context)):
         yield eventually(lambda: context.web_url, "the dashboard")
-    finally:
-        loop.call_soon_threadsafe(task.cancel)
-        thread.join()
-        loop.close()
 
 
 def address_of(process):

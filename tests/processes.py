@@ -1,5 +1,6 @@
 """Real programs for tests: the installed `wayside` command, and servers on loopback."""
 
+import asyncio
 import getpass
 import json
 import os
@@ -11,6 +12,7 @@ import threading
 import time
 import urllib.parse
 import urllib.request
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import pytest
@@ -60,6 +62,26 @@ def eventually(condition, what="the condition", timeout_s=60):
         assert time.monotonic() < deadline, f"gave up waiting for {what}"
         time.sleep(0.05)
     return result
+
+
+@contextmanager
+def in_background(coroutine):
+    """Run it on a thread's own event loop for the length of the block, and give its task."""
+    loop = asyncio.new_event_loop()
+    task = loop.create_task(coroutine)
+
+    def run():
+        with suppress(asyncio.CancelledError):
+            loop.run_until_complete(task)
+
+    thread = threading.Thread(target=run)
+    thread.start()
+    try:
+        yield task
+    finally:
+        loop.call_soon_threadsafe(task.cancel)
+        thread.join()
+        loop.close()
 
 
 def http_get(url):

@@ -1,6 +1,6 @@
 """Where a hub sends events, and how long it keeps them."""
 
-from typing import Annotated, Literal, get_args
+from typing import Annotated, Literal
 from urllib.parse import urlsplit
 
 from pydantic import Field, field_validator
@@ -8,7 +8,7 @@ from pydantic import Field, field_validator
 from drivers.settings import RelativePath, Settings
 from monitor.config.asset import Id
 from monitor.config.secrets import Secret
-from rules.catalogue import Language, Priority
+from rules.catalogue import PRIORITIES, Language, Priority
 
 AssetKind = Literal["track_circuit", "point", "return_current", "system"]
 """`system` is a source, a station or the hub itself."""
@@ -68,7 +68,7 @@ class FeedSettings(Settings):
     """An apprise address. Most hold a password or a token."""
     sites: tuple[Id, ...] | None = Field(default=None, min_length=1)
     asset_kinds: tuple[AssetKind, ...] | None = Field(default=None, min_length=1)
-    priorities: tuple[Priority, ...] = Field(default=get_args(Priority), min_length=1)
+    priorities: tuple[Priority, ...] = Field(default=PRIORITIES, min_length=1)
     language: Language | None = None
     """By default an alarm is worded as its station worded it."""
     clears: bool = True

@@ -5,14 +5,13 @@ from typing import Any, Literal
 
 from pydantic_core import from_json
 
-from rules.catalogue import Priority
+from rules.catalogue import PRIORITIES
 
 State = Literal["unacknowledged", "acknowledged", "returned", "shelved", "out_of_service", "normal"]
 """`returned` is cleared but not yet acknowledged. `normal` needs nothing from anyone."""
 
 Suppression = Literal["out_of_service", "shelved", "test", "maintenance", "consequence"]
 
-PRIORITIES: tuple[Priority, ...] = ("critical", "high", "low")
 
 # Consequences clear a little after their root. They must not all surface in between.
 ROOT_GRACE_S = 30.0

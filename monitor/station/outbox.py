@@ -9,6 +9,7 @@ from monitor.mqtt import WINDOW
 from monitor.protocol import HEARTBEAT_S, Receipt
 from monitor.ranges import Run
 from monitor.station.journal_file import JournalFile, Record, Worth
+from rules.catalogue import PRIORITIES
 
 log = logging.getLogger(__name__)
 
@@ -16,7 +17,6 @@ log = logging.getLogger(__name__)
 _BATCH_BYTES = 32_768
 _REPLAY_EVENTS = 500
 _MAX_FRESH = 4 * WINDOW
-_URGENCY = {"critical": 0, "high": 1, "low": 2}
 
 
 class Batch(NamedTuple):
@@ -117,4 +117,4 @@ def _gather(file: JournalFile, runs: list[Run], count: int) -> Batch:
 
 def _urgency(record: Record) -> tuple[bool, int]:
     alarm = json.loads(record.entry.payload)
-    return not alarm["active"], _URGENCY[alarm["priority"]]
+    return not alarm["active"], PRIORITIES.index(alarm["priority"])

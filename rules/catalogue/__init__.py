@@ -8,10 +8,12 @@ import tomllib
 from dataclasses import dataclass
 from functools import cache
 from importlib.resources import files
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 Language = Literal["en", "uk"]
 Priority = Literal["critical", "high", "low"]
+PRIORITIES: tuple[Priority, ...] = get_args(Priority)
+"""The most urgent first."""
 
 
 @dataclass(frozen=True, slots=True)

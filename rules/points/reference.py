@@ -6,7 +6,7 @@ that wear cannot become normal.
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from statistics import median
@@ -19,8 +19,6 @@ from rules.points.novelty import Novelty
 from rules.points.phases import boundaries
 from rules.points.signature import PROFILE_POINTS, PROFILE_STEPS, Signature
 from rules.points.trace import RATE_HZ, Curve, Machine, smoothed
-
-Indicators = Mapping[str, float]
 
 DURATION_MARGIN = 0.18
 _FAINTEST_LINE = 0.004

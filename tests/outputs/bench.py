@@ -1,9 +1,7 @@
 """A hub's store and context with no broker, and events to put into it."""
 
-import asyncio
-import threading
 import time
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 
 import tomli_w
 
@@ -12,6 +10,7 @@ from monitor.events import Alarm, Reading, Throw
 from monitor.hub.context import HubContext
 from monitor.hub.handling import Desk
 from monitor.hub.schema import open_store
+from tests.processes import in_background
 from tests.stores import store_events
 
 
@@ -60,21 +59,8 @@ class Bench:
     @contextmanager
     def running(self, part):
         """Run one of the hub's coroutines for the length of the block."""
-        loop = asyncio.new_event_loop()
-        task = loop.create_task(part(self.context))
-
-        def run():
-            with suppress(asyncio.CancelledError):
-                loop.run_until_complete(task)
-
-        thread = threading.Thread(target=run)
-        thread.start()
-        try:
+        with in_background(part(self.context)) as task:
             yield
-        finally:
-            loop.call_soon_threadsafe(task.cancel)
-            thread.join()
-            loop.close()
         assert task.cancelled()
 
     def _report(self, code, active, evidence):

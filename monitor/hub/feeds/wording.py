@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from typing import Literal, get_args
+from typing import Literal
 from zoneinfo import ZoneInfo
 
 from pydantic import JsonValue
@@ -12,7 +12,7 @@ from pydantic import JsonValue
 from monitor.config.outputs import FeedSettings
 from monitor.events import Alarm
 from monitor.hub.feeds.calls import Call
-from rules.catalogue import Language, Priority, entries, term
+from rules.catalogue import PRIORITIES, Language, Priority, entries, term
 
 Tone = Literal["failure", "warning", "info", "success"]
 
@@ -78,7 +78,7 @@ def message_of(calls: Sequence[Call], feed: FeedSettings, zone: ZoneInfo | None)
 
 def urgency(call: Call) -> tuple[bool, int]:
     """Sorts active alarms first, and by priority."""
-    return call.cleared_at is not None, get_args(Priority).index(call.alarm.priority)
+    return call.cleared_at is not None, PRIORITIES.index(call.alarm.priority)
 
 
 class _Words:

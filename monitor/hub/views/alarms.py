@@ -8,10 +8,10 @@ from pydantic import BaseModel, Field
 from pydantic_core import from_json
 
 from monitor.events import AlarmKey, Time
-from monitor.hub.alarm_state import PRIORITIES, State, Suppression, root_of, state_of, suppression
+from monitor.hub.alarm_state import State, Suppression, root_of, state_of, suppression
 from monitor.hub.handling import Key, Missing
 from monitor.hub.views.viewpoint import Viewpoint
-from rules.catalogue import Priority, entries
+from rules.catalogue import PRIORITIES, Priority, entries
 
 STALE_AFTER_S = 24 * 3600
 

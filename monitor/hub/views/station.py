@@ -7,7 +7,6 @@ from datetime import datetime
 from pydantic import BaseModel, Field
 
 from monitor.events import STATION_ASSET, Time
-from monitor.hub.alarm_state import PRIORITIES
 from monitor.hub.handling import Missing
 from monitor.hub.views.alarms import AlarmFacts, CurrentAlarm, worded
 from monitor.hub.views.conditions import (
@@ -20,6 +19,7 @@ from monitor.hub.views.conditions import (
 )
 from monitor.hub.views.details import StationDescription, read_station
 from monitor.hub.views.viewpoint import Viewpoint
+from rules.catalogue import PRIORITIES
 
 
 class StationView(BaseModel):

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 from fastapi import APIRouter, HTTPException, Request
 from fastapi.responses import PlainTextResponse
 
-from monitor.hub.alarm_state import PRIORITIES
 from monitor.hub.views.alarms import current_alarms
 from monitor.hub.views.stations import station_summaries
 from monitor.hub.web.access import Hub, Store
 from monitor.hub.web.parameters import View
+from rules.catalogue import PRIORITIES
 
 router = APIRouter()
 
