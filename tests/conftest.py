@@ -11,7 +11,7 @@ from pkgutil import walk_packages
 import pytest
 from hypothesis import HealthCheck, is_hypothesis_test, settings
 
-from tests.processes import Mosquitto, Processes, VictoriaMetrics
+from tests.support.processes import Mosquitto, Processes, VictoriaMetrics
 
 settings.register_profile(
     "seeded",

@@ -29,8 +29,8 @@ RoleOption = Annotated[RoleChoice, typer.Option(help="Only an operator can handl
 @contextmanager
 def accounts_of(file: Path) -> Iterator["Accounts"]:
     """The accounts of this file's hub. A hub that is running sees changes at once."""
-    from monitor.config.either import load_site_or_hub
     from monitor.config.site import Site
+    from monitor.config.site_or_hub import load_site_or_hub
     from monitor.hub.accounts import Accounts
     from monitor.hub.schema import open_store
 

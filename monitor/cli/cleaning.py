@@ -16,7 +16,7 @@ from drivers.source import Block, Layout
 from monitor.cli.progress import progress_bar
 from monitor.dsp.arrays import Reals
 from monitor.dsp.canceller import MainsCanceller
-from monitor.output_file import OutputFile
+from monitor.storage.output_file import OutputFile
 
 log = logging.getLogger(__name__)
 

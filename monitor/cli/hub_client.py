@@ -82,7 +82,7 @@ class HubClient:
 
 
 def _address_in(file: Path) -> str:
-    from monitor.config.either import load_site_or_hub
+    from monitor.config.site_or_hub import load_site_or_hub
 
     if not file.exists():
         raise InputError(f"{file}: neither a file nor an address like http://127.0.0.1:8080")

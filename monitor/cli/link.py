@@ -18,8 +18,8 @@ log = logging.getLogger(__name__)
 @asynccontextmanager
 async def embedded_hub(site: Site) -> AsyncIterator[tuple[MqttSettings, "HubContext"]]:
     # Imported here, so that a station with a distant hub does not hold the hub in its memory.
-    from monitor.broker import embedded_broker
     from monitor.hub.service import running_hub
+    from monitor.transport.broker import embedded_broker
 
     async with embedded_broker(site.broker) as mqtt, running_hub(site, site.state_dir, mqtt) as hub:
         yield mqtt, hub

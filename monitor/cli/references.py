@@ -10,9 +10,10 @@ from drivers.errors import InputError
 from monitor.config.asset import Asset
 from monitor.config.site import Site
 from monitor.events import rfc3339
+from monitor.kinds.point.monitor import PointMonitor
+from monitor.kinds.point.table import Point
 from monitor.station.assembly import assemble, read_layouts
 from monitor.station.learned import FOLDER_NAME, LearnedStore
-from monitor.station.point import PointMonitor
 from rules.catalogue import Language, term
 
 _BARS = "▁▂▃▄▅▆▇█"
@@ -30,9 +31,9 @@ def refuse_unknown(file: Path, kind: str, wanted: Sequence[str], known: Sequence
 
 def learned_by_points(site: Site, file: Path, only: str | None) -> Iterator[dict[str, Any]]:
     """The stored state of each point, as JSON. This changes nothing, and touches no device."""
-    if not site.points:
+    if not site.assets_of(Point):
         raise InputError(f"{file}: there is no [[points]] table")
-    refuse_unknown(file, "point", [] if only is None else [only], site.points)
+    refuse_unknown(file, "point", [] if only is None else [only], site.assets_of(Point))
     store = LearnedStore(site.state_dir / FOLDER_NAME)
     for name, monitor in assemble(site, file, read_layouts(site, file)).monitors.items():
         if not isinstance(monitor, PointMonitor) or only not in (None, name):

@@ -8,12 +8,12 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from drivers.errors import InputError
-from monitor.backup import Manifest, make_durable, scratch_folder, unpack_backup
 from monitor.hub.schema import STORE_NAME, open_store
-from monitor.locking import exclusive_use
-from monitor.station.journal import JOURNAL_NAME
-from monitor.station.journal_file import JournalFile
+from monitor.station.delivery.journal import JOURNAL_NAME
+from monitor.station.delivery.journal_file import JournalFile
 from monitor.station.learned import FOLDER_NAME
+from monitor.storage.backup import Manifest, make_durable, scratch_folder, unpack_backup
+from monitor.storage.locking import exclusive_use
 
 _REPLACED = ("*.sqlite-wal", "*.sqlite-shm", "*.sqlite", FOLDER_NAME)
 """Logs go first: one left behind by a power cut would be applied to the restored file."""

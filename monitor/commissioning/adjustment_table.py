@@ -16,7 +16,7 @@ from monitor.commissioning.header import Column, Header, find_header, numbers_co
 from monitor.commissioning.sheets import DATE_MARK, Sheet, read_sheets
 from monitor.commissioning.values import read_cell
 from monitor.config.site import MAX_ASSETS
-from monitor.config.track_circuit import TrackCircuit, TrackLimits
+from monitor.kinds.track_circuit.table import TrackCircuit, TrackLimits
 
 log = logging.getLogger(__name__)
 

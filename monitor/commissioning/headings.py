@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from monitor.config.track_circuit import TrackLimits
+from monitor.kinds.track_circuit.table import TrackLimits
 
 UNITS = {
     "v": {"в": 1.0, "v": 1.0, "b": 1.0, "мв": 1e-3, "mv": 1e-3, "мb": 1e-3, "mb": 1e-3},

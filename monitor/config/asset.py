@@ -45,7 +45,7 @@ class Contact(Input):
 
 
 class Asset(Settings):
-    """A track circuit, point or return current. Each kind narrows `inputs` to its own table."""
+    """One thing that the station watches. Each kind narrows `inputs` to its own table."""
 
     id: Id
     inputs: Settings

@@ -2,11 +2,11 @@
 
 from collections import Counter
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import TYPE_CHECKING, Any, Literal, Self, TypeVar
 from urllib.parse import quote
 
 import platformdirs
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, create_model, field_validator, model_validator
 
 from drivers.errors import InputError
 from drivers.settings import RelativePath, Settings
@@ -15,17 +15,16 @@ from monitor.config.delivery import BrokerSettings, JournalSettings, MqttSetting
 from monitor.config.hub import HubTables
 from monitor.config.loading import read_toml, validate
 from monitor.config.maintenance import MaintenanceWindow
-from monitor.config.point import Point
-from monitor.config.return_current import ReturnCurrent
 from monitor.config.sources import AnySource
-from monitor.config.track_circuit import TrackCircuit
 from monitor.events import HUB_SITE, STATION_ASSET, source_asset
+from monitor.kinds import KINDS
 from rules.catalogue import Language, Priority, entries
 
-# In the order of processing: a circuit's diagnosis reads the return currents of the same moment.
-ASSET_TABLES = ("return_currents", "track_circuits", "points")
+ASSET_TABLES = tuple(kind.table for kind in KINDS)
 MAX_ASSETS = 2000
 MAX_SOURCES = 256
+
+OneKind = TypeVar("OneKind", bound=Asset)
 
 
 class SiteTable(Settings):
@@ -73,8 +72,18 @@ class BlackBoxSettings(Settings):
     """With many fast channels, this and not `before_s` sets how far back a capture reaches."""
 
 
-class Site(HubTables):
-    """The whole file. The hub's tables apply when the station runs its own hub."""
+if TYPE_CHECKING:
+    _AssetTables = HubTables
+else:
+    _AssetTables = create_model(
+        "AssetTables",
+        __base__=HubTables,
+        **{kind.table: (tuple[kind.load(f"table:{kind.model}"), ...], ()) for kind in KINDS},
+    )
+
+
+class Site(_AssetTables):
+    """The whole file, with a field for each kind's table. A station's own hub reads the hub's."""
 
     site: SiteTable
     mqtt: MqttSettings | None = None
@@ -85,13 +94,14 @@ class Site(HubTables):
     alarms: dict[str, AlarmOverride] = Field(default_factory=dict)
     maintenance: tuple[MaintenanceWindow, ...] = ()
     sources: dict[Id, AnySource] = Field(default_factory=dict, max_length=MAX_SOURCES)
-    track_circuits: tuple[TrackCircuit, ...] = ()
-    points: tuple[Point, ...] = ()
-    return_currents: tuple[ReturnCurrent, ...] = ()
 
     def assets(self) -> list[tuple[str, Asset]]:
         """Every asset, with the name of its table."""
         return [(table, asset) for table in ASSET_TABLES for asset in getattr(self, table)]
+
+    def assets_of(self, model: type[OneKind]) -> list[OneKind]:
+        """The assets of one kind."""
+        return [asset for _, asset in self.assets() if isinstance(asset, model)]
 
     @property
     def state_dir(self) -> Path:

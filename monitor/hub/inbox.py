@@ -2,7 +2,7 @@
 
 from collections import deque
 
-from monitor.mqtt import Arrival
+from monitor.transport.mqtt import Arrival
 
 BATCH = 5000
 MAX_BYTES = 128 * 2**20

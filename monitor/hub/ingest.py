@@ -18,13 +18,20 @@ from pydantic import JsonValue
 
 from monitor.config.delivery import MqttSettings
 from monitor.config.hub import HubTable, HubTables
-from monitor.damage import is_damage, newest_damaged
+from monitor.hub.batch_writer import BatchWriter, Reports
 from monitor.hub.context import HubContext
 from monitor.hub.inbox import Inbox
-from monitor.hub.intake import Intake, Reports
 from monitor.hub.schema import STORE_NAME
-from monitor.mqtt import Arrival, Link
-from monitor.protocol import EVENTS_ROOT, MAX_PAYLOAD_BYTES, SYNC_ROOT, Receipt, escape, sync_topic
+from monitor.storage.damage import is_damage, newest_damaged
+from monitor.transport.mqtt import Arrival, Link
+from monitor.transport.protocol import (
+    EVENTS_ROOT,
+    MAX_PAYLOAD_BYTES,
+    SYNC_ROOT,
+    Receipt,
+    escape,
+    sync_topic,
+)
 from rules.catalogue import entries
 
 log = logging.getLogger(__name__)
@@ -54,7 +61,7 @@ class Ingest:
         self.damage: str | None = None
         """What SQLite said, once it has found the store damaged."""
         self._sites = settings.sites
-        self._intake = Intake(settings, tables.web.language or "en")
+        self._writer = BatchWriter(settings, tables.web.language or "en")
         self.link = Link(
             mqtt,
             _identifier(state_dir, settings),
@@ -144,11 +151,11 @@ class Ingest:
     def _write(
         self, arrivals: list[Arrival], lag_s: float, link_changes: list[str | None]
     ) -> dict[str, Receipt]:
-        metrics, intake = self.context.metrics, self._intake
+        metrics, writer = self.context.metrics, self._writer
         for trouble in link_changes:
-            intake.presence.link(trouble, time.monotonic())
+            writer.presence.link(trouble, time.monotonic())
         try:
-            receipts = intake.take(self._db or self._open(), arrivals, self._own_alarms(), lag_s)
+            receipts = writer.take(self._db or self._open(), arrivals, self._own_alarms(), lag_s)
         except (sqlite3.Error, OSError) as error:
             if not self._store_failure:
                 log.error("the store cannot be written, so stations keep their events: %s", error)
@@ -160,8 +167,8 @@ class Ingest:
         else:
             metrics["ingest_batches_total"] += 1
             self.context.storing = True
-        metrics.update({f"ingest_{name}_total": count for name, count in intake.counts.items()})
-        metrics["ingest_events_missing"] = sum(intake.missing.values())
+        metrics.update({f"ingest_{name}_total": count for name, count in writer.counts.items()})
+        metrics["ingest_events_missing"] = sum(writer.missing.values())
         self.context.turns += 1
         return receipts
 
@@ -186,7 +193,7 @@ class Ingest:
         if self._db:
             self._db.close()
             self._db = None
-        self._intake.presence.forget_saved()
+        self._writer.presence.forget_saved()
 
     async def _confirm(self, receipts: dict[str, Receipt]) -> None:
         if client := self._client:

@@ -8,7 +8,7 @@ from pydantic import BaseModel, Field, ValidationError
 from pydantic_core import from_json, to_json
 
 from monitor.events import EVENT, HUB_SITE, Event, Reading
-from monitor.protocol import (
+from monitor.transport.protocol import (
     EVENTS_ROOT,
     JOURNAL_ID,
     MAX_PAYLOAD_BYTES,
@@ -18,7 +18,7 @@ from monitor.protocol import (
     Status,
     levels_of,
 )
-from monitor.ranges import Run
+from monitor.transport.ranges import Run
 
 MAX_VALUES = 500
 

@@ -7,10 +7,10 @@ from pydantic import JsonValue
 
 from monitor.config.hub import HubTable
 from monitor.events import HUB_SITE, STATION_ASSET, rfc3339
+from monitor.hub.current_state import HUB_JOURNAL
 from monitor.hub.payloads import Delivery
-from monitor.hub.present import HUB_JOURNAL
 from monitor.hub.store import Transaction
-from monitor.protocol import REASSERT_S, Status
+from monitor.transport.protocol import REASSERT_S, Status
 from rules.catalogue import Language, entries
 
 SILENT = "SYS_STATION_SILENT"

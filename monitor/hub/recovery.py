@@ -5,8 +5,8 @@ import sqlite3
 from contextlib import closing, suppress
 from pathlib import Path
 
-from monitor.damage import is_damage, set_aside
 from monitor.hub.schema import STORE_NAME, open_store
+from monitor.storage.damage import is_damage, set_aside
 
 log = logging.getLogger(__name__)
 

@@ -17,8 +17,8 @@ from monitor.config.hub import HubFile, HubTable, HubTables, load_hub
 from monitor.hub.context import HubContext
 from monitor.hub.ingest import Ingest
 from monitor.hub.recovery import prepare_store, replace_store
-from monitor.locking import exclusive_use
-from monitor.service import Service
+from monitor.process.service import Service
+from monitor.storage.locking import exclusive_use
 
 log = logging.getLogger(__name__)
 
@@ -65,7 +65,7 @@ async def run_hub(path: Path, service: Service) -> None:
 def _broker(file: HubFile) -> AbstractAsyncContextManager[MqttSettings]:
     if file.mqtt:
         return nullcontext(file.mqtt)
-    from monitor.broker import embedded_broker
+    from monitor.transport.broker import embedded_broker
 
     return embedded_broker(file.own_broker)
 

@@ -10,11 +10,11 @@ from contextlib import contextmanager
 from pydantic import JsonValue
 
 from monitor.events import Alarm, Reading
+from monitor.hub.current_state import HUB_JOURNAL, apply_alarm, apply_latest
 from monitor.hub.payloads import Delivery, delivery_of
-from monitor.hub.present import HUB_JOURNAL, apply_alarm, apply_latest
 from monitor.hub.rollups import roll_up
-from monitor.protocol import name_of
-from monitor.ranges import Ranges
+from monitor.transport.protocol import name_of
+from monitor.transport.ranges import Ranges
 from rules.catalogue import Language, entries
 
 # Forgetting the newest runs is safe: their events are asked for again, and found to be stored.

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from monitor.simulation.point_machine import SeriesMotor
+from monitor.kinds.point.simulation.machine import SeriesMotor
+from monitor.kinds.track_circuit.simulation.circuit import SimulatedCircuit
 from monitor.simulation.station import CIRCUITS, POINTS, RETURN_CIRCUIT, RETURN_CURRENT
-from monitor.simulation.track_circuit import SimulatedCircuit
 
 _SCALES = {
     "generator": 0.5,

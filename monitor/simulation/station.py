@@ -12,16 +12,16 @@ from functools import lru_cache
 import numpy as np
 
 from drivers.source import Samples
-from monitor.simulation.cab_code import code_waveform
-from monitor.simulation.point_machine import (
+from monitor.kinds.point.simulation.machine import (
     Channels,
     InductionMotor,
     SeriesMotor,
     simulate_throw,
 )
-from monitor.simulation.return_current import INVERTER_TRAIN_A, rails, return_current
-from monitor.simulation.track_circuit import Fault, SimulatedCircuit, Train
-from monitor.simulation.turnout import Conditions
+from monitor.kinds.point.simulation.turnout import Conditions
+from monitor.kinds.return_current.simulation import INVERTER_TRAIN_A, rails, return_current
+from monitor.kinds.track_circuit.simulation.cab_code import code_waveform
+from monitor.kinds.track_circuit.simulation.circuit import Fault, SimulatedCircuit, Train
 from monitor.simulation.waveforms import impulses, keyed_carrier, noise, sample_times
 from rules.cab_codes import TIMES_S, Aspect
 

@@ -7,7 +7,7 @@ from monitor.config.asset import Contact
 from monitor.events import AlarmKey
 from monitor.station.asset_monitor import AssetMonitor
 from monitor.station.outlet import Finding, Tick
-from monitor.station.source_feed import SourceFeed
+from monitor.station.source_watch import SourceWatch
 
 log = logging.getLogger(__name__)
 
@@ -18,11 +18,13 @@ _NOTHING = Finding()
 class AssetWatch:
     """A failure in one monitor is an alarm on its asset, and never stops the others."""
 
-    def __init__(self, kind: str, monitor: AssetMonitor, feeds: Mapping[str, SourceFeed]) -> None:
+    def __init__(
+        self, kind: str, monitor: AssetMonitor, sources: Mapping[str, SourceWatch]
+    ) -> None:
         self.kind = kind
         self.monitor = monitor
         self.outlet = monitor.outlet
-        self._feeds = feeds
+        self._sources = sources
         self._measured = [
             (name, signal) for name, signal in monitor.signals.items() if signal.measured
         ]
@@ -76,7 +78,7 @@ class AssetWatch:
         return True
 
     def _blind(self, stale: list[str]) -> Finding:
-        sources = (self._feeds[self.monitor.signals[name].wire.source].outlet for name in stale)
+        sources = (self._sources[self.monitor.signals[name].wire.source].outlet for name in stale)
         silent = next((s.asset for s in sources if "SYS_SOURCE_SILENT" in s.active), None)
         root = AlarmKey(asset=silent, code="SYS_SOURCE_SILENT") if silent else None
         return Finding({"inputs": stale}, grouped_under=root)

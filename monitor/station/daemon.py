@@ -10,10 +10,10 @@ from drivers.errors import InputError
 from monitor.config.delivery import MqttSettings
 from monitor.config.hub import HubTables
 from monitor.config.site import Site, load_site
-from monitor.service import Service
-from monitor.station.journal import Journal
+from monitor.process.service import Service
+from monitor.station.delivery.journal import Journal
+from monitor.station.delivery.uplink import run_uplink
 from monitor.station.live import LiveRun
-from monitor.station.uplink import run_uplink
 
 log = logging.getLogger(__name__)
 

@@ -10,11 +10,11 @@ from drivers.source import Block, Clock
 from monitor.config.site import Site
 from monitor.station.assembly import assemble, read_layouts
 from monitor.station.black_box import BlackBox
-from monitor.station.intake import Arrival, Intake
-from monitor.station.journal import Journal
+from monitor.station.delivery.journal import Journal
+from monitor.station.delivery.thinning import Thinning
 from monitor.station.learned import FOLDER_NAME, LearnedStore
 from monitor.station.outlet import Finding
-from monitor.station.thinning import Thinning
+from monitor.station.source_threads import Arrival, SourceThreads
 
 log = logging.getLogger(__name__)
 
@@ -64,20 +64,20 @@ class LiveRun:
         black_box = BlackBox(self.site, self._layouts, pipeline.tick)
         pipeline.tap = black_box.keep
         self._keep_learned(pipeline.monitors, black_box)
-        intake = Intake(self.site.sources, clock)
-        intake.start()
+        threads = SourceThreads(self.site.sources, clock)
+        threads.start()
         next_chores_s = 0.0
         try:
             while not self._stopping:
-                self._take(intake.get(timeout_s=0.1), clock)
+                self._take(threads.get(timeout_s=0.1), clock)
                 if (now_s := clock.now()) >= next_chores_s:
                     next_chores_s = now_s + 1
-                    self._judge_station(clock, intake, journal, black_box)
+                    self._judge_station(clock, threads, journal, black_box)
                     self._chores(now_s, black_box)
                 self._deliver(journal, black_box)
                 self.turns += 1
         finally:
-            intake.close()
+            threads.close()
             self._deliver(journal, black_box)
             self._keep_learned(pipeline.monitors, black_box)
             black_box.close()
@@ -105,15 +105,15 @@ class LiveRun:
                 black_box.trigger(event)
 
     def _judge_station(
-        self, clock: Clock, intake: Intake, journal: Journal, black_box: BlackBox
+        self, clock: Clock, threads: SourceThreads, journal: Journal, black_box: BlackBox
     ) -> None:
         station, tick = self._pipeline.station, self._pipeline.tick
         step_s = self._wall() - clock.now() - tick.epoch
         if stepped := abs(step_s) > _CLOCK_STEP_S:
             tick.epoch += step_s
             self._clock_step_s = step_s
-        dropping = intake.dropped_blocks > self._dropped_blocks
-        self._dropped_blocks = intake.dropped_blocks
+        dropping = threads.dropped_blocks > self._dropped_blocks
+        self._dropped_blocks = threads.dropped_blocks
         behind = {"lag_s": self._lag_s, "dropped_count": self._dropped_blocks}
         conditions: dict[str, tuple[bool, dict[str, Any]]] = {
             "SYS_CLOCK_STEP": (stepped, {"step_s": self._clock_step_s}),

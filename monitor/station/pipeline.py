@@ -15,21 +15,19 @@ from drivers.source import Block, Layout
 from monitor.config.asset import Asset
 from monitor.config.site import Site
 from monitor.events import STATION_ASSET, Alarm, Event, source_asset
+from monitor.kinds import KINDS
 from monitor.station.asset_monitor import AssetMonitor, Surroundings, WiringError
 from monitor.station.asset_watch import ASSET_CODES, AssetWatch
 from monitor.station.framing import Frame
 from monitor.station.outlet import Outlet, Tick
-from monitor.station.source_feed import SOURCE_CODES, SourceFeed
+from monitor.station.source_watch import SOURCE_CODES, SourceWatch
 from monitor.station.waveforms import LOOKAHEAD_TICKS
 
 log = logging.getLogger(__name__)
 
 # Named as text, so that a site loads only the libraries of the assets it has.
-MONITORS = {
-    "return_currents": "monitor.station.return_current:ReturnCurrentMonitor",
-    "track_circuits": "monitor.station.track_circuit:TrackCircuitMonitor",
-    "points": "monitor.station.point:PointMonitor",
-}
+MONITORS = {kind.table: f"{kind.package}.monitor:{kind.model}Monitor" for kind in KINDS}
+_KIND_OF_TABLE = {kind.table: kind.name for kind in KINDS}
 
 TICK_S = 0.25
 """Two whole keying periods at 8 Hz, and three at 12 Hz."""
@@ -51,21 +49,21 @@ class Pipeline:
         self._events: list[Event] = []
         self.outlets: dict[str, Outlet] = {}
         self.station = self._outlet(STATION_ASSET)
-        self._feeds = {
-            name: SourceFeed(layout, site.site.mains_hz, self._outlet(source_asset(name)))
+        self._sources = {
+            name: SourceWatch(layout, site.site.mains_hz, self._outlet(source_asset(name)))
             for name, layout in layouts.items()
         }
         self.monitors: dict[str, AssetMonitor] = {}
         self._watches = [self._watch(table, asset) for table, asset in site.assets()]
-        feeds = self._feeds.values()
-        self._lookahead = LOOKAHEAD_TICKS if any(f.needs_lookahead for f in feeds) else 0
+        sources = self._sources.values()
+        self._lookahead = LOOKAHEAD_TICKS if any(each.needs_lookahead for each in sources) else 0
         self._idle = 0
         self.tap: Callable[[Mapping[str, Frame]], None] | None = None
         """Is shown the raw frames of each tick, by source."""
 
     def resume(self, active: Iterable[Alarm], learned: Mapping[str, dict[str, Any]]) -> None:
         """Carry on from an earlier run. Alarms that nothing can judge any more are cleared."""
-        judged = {feed.outlet.asset: set(SOURCE_CODES) for feed in self._feeds.values()}
+        judged = {each.outlet.asset: set(SOURCE_CODES) for each in self._sources.values()}
         for name, monitor in self.monitors.items():
             supported = (code for code, lack in monitor.rules().items() if lack is None)
             judged[name] = {*ASSET_CODES, *supported}
@@ -85,35 +83,35 @@ class Pipeline:
     def describe(self) -> None:
         """Emit the station's list of assets, and each asset's limits and rules."""
         assets = {watch.outlet.asset: watch.kind for watch in self._watches}
-        assets |= {feed.outlet.asset: "source" for feed in self._feeds.values()}
+        assets |= {each.outlet.asset: "source" for each in self._sources.values()}
         self.station.detail("station", {"name": self.site.site.name, "assets": assets})
         for watch in self._watches:
             watch.describe()
 
     def feed(self, source: str, block: Block) -> None:
         """Take a block, and judge every tick that all sources have now delivered."""
-        self._feeds[source].add(block)
+        self._sources[source].add(block)
         self._run()
 
     def lose(self, source: str, reason: str | None = None) -> None:
         """A source has ended or failed: go on without it until it delivers again."""
-        feed = self._feeds[source]
-        feed.awaited, feed.trouble = False, reason
+        lost = self._sources[source]
+        lost.awaited, lost.trouble = False, reason
         self._run()
 
     def advance(self, time_s: float) -> None:
         """Judge all ticks up to this time, without the sources that are late for them."""
         while (end_s := (self._cut + 1) * self.tick.length_s) <= time_s:
-            for feed in self._feeds.values():
-                feed.awaited &= feed.framer.covers(end_s)
+            for each in self._sources.values():
+                each.awaited &= each.framer.covers(end_s)
             self._step()
         self._run()
 
     def finish(self) -> None:
         """Judge what is left: no more blocks will come."""
-        for feed in self._feeds.values():
-            feed.awaited = False
-        while any(feed.framer.next_sample_s < math.inf for feed in self._feeds.values()):
+        for each in self._sources.values():
+            each.awaited = False
+        while any(each.framer.next_sample_s < math.inf for each in self._sources.values()):
             self._leap()
             self._step()
         for _ in range(self._lookahead):
@@ -132,7 +130,7 @@ class Pipeline:
 
     def lead_s(self, source: str) -> float:
         """How much of a source's data is waiting for the other sources."""
-        return self._feeds[source].framer.reach_s - self._cut * self.tick.length_s
+        return self._sources[source].framer.reach_s - self._cut * self.tick.length_s
 
     def _outlet(self, asset: str) -> Outlet:
         self.outlets[asset] = Outlet(self.site, asset, self.tick, self._events)
@@ -143,20 +141,20 @@ class Pipeline:
             signals = {}
             for name, wire in asset.wired().items():
                 try:
-                    signals[name] = self._feeds[wire.source].connect(wire)
+                    signals[name] = self._sources[wire.source].connect(wire)
                 except InputError as error:
                     raise WiringError(f"inputs.{name}.channel", str(error)) from None
             surroundings = Surroundings(self.site, signals, self._outlet(asset.id), self.monitors)
             monitor: AssetMonitor = resolve_name(MONITORS[table])(asset, surroundings)
             for name, request in monitor.requests().items():
-                self._feeds[signals[name].wire.source].measure(name, signals[name], request)
+                self._sources[signals[name].wire.source].measure(name, signals[name], request)
         except WiringError as error:
             raise InputError(f"{table}[{asset.id!r}].{error}") from None
         self.monitors[asset.id] = monitor
-        return AssetWatch(table.removesuffix("s"), monitor, self._feeds)
+        return AssetWatch(_KIND_OF_TABLE[table], monitor, self._sources)
 
     def _run(self) -> None:
-        awaited = [feed.framer for feed in self._feeds.values() if feed.awaited]
+        awaited = [each.framer for each in self._sources.values() if each.awaited]
         while awaited:
             if not all(framer.covers((self._cut + 1) * self.tick.length_s) for framer in awaited):
                 return
@@ -168,34 +166,36 @@ class Pipeline:
     def _leap(self) -> bool:
         if self._idle < _IDLE_TICKS:
             return False
-        resumes_s = min(feed.framer.next_sample_s for feed in self._feeds.values())
+        resumes_s = min(each.framer.next_sample_s for each in self._sources.values())
         ticks = math.floor(resumes_s / self.tick.length_s) - self._cut
         if ticks <= 0:
             return False
         self._cut += ticks
         self._judged += ticks
-        for feed in self._feeds.values():
-            feed.framer.skip(self._cut * self.tick.length_s)
+        for each in self._sources.values():
+            each.framer.skip(self._cut * self.tick.length_s)
         return True
 
     def _step(self) -> None:
-        tick, feeds = self.tick, self._feeds.values()
+        tick, sources = self.tick, self._sources.values()
         self._cut += 1
         end_s = self._cut * tick.length_s
-        self._idle = 0 if any(f.framer.next_sample_s < end_s for f in feeds) else self._idle + 1
-        frames = {name: feed.cut(end_s) for name, feed in self._feeds.items()}
+        self._idle = (
+            0 if any(each.framer.next_sample_s < end_s for each in sources) else self._idle + 1
+        )
+        frames = {name: each.cut(end_s) for name, each in self._sources.items()}
         if self.tap:
             self.tap(frames)
         if self._cut - self._judged <= self._lookahead:
             return
         self._judged += 1
         tick.end_s = self._judged * tick.length_s
-        for feed in feeds:
-            feed.step(tick)
+        for each in sources:
+            each.step(tick)
         for watch in self._watches:
             watch.step(tick)
         if tick.end_s.is_integer():
             for watch in self._watches:
                 watch.outlet.reading()
-            for feed in feeds:
-                feed.outlet.reading()
+            for each in sources:
+                each.outlet.reading()

@@ -14,13 +14,13 @@ import psutil
 
 from drivers.source import Block, Clock
 from monitor.config.site import parse_site
-from monitor.simulation.point_machine import SeriesMotor, simulate_throw
-from monitor.simulation.track_circuit import Fault, SimulatedCircuit, Train
-from monitor.simulation.turnout import Conditions
-from monitor.station.intake import Arrival
-from monitor.station.journal import Journal
+from monitor.kinds.point.simulation.machine import SeriesMotor, simulate_throw
+from monitor.kinds.point.simulation.turnout import Conditions
+from monitor.kinds.track_circuit.simulation.circuit import Fault, SimulatedCircuit, Train
+from monitor.station.delivery.journal import Journal
 from monitor.station.live import LiveRun
-from tests.stations import Arrays
+from monitor.station.source_threads import Arrival
+from tests.support.stations import Arrays
 
 CIRCUITS, POINTS, RATE_HZ = 64, 32, 150
 INPUTS = ("generator", "filter", "receiver", "relay", "occupancy")
@@ -66,7 +66,7 @@ def assets(waveforms=False):
 
 
 class HurriedWeek(Clock):
-    """Stands in for the clock and the intake. The wall clock gains an hour every `hour_s`."""
+    """Stands in for the clock and the source threads. The clock gains an hour every `hour_s`."""
 
     dropped_blocks = 0
 
@@ -110,7 +110,7 @@ def main(folder, hour_s):
     week.live = LiveRun(site, folder / "site.toml", week.wall)
     with (
         patch("monitor.station.live.Clock", lambda: week),
-        patch("monitor.station.live.Intake", lambda *_: week),
+        patch("monitor.station.live.SourceThreads", lambda *_: week),
         closing(Journal(site.state_dir, site.journal, "large")) as journal,
     ):
         week.live.run(journal)

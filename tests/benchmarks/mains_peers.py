@@ -4,7 +4,7 @@ import mne
 import numpy as np
 from scipy import signal
 
-from tests.rails import RATE_HZ
+from tests.support.rails import RATE_HZ
 
 
 def mne_notch(samples, lines_hz, width_hz, transition_hz):

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from monitor.simulation.point_machine import InductionMotor, SeriesMotor, simulate_throw
-from monitor.simulation.turnout import Conditions
-from tests.points import PHASES, joined, throws_in
+from monitor.kinds.point.simulation.machine import InductionMotor, SeriesMotor, simulate_throw
+from monitor.kinds.point.simulation.turnout import Conditions
+from tests.support.points import PHASES, joined, throws_in
 
 # The motor, the inputs, the rate, whether they are waveforms, and the faults that these can show.
 WIRINGS = {

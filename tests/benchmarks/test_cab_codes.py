@@ -12,8 +12,16 @@ import itertools
 import numpy as np
 import pytest
 
-from tests.stations import of_type, raised
-from tests.traction import CODES_S, code_times, keying, noise_in_band, run_codes, sine, times
+from tests.support.stations import of_type, raised
+from tests.support.traction import (
+    CODES_S,
+    code_times,
+    keying,
+    noise_in_band,
+    run_codes,
+    sine,
+    times,
+)
 
 RATE = 400
 T = times(80, RATE)

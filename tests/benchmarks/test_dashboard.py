@@ -25,11 +25,11 @@ from paho.mqtt.publish import multiple
 from monitor.events import rfc3339
 from monitor.hub.schema import STORE_NAME, open_store
 from monitor.hub.web.rendering import link
-from monitor.protocol import Status, site_topic
-from tests import fleet
-from tests.dashboards import address_of
-from tests.processes import eventually, free_port, listening
-from tests.stores import store_events
+from monitor.transport.protocol import Status, site_topic
+from tests.support import fleet
+from tests.support.dashboards import address_of
+from tests.support.processes import eventually, free_port, listening
+from tests.support.stores import store_events
 
 DAY_S = 86400
 DAYS = 30

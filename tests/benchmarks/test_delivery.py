@@ -14,13 +14,13 @@ import psutil
 
 from monitor.config.delivery import JournalSettings
 from monitor.hub.schema import open_store
-from monitor.mqtt import WINDOW
-from monitor.protocol import site_topic, subtopic
-from monitor.station.journal_file import Entry, JournalFile
+from monitor.station.delivery.journal_file import Entry, JournalFile
+from monitor.transport.mqtt import WINDOW
+from monitor.transport.protocol import site_topic, subtopic
 from tests.benchmarks.traffic import ASSETS, HEARTBEAT_S, Hub, mixed_events, tuned_mosquitto
-from tests.delivery import Plain, alarm, journal_at, query, uplink
-from tests.processes import eventually
-from tests.stores import store_events
+from tests.support.delivery import Plain, alarm, journal_at, query, uplink
+from tests.support.processes import eventually
+from tests.support.stores import store_events
 
 NO_DELAY = [(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)]
 

@@ -1,6 +1,6 @@
 """The full fault test. tests/system/test_faults.py is its short version."""
 
-from tests.faults import Line, run_faults
+from tests.support.faults import Line, run_faults
 
 
 def test_nothing_is_lost_in_fifty_faults(processes, mosquitto, victoria, figure):

@@ -14,7 +14,7 @@ from monitor.commissioning.adjustment_table import read_adjustment_table
 from monitor.config.site import load_site
 from tests.commissioning import site_files, tables
 from tests.drivers import recordings
-from tests.processes import WAYSIDE
+from tests.support.processes import WAYSIDE
 
 
 def reads_the_recording(path):

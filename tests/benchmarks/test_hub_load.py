@@ -15,10 +15,10 @@ import psutil
 
 from monitor.config.outputs import InfluxSettings, RetentionSettings
 from monitor.hub.schema import open_store
-from monitor.protocol import event_id, site_topic, subtopic
+from monitor.transport.protocol import event_id, site_topic, subtopic
 from tests.benchmarks.traffic import ASSETS, HEARTBEAT_S, Hub, cpu_s, mixed_events, tuned_mosquitto
-from tests.delivery import query
-from tests.processes import eventually
+from tests.support.delivery import query
+from tests.support.processes import eventually
 
 STATIONS, EVENTS_A_SECOND, SPAN_S = 200, 5000, 20
 EVENTS = EVENTS_A_SECOND * SPAN_S

@@ -18,7 +18,7 @@ from pytest import approx
 from scipy import signal
 
 from rules.interference import bands_of
-from tests.traction import MEASURED_A, icing, inverter_train, run_return, sine, split, times
+from tests.support.traction import MEASURED_A, icing, inverter_train, run_return, sine, split, times
 
 RATE = 16_000
 T = times(20, RATE)

@@ -10,14 +10,14 @@ import pytest
 from influxdb_client import InfluxDBClient, Point
 from influxdb_client.client.write_api import SYNCHRONOUS
 
-from monitor.backup import create_backup
 from monitor.hub.retention import Retention
 from monitor.hub.timeseries import write_timeseries
 from monitor.hub.timeseries.progress import Progress
 from monitor.hub.timeseries.server import Server
 from monitor.hub.timeseries.writer import BATCH_EVENTS, Writer
+from monitor.storage.backup import create_backup
 from tests.outputs.bench import Bench, alarm, reading
-from tests.processes import VictoriaMetrics, eventually
+from tests.support.processes import VictoriaMetrics, eventually
 
 EVENTS = 50_000
 VALUES = 20

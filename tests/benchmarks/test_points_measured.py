@@ -15,7 +15,7 @@ from collections import Counter, defaultdict
 import numpy as np
 import pytest
 
-from tests.points import PHASES, joined, measured_curves, throws_in, watch
+from tests.support.points import PHASES, joined, measured_curves, throws_in, watch
 
 RIGHT_NAMES = {
     "H1": {"PT_SLOW"},

@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
-from monitor.simulation.point_machine import simulate_throw
-from monitor.simulation.turnout import Conditions
+from monitor.kinds.point.simulation.machine import simulate_throw
+from monitor.kinds.point.simulation.turnout import Conditions
 from rules.trend import DAY_S
 from tests.benchmarks.point_fleet import findings_over, some_motor
-from tests.points import wear_over
+from tests.support.points import wear_over
 
 SEED = 2
 

@@ -5,9 +5,9 @@ from itertools import product
 
 import numpy as np
 
-from monitor.config.line import LineSettings
-from monitor.station.ballast import curve_of
-from tests.ladder import at, tonal, worked_25hz
+from monitor.kinds.track_circuit.monitor.ballast import curve_of
+from monitor.kinds.track_circuit.table.line import LineSettings
+from tests.support.ladder import at, tonal, worked_25hz
 
 BALLASTS_OHM_KM = np.geomspace(0.25, 50, 40)
 STRETCHES = ((0.25, 1), (1, 5), (5, 50))

@@ -5,7 +5,7 @@ from contextlib import closing
 from monitor.hub.reports.period import build_report, report_csv, report_html
 from monitor.hub.schema import open_store
 from tests.hub.test_reports import DAY, HOUR, T0, at, described, reading, throw
-from tests.stores import store_events
+from tests.support.stores import store_events
 
 CIRCUITS = [f"{number}P" for number in range(40)]
 POINTS = [str(number) for number in range(15)]

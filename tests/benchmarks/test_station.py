@@ -15,7 +15,7 @@ import tomli_w
 
 from monitor.simulation.waveforms import keyed_carrier, traction
 from tests.benchmarks import large_station
-from tests.processes import WAYSIDE, Subscriber
+from tests.support.processes import WAYSIDE, Subscriber
 
 ROOT = Path(__file__).parents[2]
 GOAL_MB = 250

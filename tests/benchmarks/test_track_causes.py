@@ -19,7 +19,7 @@ from collections import Counter, defaultdict
 
 import pytest
 
-from tests.track_cases import CAUSES, HEALTHY, Cases, verdict
+from tests.support.track_cases import CAUSES, HEALTHY, Cases, verdict
 
 SEED = 3
 BATCH = 25

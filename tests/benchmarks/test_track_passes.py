@@ -16,8 +16,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from monitor.simulation.track_circuit import Train
-from tests.circuits import alarms, details, measured, run_station, some_row, times
+from monitor.kinds.track_circuit.simulation.circuit import Train
+from tests.support.circuits import alarms, details, measured, run_station, some_row, times
 
 SEED = 21
 SPEEDS_KMH = ((5, 40), (40, 160), (40, 160))

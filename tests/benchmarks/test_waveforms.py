@@ -8,9 +8,9 @@ from scipy import signal
 
 from monitor.dsp.spectrum import Spectrum, window_length
 from monitor.dsp.tone_meter import Mains, ToneMeter
-from tests import rails
 from tests.benchmarks.tonal_scenes import OFFSETS_HZ, SIGNALS, UNDER, receivers, spread, traction
-from tests.rails import RATE_HZ, db, filtered, harmonics, hiss, keyed, series, times
+from tests.support import rails
+from tests.support.rails import RATE_HZ, db, filtered, harmonics, hiss, keyed, series, times
 
 
 @pytest.mark.parametrize("shape", [filtered, keyed], ids=["filtered", "sharp"])

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 import soundfile
 
-from tests import rails
 from tests.benchmarks.mains_peers import mne_notch, scipy_notches, two_bin
 from tests.benchmarks.tonal_scenes import OFFSETS_HZ, SIGNALS, UNDER, spread, traction
-from tests.rails import RATE_HZ, cleaned, db, filtered, keyed, times
+from tests.support import rails
+from tests.support.rails import RATE_HZ, cleaned, db, filtered, keyed, times
 
 
 @pytest.mark.parametrize("shape", [filtered, keyed], ids=["filtered", "sharp"])

@@ -10,11 +10,11 @@ import soundfile
 import tomli_w
 
 from monitor.dsp.canceller import MainsCanceller
-from tests import rails
 from tests.benchmarks.mains_peers import mne_notch
 from tests.benchmarks.tonal_scenes import SIGNALS, receivers
-from tests.processes import WAYSIDE
-from tests.rails import RATE_HZ, filtered, harmonics, hiss, times
+from tests.support import rails
+from tests.support.processes import WAYSIDE
+from tests.support.rails import RATE_HZ, filtered, harmonics, hiss, times
 
 
 def station_rows(seconds, count=64):

@@ -4,8 +4,8 @@ import itertools
 
 import numpy as np
 
-from tests import rails, stations
-from tests.rails import RATE_HZ, harmonics
+from tests.support import rails, stations
+from tests.support.rails import RATE_HZ, harmonics
 
 UNDER = 10 ** (25 / 20)
 SIGNALS = list(itertools.product(rails.LOW_CARRIERS_HZ, (8, 12)))

@@ -7,8 +7,8 @@ from pathlib import Path
 import psutil
 
 from monitor.events import Reading
-from tests.delivery import alarm, query, throw
-from tests.processes import Mosquitto, eventually, http_get
+from tests.support.delivery import alarm, query, throw
+from tests.support.processes import Mosquitto, eventually, http_get
 
 ASSETS = 96
 HEARTBEAT_S = 30

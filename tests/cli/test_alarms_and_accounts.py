@@ -6,10 +6,10 @@ from contextlib import closing
 import pytest
 
 from monitor.hub.accounts import Accounts
-from tests.dashboards import hub_context, serving
-from tests.fleet import alarm
-from tests.processes import eventually, free_port, wayside
-from tests.stores import store_events
+from tests.support.dashboards import hub_context, serving
+from tests.support.fleet import alarm
+from tests.support.processes import eventually, free_port, wayside
+from tests.support.stores import store_events
 
 
 @pytest.fixture

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.processes import WAYSIDE, analyze, wayside
+from tests.support.processes import WAYSIDE, analyze, wayside
 
 SITE = """
 [site]

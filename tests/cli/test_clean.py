@@ -3,8 +3,8 @@ import pytest
 import soundfile
 from scipy.io import wavfile
 
-from tests.processes import analyze, wayside
-from tests.rails import db, filtered, harmonics, keyed, times, tone, wandering
+from tests.support.processes import analyze, wayside
+from tests.support.rails import db, filtered, harmonics, keyed, times, tone, wandering
 
 
 def test_the_output_is_a_float_wav_of_the_same_shape_scale_and_time(tmp_path):

@@ -9,10 +9,10 @@ from typer.testing import CliRunner
 
 from drivers.errors import InputError
 from monitor.cli.main import build_app
-from monitor.config.track_circuit import TrackLimits
-from tests.browser import chromium, expect, new_page
-from tests.ladder import Ladder, at, worked_25hz
-from tests.processes import wayside
+from monitor.kinds.track_circuit.table import TrackLimits
+from tests.support.browser import chromium, expect, new_page
+from tests.support.ladder import Ladder, at, worked_25hz
+from tests.support.processes import wayside
 
 EXAMPLE = Path(__file__).parents[2] / "deploy/examples/line-25hz.toml"
 TONAL = ("--carrier-hz", 480, "--length-km", 0.7)

@@ -5,8 +5,8 @@ import json
 import pytest
 
 from monitor.station.learned import LearnedStore
-from tests.points import PHASES, trained
-from tests.processes import Subscriber, analyze, eventually, wayside
+from tests.support.points import PHASES, trained
+from tests.support.processes import Subscriber, analyze, eventually, wayside
 
 RAW_SITE = """
 [site]

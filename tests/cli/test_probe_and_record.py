@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 import soundfile
 
-from tests.boards import PtyBoard
-from tests.processes import analyze, wayside
+from tests.support.boards import PtyBoard
+from tests.support.processes import analyze, wayside
 
 
 def suggested(output):

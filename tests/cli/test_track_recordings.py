@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from tests.circuits import CLEAR, LIMITS, TRAIN, held, times
-from tests.processes import analyze
-from tests.station.test_track_faults import FAULTS
+from tests.kinds.track_circuit.test_faults import FAULTS
+from tests.support.circuits import CLEAR, LIMITS, TRAIN, held, times
+from tests.support.processes import analyze
 
 
 def site_text(columns, rate_hz):

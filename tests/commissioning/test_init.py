@@ -7,7 +7,7 @@ from monitor.commissioning.site_text import site_text
 from monitor.config.site import load_site, parse_site
 from tests.commissioning.tables import SAME
 from tests.drivers.recordings import written
-from tests.processes import wayside
+from tests.support.processes import wayside
 
 
 def site_of(folder, circuits):

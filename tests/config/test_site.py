@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from drivers.errors import InputError
 from monitor.config.site import load_site, parse_site
 from monitor.station.assembly import assemble, read_layouts
-from tests.processes import wayside
+from tests.support.processes import wayside
 
 SITE = """
 [site]

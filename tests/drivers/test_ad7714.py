@@ -6,7 +6,7 @@ from drivers.ad7714 import Board
 from drivers.errors import DeviceError
 from drivers.reopening import keep_streaming
 from drivers.source import Block, Clock
-from tests.boards import PtyBoard
+from tests.support.boards import PtyBoard
 
 
 def stream(port, **settings):

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from drivers.ad7714_frames import FrameDecoder, capture_blocks, true_rate_hz
-from tests.boards import frame
+from tests.support.boards import frame
 
 # Codes 0x800000, 0xC00000, 0x400000 and 0xFFFFFF.
 LITERAL = bytes.fromhex("20000000 70404040 90808080 ffffffff")

@@ -9,7 +9,7 @@ import soundfile
 from drivers.audio import Capture, sound_library
 from drivers.errors import DeviceError
 from drivers.source import Clock
-from tests.processes import wayside
+from tests.support.processes import wayside
 
 BUFFER = np.tile(np.float32([0.25, -1.0]), (400, 1))
 

@@ -25,7 +25,7 @@ from tests.drivers.recordings import (
     wired_values,
     written,
 )
-from tests.processes import analyze
+from tests.support.processes import analyze
 
 
 def timed(folder, times, values=None):

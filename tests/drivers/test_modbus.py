@@ -15,7 +15,7 @@ from drivers.errors import DeviceError
 from drivers.modbus import ModbusModule
 from drivers.reopening import keep_streaming
 from drivers.source import Block, Clock
-from tests.processes import free_port, wayside
+from tests.support.processes import free_port, wayside
 
 READS = [
     {"table": "input", "address": 10, "count": 3, "unknown_value": -32768},

@@ -9,8 +9,18 @@ from hypothesis import strategies as st
 
 from monitor.dsp import canceller as module
 from monitor.dsp.canceller import LOOKAHEAD_S, MainsCanceller
-from tests import rails
-from tests.rails import RATE_HZ, cleaned, db, filtered, harmonics, swing, times, tone, wandering
+from tests.support import rails
+from tests.support.rails import (
+    RATE_HZ,
+    cleaned,
+    db,
+    filtered,
+    harmonics,
+    swing,
+    times,
+    tone,
+    wandering,
+)
 
 UNDER = 10 ** (25 / 20)
 T = times(6)

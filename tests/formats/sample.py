@@ -13,8 +13,8 @@ from monitor.hub.handling import Desk
 from monitor.hub.payloads import delivery_of
 from monitor.hub.schema import open_store
 from monitor.hub.store import writing
-from monitor.station.journal_file import Entry, JournalFile
-from tests.delivery import T0, alarm, listing, reading, throw
+from monitor.station.delivery.journal_file import Entry, JournalFile
+from tests.support.delivery import T0, alarm, listing, reading, throw
 
 JOURNAL_ID = "0123456789abcdef"
 PASSWORD = "a sample password"

@@ -9,9 +9,9 @@ import pytest
 
 from monitor.hub.accounts import Accounts
 from monitor.hub.schema import open_store
-from tests.delivery import T0, alarm, hub, journal_at, query, uplink
 from tests.formats.sample import EVENTS, JOURNAL_ID, KEY, PASSWORD
-from tests.processes import eventually, wayside
+from tests.support.delivery import T0, alarm, hub, journal_at, query, uplink
+from tests.support.processes import eventually, wayside
 
 HERE = Path(__file__).parent
 JOURNALS, STORES = sorted(HERE.glob("journal-*.sql")), sorted(HERE.glob("hub-*.sql"))

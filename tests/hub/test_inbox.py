@@ -1,6 +1,6 @@
 from monitor.hub import inbox as inbox_module
 from monitor.hub.inbox import Inbox
-from monitor.mqtt import Arrival
+from monitor.transport.mqtt import Arrival
 
 
 def arrival(below, size=10):

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 import soundfile
 
-from monitor.hub.reports.envelope import Envelope
-from tests.browser import chromium
-from tests.processes import wayside
+from monitor.hub.reports.extremes import Extremes
+from tests.support.browser import chromium
+from tests.support.processes import wayside
 
 NAME = "</script><img src=x>"
 SITE = f"""
@@ -75,10 +75,10 @@ def test_a_recording_that_broke_off_is_named_on_its_page(tmp_path):
 
 
 def test_a_long_recording_keeps_its_extremes_and_gaps_in_few_points():
-    envelope = Envelope(100)
+    extremes = Extremes(100)
     for time_s in [*range(20_000), *range(60_000, 80_000)]:
-        envelope.add(time_s, {"receiver_v": {777: 2.0, 70_001: 0.1}.get(time_s, 0.8)})
-    levels = envelope.levels()
+        extremes.add(time_s, {"receiver_v": {777: 2.0, 70_001: 0.1}.get(time_s, 0.8)})
+    levels = extremes.levels()
     by_value = dict(zip(levels.values["receiver_v"], levels.time_s, strict=True))
     assert len(levels.time_s) <= 201
     assert by_value.keys() == {0.1, 0.8, 2.0, None}

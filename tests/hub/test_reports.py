@@ -9,8 +9,8 @@ from monitor.events import STATION_ASSET, Alarm, Detail, Reading, Throw
 from monitor.hub.reports.period import build_report, report_csv, report_html
 from monitor.hub.schema import open_store
 from rules.catalogue import entries
-from tests.processes import wayside
-from tests.stores import store_events
+from tests.support.processes import wayside
+from tests.support.stores import store_events
 
 HOUR, DAY = 3600, 86400
 T0 = 1_700_006_400  # 2023-11-15 00:00 UTC

@@ -10,8 +10,8 @@ from monitor.events import Alarm, Reading, Throw
 from monitor.hub.context import HubContext
 from monitor.hub.handling import Desk
 from monitor.hub.schema import open_store
-from tests.processes import in_background
-from tests.stores import store_events
+from tests.support.processes import in_background
+from tests.support.stores import store_events
 
 
 def _head(fields):

@@ -7,7 +7,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 from aiosmtpd.controller import Controller
 
-from tests.processes import free_port
+from tests.support.processes import free_port
 
 
 class _Handler(BaseHTTPRequestHandler):

@@ -7,15 +7,15 @@ from contextlib import closing
 import pytest
 
 from drivers.errors import InputError
-from monitor.backup import create_backup, verify_backup
 from monitor.cli.restoring import restore
 from monitor.hub.schema import open_store
-from monitor.locking import exclusive_use
 from monitor.station.learned import LearnedStore
-from tests.delivery import hub, journal_at, query, uplink
+from monitor.storage.backup import create_backup, verify_backup
+from monitor.storage.locking import exclusive_use
 from tests.outputs.bench import alarm, reading
-from tests.processes import eventually, wayside
-from tests.stores import store_events
+from tests.support.delivery import hub, journal_at, query, uplink
+from tests.support.processes import eventually, wayside
+from tests.support.stores import store_events
 
 
 @pytest.fixture

@@ -14,9 +14,9 @@ import yaml
 from monitor.config.hub import load_hub
 from monitor.hub.timeseries.lines import line_of
 from rules.catalogue import term
-from tests.delivery import journal_at, uplink
 from tests.outputs.bench import alarm, throw
-from tests.processes import eventually, free_port, http_get, listening, program
+from tests.support.delivery import journal_at, uplink
+from tests.support.processes import eventually, free_port, http_get, listening, program
 
 DEPLOY = Path(__file__).parents[2] / "deploy"
 COMPOSE = DEPLOY / "compose"

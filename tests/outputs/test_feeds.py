@@ -12,14 +12,14 @@ import pytest
 
 from drivers.errors import InputError
 from monitor.config.outputs import FeedSettings
-from monitor.hub.feeds import blindness, report_health, run_feeds
+from monitor.hub.feeds import report_health, run_feeds, store_failure
 from monitor.hub.feeds.calls import Call
 from monitor.hub.feeds.channel import Channel, open_channels
 from monitor.hub.feeds.feed import Feed, Pace
 from monitor.hub.feeds.wording import message_of
 from rules.catalogue import entries
 from tests.outputs.bench import alarm
-from tests.processes import eventually, wayside
+from tests.support.processes import eventually, wayside
 
 NOON = 1_797_768_000  # 2026-12-20 12:00:00 UTC
 KYIV = ZoneInfo("Europe/Kyiv")
@@ -124,7 +124,7 @@ def test_each_lasting_spell_of_an_unwritable_store_is_told_once(bench, peer, key
         return False
 
     channel = Channel(settings(peer.webhook, **keys))
-    blindness.warn_of_blindness(context, channel, SimpleNamespace(wait=wait))
+    store_failure.warn_of_store_failure(context, channel, SimpleNamespace(wait=wait))
     assert peer.titles() == ["[HIGH] system:hub / system:hub / SYS_STORE_UNWRITABLE"] * messages
 
 

@@ -1,8 +1,8 @@
 """Feeds through `wayside hub`, with real Mosquitto, a real SMTP server and a webhook."""
 
-from tests.delivery import journal_at, uplink
 from tests.outputs.bench import alarm
-from tests.processes import eventually, wayside
+from tests.support.delivery import journal_at, uplink
+from tests.support.processes import eventually, wayside
 
 
 def test_mail_and_webhook_get_each_alarm_across_their_outage_and_a_killed_hub(

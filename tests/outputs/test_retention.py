@@ -6,7 +6,7 @@ from monitor.events import Detail
 from monitor.hub.retention import Retention, keep_retention
 from monitor.hub.schema import STORE_NAME
 from tests.outputs.bench import alarm, reading, throw
-from tests.processes import eventually
+from tests.support.processes import eventually
 
 DAY_S = 86_400
 AGES = {"readings_days": 7, "throws_days": 30, "rollups_days": 60, "alarms_days": 90}

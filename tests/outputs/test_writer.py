@@ -15,7 +15,7 @@ from monitor.hub.timeseries.progress import Progress
 from monitor.hub.timeseries.server import Server
 from monitor.hub.timeseries.writer import Writer
 from tests.outputs.bench import reading
-from tests.processes import eventually, wayside
+from tests.support.processes import eventually, wayside
 
 
 def writer_for(bench, peer, **keys):

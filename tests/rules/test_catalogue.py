@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 
+from monitor.kinds import KINDS
 from rules.catalogue import entries
 
 ROOT = Path(__file__).parents[2]
@@ -16,7 +17,8 @@ CYRILLIC = re.compile("[а-яіїєґ]", re.IGNORECASE)
 
 def test_every_code_is_worded_in_both_languages():
     for code, entry in entries().items():
-        assert re.fullmatch(r"FR\d+|(TC|PT|EMC|SYS)_[A-Z0-9_]+", code)
+        assert re.fullmatch(r"[A-Z0-9_]+", code)
+        assert code.startswith(("SYS_", *(start for kind in KINDS for start in kind.code_prefixes)))
         assert entry.priority in ("critical", "high", "low"), code
         for words in (entry.text, entry.action):
             assert words["en"] and CYRILLIC.search(words["uk"]), code

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from monitor.config.line import LineSettings
+from monitor.kinds.track_circuit.monitor.ballast import curve_of
+from monitor.kinds.track_circuit.table.line import LineSettings
 from monitor.station.asset_monitor import WiringError
-from monitor.station.ballast import curve_of
 from rules.rail_line import field, rail_ohm_per_km, tonal_circuit
 from rules.rail_line.two_port import parse_phasor
-from tests.ladder import Ladder, at, tonal, worked_25hz
+from tests.support.ladder import Ladder, at, tonal, worked_25hz
 
 
 def model_of(ladder):

@@ -12,7 +12,7 @@ from monitor.simulation.demo_site import demo_tables
 from monitor.simulation.source import SimulatedSource
 from monitor.simulation.station import signals
 from monitor.station.replay import Replay
-from tests.stations import of_type
+from tests.support.stations import of_type
 
 PLANNED = {
     ("5", "PT_PHASE_LOSS", None),

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from monitor.simulation import waveforms
-from tests.rails import rms, series, watch
+from tests.support.rails import rms, series, watch
 
 T = waveforms.sample_times(0, 32000, 8000)
 

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from monitor.config.site import load_site
-from monitor.simulation.point_machine import SeriesMotor, simulate_throw
-from monitor.simulation.turnout import Conditions
+from monitor.kinds.point.simulation.machine import SeriesMotor, simulate_throw
+from monitor.kinds.point.simulation.turnout import Conditions
 from monitor.station.black_box import BlackBox
 from monitor.station.replay import Replay
-from tests.stations import Arrays, of_type, replay_of
+from tests.support.stations import Arrays, of_type, replay_of
 
 START = 1.8e9
 

@@ -9,11 +9,11 @@ import pytest
 
 from drivers.source import Block, Clock, Layout, Source
 from monitor.config.site import parse_site
-from monitor.station import intake
-from monitor.station.journal import Journal
+from monitor.station import source_threads
+from monitor.station.delivery.journal import Journal
 from monitor.station.live import LiveRun
-from tests.processes import eventually
-from tests.stations import Arrays
+from tests.support.processes import eventually
+from tests.support.stations import Arrays
 
 CIRCUIT = {"id": "1P", "inputs": {"supply": {"source": "a", "channel": 0}}}
 
@@ -104,11 +104,11 @@ def test_a_failing_driver_and_an_unwritable_black_box_stop_nothing(tmp_path):
 
 
 def test_the_queue_drops_its_oldest_blocks_and_marks_the_gap():
-    queue = intake.Intake({}, Clock())
+    queue = source_threads.SourceThreads({}, Clock())
     mebibyte = np.zeros((1, 2**17))
     for number in range(100):
         queue.put("a", Block(number, mebibyte))
     kept = [arrival.content for arrival in iter(lambda: queue.get(0), None)]
-    assert len(kept) == 100 - queue.dropped_blocks <= intake.MOST_BYTES / 2**20 + 1
+    assert len(kept) == 100 - queue.dropped_blocks <= source_threads.MOST_BYTES / 2**20 + 1
     assert kept[-1].start_s == 99
     assert [block.gap for block in kept] == [True] + [False] * (len(kept) - 1)

@@ -6,7 +6,7 @@ import pytest
 from drivers.errors import InputError
 from drivers.source import Block, Layout
 from monitor.station.framing import Framer
-from tests.stations import Arrays, of_type, raised, replay_of, run
+from tests.support.stations import Arrays, of_type, raised, replay_of, run
 
 
 def circuit(name, source):

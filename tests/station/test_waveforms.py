@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from drivers.errors import InputError
-from tests import rails, stations
-from tests.rails import harmonics, hiss, keyed, series, swing, times, tone, wandering, watch
-from tests.stations import of_type, raised
+from tests.support import rails, stations
+from tests.support.rails import harmonics, hiss, keyed, series, swing, times, tone, wandering, watch
+from tests.support.stations import of_type, raised
 
 T = times(6)
 TRACTION = harmonics(wandering(T, 49.9), 14) * swing(T)

@@ -6,10 +6,10 @@ from pathlib import Path
 
 from playwright.sync_api import expect
 
-from tests.boards import PtyBoard
-from tests.browser import chromium, new_page
-from tests.dashboards import address_of
-from tests.processes import wayside
+from tests.support.boards import PtyBoard
+from tests.support.browser import chromium, new_page
+from tests.support.dashboards import address_of
+from tests.support.processes import wayside
 
 PAGE = (Path(__file__).parents[2] / "docs" / "commissioning.md").read_text(encoding="utf-8")
 

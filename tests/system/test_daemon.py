@@ -8,8 +8,8 @@ from datetime import datetime
 
 import pytest
 
-from tests.boards import PtyBoard
-from tests.processes import Subscriber, analyze, eventually, free_port, wayside
+from tests.support.boards import PtyBoard
+from tests.support.processes import Subscriber, analyze, eventually, free_port, wayside
 
 CIRCUIT = """
 [[track_circuits]]

@@ -6,12 +6,12 @@ from contextlib import closing
 import pytest
 from playwright.sync_api import expect
 
-from tests.boards import PtyBoard
-from tests.browser import chromium, new_page, wait_for_charts
-from tests.dashboards import address_of, hub_context, serving
-from tests.fleet import alarm, busy_station, circuit_reading, every_page, throw
-from tests.processes import free_port, wayside
-from tests.stores import store_events
+from tests.support.boards import PtyBoard
+from tests.support.browser import chromium, new_page, wait_for_charts
+from tests.support.dashboards import address_of, hub_context, serving
+from tests.support.fleet import alarm, busy_station, circuit_reading, every_page, throw
+from tests.support.processes import free_port, wayside
+from tests.support.stores import store_events
 
 MARKUP = "<img src=x onerror=alert(1)><b>1/3"
 PASSWORD = "correct horse"

@@ -7,11 +7,11 @@ from collections import Counter
 
 import pytest
 
-from monitor.broker import embedded_broker
 from monitor.config.delivery import BrokerSettings
 from monitor.hub import inbox
-from monitor.station import uplink as uplink_module
-from tests.delivery import (
+from monitor.station.delivery import uplink as uplink_module
+from monitor.transport.broker import embedded_broker
+from tests.support.delivery import (
     T0,
     Plain,
     alarm,
@@ -24,7 +24,7 @@ from tests.delivery import (
     throw,
     uplink,
 )
-from tests.processes import eventually, free_port
+from tests.support.processes import eventually, free_port
 
 EVERYTHING = "wayside/v1/#"
 

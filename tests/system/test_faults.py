@@ -1,4 +1,4 @@
-from tests.faults import Line, run_faults
+from tests.support.faults import Line, run_faults
 
 
 def test_nothing_is_lost_or_doubled_when_each_part_is_killed(processes, mosquitto, victoria):

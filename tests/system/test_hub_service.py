@@ -12,8 +12,8 @@ import pytest
 
 from monitor.hub import retention, service
 from monitor.hub.schema import open_store
-from tests.delivery import T0, alarm, hub, journal_at, query, reading, uplink
-from tests.processes import eventually, free_port, http_get, wayside
+from tests.support.delivery import T0, alarm, hub, journal_at, query, reading, uplink
+from tests.support.processes import eventually, free_port, http_get, wayside
 
 
 def start(processes, name, text, **options):

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from tests.cli.test_analyze import site_file
-from tests.processes import eventually, free_port, http_get, program
+from tests.support.processes import eventually, free_port, http_get, program
 
 ROOT = Path(__file__).parents[2]
 

@@ -10,11 +10,11 @@ import pytest
 import trustme
 
 from drivers.errors import InputError
-from monitor.broker import embedded_broker
 from monitor.config.delivery import BrokerSettings
-from monitor.station import uplink as uplink_module
-from tests.delivery import Plain, alarm, hub, in_background, journal_at, query, uplink
-from tests.processes import Mosquitto, eventually, free_port, program
+from monitor.station.delivery import uplink as uplink_module
+from monitor.transport.broker import embedded_broker
+from tests.support.delivery import Plain, alarm, hub, in_background, journal_at, query, uplink
+from tests.support.processes import Mosquitto, eventually, free_port, program
 
 DEPLOY = Path(__file__).parents[2] / "deploy" / "mosquitto"
 PASSWORDS = {"south": "пароль-1", "north": "second", "hub": "third", "reader": "fourth"}

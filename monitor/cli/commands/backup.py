@@ -15,9 +15,9 @@ def command(
     """Copy the state of a station or a hub, running or not."""
     from datetime import UTC, datetime
 
-    from monitor.backup import create_backup
-    from monitor.config.either import load_site_or_hub
     from monitor.config.site import Site
+    from monitor.config.site_or_hub import load_site_or_hub
+    from monitor.storage.backup import create_backup
 
     config = load_site_or_hub(file)
     if target.is_dir():

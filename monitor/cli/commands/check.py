@@ -10,8 +10,8 @@ def command(
     file: Annotated[Path, typer.Argument(metavar="SITE.toml", help="A site file or a hub file.")],
 ) -> None:
     """Validate a site file, and list the rules that each asset's wiring supports."""
-    from monitor.config.either import load_site_or_hub
     from monitor.config.site import Site
+    from monitor.config.site_or_hub import load_site_or_hub
     from monitor.station.assembly import assemble, read_layouts
 
     site = load_site_or_hub(file)

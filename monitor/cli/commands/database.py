@@ -28,7 +28,7 @@ def refused(file: _File) -> None:
 def retry(file: _File) -> None:
     """Write the lines again. Those that are refused again stay aside."""
     from drivers.errors import DeviceError, InputError
-    from monitor.config.either import load_site_or_hub
+    from monitor.config.site_or_hub import load_site_or_hub
     from monitor.hub.timeseries.refused import count_refused, retry_refused
     from monitor.hub.timeseries.server import Server, UnavailableError
 
@@ -56,7 +56,7 @@ def discard(file: _File) -> None:
 
 def _open_store(file: Path) -> sqlite3.Connection:
     from drivers.errors import InputError
-    from monitor.config.either import load_site_or_hub
+    from monitor.config.site_or_hub import load_site_or_hub
     from monitor.hub.schema import STORE_NAME, open_store
 
     state_dir = load_site_or_hub(file).state_dir

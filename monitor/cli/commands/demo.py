@@ -20,7 +20,7 @@ def command(
     from tempfile import TemporaryDirectory
 
     from monitor.cli.demonstration import announcing_link, prepare
-    from monitor.service import run_service
+    from monitor.process.service import run_service
     from monitor.station.daemon import run_daemon
 
     with TemporaryDirectory(prefix="wayside-demo-") as folder:

@@ -15,7 +15,7 @@ def send_trial(
 ) -> None:
     """Send a test message, and say whether each service took it."""
     from drivers.errors import InputError
-    from monitor.config.either import load_site_or_hub
+    from monitor.config.site_or_hub import load_site_or_hub
     from monitor.hub.feeds.channel import UndeliveredError, open_channels
     from monitor.hub.feeds.wording import trial_message
 

@@ -14,6 +14,6 @@ def command(file: Annotated[Path, typer.Argument(metavar="HUB.toml")]) -> None:
     from functools import partial
 
     from monitor.hub.service import run_hub
-    from monitor.service import run_service
+    from monitor.process.service import run_service
 
     run_service(partial(run_hub, file))

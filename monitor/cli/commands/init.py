@@ -36,7 +36,7 @@ def command(
     from monitor.commissioning.adjustment_table import read_adjustment_table
     from monitor.commissioning.site_text import site_text
     from monitor.config.site import parse_site
-    from monitor.output_file import OutputFile
+    from monitor.storage.output_file import OutputFile
 
     if file.suffix.lower() in (".csv", ".tsv", ".txt", ".xlsx", ".xls"):
         raise InputError(f"{file} would be written. To import it: wayside init --table {file}")

@@ -51,7 +51,7 @@ def command(
 
     from monitor.cli.line import measured, subjects, wording
     from monitor.config.site import load_site
-    from monitor.output_file import OutputFile
+    from monitor.storage.output_file import OutputFile
 
     if circuit is not None and file is None:
         raise InputError("--circuit needs a site file")

@@ -37,11 +37,18 @@ def relearn(
     """Forget what was usual, after maintenance. The daemon need not be stopped."""
     from monitor.cli.references import refuse_unknown
     from monitor.config.site import load_site
+    from monitor.kinds.point.table import Point
+    from monitor.kinds.track_circuit.table import TrackCircuit
     from monitor.station.learned import FOLDER_NAME, LearnedStore
     from rules.catalogue import term
 
     site = load_site(file)
-    refuse_unknown(file, "point or track circuit", assets, [*site.points, *site.track_circuits])
+    refuse_unknown(
+        file,
+        "point or track circuit",
+        assets,
+        [*site.assets_of(Point), *site.assets_of(TrackCircuit)],
+    )
     store = LearnedStore(site.state_dir / FOLDER_NAME)
     for asset in assets:
         store.request_relearn(asset)

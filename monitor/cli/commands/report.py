@@ -38,11 +38,11 @@ def command(
     import sys
     from contextlib import closing
 
-    from monitor.config.either import load_site_or_hub
     from monitor.config.site import Site
+    from monitor.config.site_or_hub import load_site_or_hub
     from monitor.hub.reports.period import build_report, report_csv, report_html
     from monitor.hub.schema import STORE_NAME, open_store
-    from monitor.output_file import OutputFile
+    from monitor.storage.output_file import OutputFile
 
     config = load_site_or_hub(file)
     zone, store = config.web.zone, config.state_dir / STORE_NAME

@@ -15,11 +15,11 @@ def command(
 ) -> None:
     """Put a backup in place, with the service stopped. The present state is kept aside."""
     from drivers.errors import InputError
-    from monitor.backup import verify_backup
     from monitor.cli.restoring import restore
-    from monitor.config.either import load_site_or_hub
     from monitor.config.site import Site
+    from monitor.config.site_or_hub import load_site_or_hub
     from monitor.events import rfc3339
+    from monitor.storage.backup import verify_backup
 
     config = load_site_or_hub(file)
     site = config.site.id if isinstance(config, Site) else None

@@ -14,7 +14,7 @@ def command(file: Annotated[Path, typer.Argument(metavar="SITE.toml")]) -> None:
     from functools import partial
 
     from monitor.cli.link import site_link
-    from monitor.service import run_service
+    from monitor.process.service import run_service
     from monitor.station.daemon import run_daemon
 
     run_service(partial(run_daemon, file, site_link))

@@ -9,9 +9,9 @@ from typing import Any
 from pydantic import ValidationError
 
 from drivers.errors import InputError
-from monitor.config.line import LineSettings, joined
 from monitor.config.site import Site
-from monitor.config.track_circuit import TrackCircuit, TrackLimits
+from monitor.kinds.track_circuit.table import TrackCircuit, TrackLimits
+from monitor.kinds.track_circuit.table.line import LineSettings, joined
 from rules.rail_line import typical
 from rules.rail_line.modes import CAB_CURRENT_A, Design, Feed, Study, study
 
@@ -48,16 +48,16 @@ class Subject:
 
 
 def circuit_named(site: Site, path: Path, name: str) -> TrackCircuit:
-    for circuit in site.track_circuits:
+    for circuit in site.assets_of(TrackCircuit):
         if circuit.id == name:
             return circuit
-    known = ", ".join(circuit.id for circuit in site.track_circuits[:20]) or "none"
+    known = ", ".join(circuit.id for circuit in site.assets_of(TrackCircuit)[:20]) or "none"
     raise InputError(f"{path}: there is no track circuit {name!r}. It has: {known}")
 
 
 def subjects_in(site: Site, path: Path, name: str | None, flags: Flags) -> list[Subject]:
     """The named circuit, or every one whose carrier and length are known."""
-    circuits = site.track_circuits if name is None else [circuit_named(site, path, name)]
+    circuits = site.assets_of(TrackCircuit) if name is None else [circuit_named(site, path, name)]
     subjects, lacking = [], []
     for circuit in circuits:
         carrier_hz = circuit.carrier_hz if flags.carrier_hz is None else flags.carrier_hz

@@ -8,9 +8,9 @@ from functools import partial
 from threading import Event
 
 from monitor.hub.context import HubContext
-from monitor.hub.feeds.blindness import warn_of_blindness
 from monitor.hub.feeds.channel import Channel, open_channels
 from monitor.hub.feeds.feed import Feed
+from monitor.hub.feeds.store_failure import warn_of_store_failure
 from monitor.hub.worker import run_in_thread
 from rules.catalogue import entries
 
@@ -40,7 +40,9 @@ async def run_feeds(context: HubContext) -> None:
         for channel in channels:
             name = f"feed {channel.settings.name}"
             threads.create_task(run_in_thread(name, partial(serve, channel)))
-            threads.create_task(run_in_thread(name, partial(warn_of_blindness, context, channel)))
+            threads.create_task(
+                run_in_thread(name, partial(warn_of_store_failure, context, channel))
+            )
 
 
 def report_health(context: HubContext, connection: sqlite3.Connection, now: float) -> None:

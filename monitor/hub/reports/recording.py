@@ -10,7 +10,7 @@ from pathlib import Path
 from drivers.file import FileSource
 from monitor.config.site import Site
 from monitor.events import Alarm, Detail, Event, Reading, Throw
-from monitor.hub.reports.envelope import Envelope
+from monitor.hub.reports.extremes import Extremes
 from monitor.hub.reports.page import render
 from monitor.hub.views.details import AssetDescription, Reference, Shape, Spectrum, read_detail
 from monitor.hub.views.throws import StoredThrow, ThrowFigures
@@ -18,7 +18,7 @@ from monitor.hub.web.charts.figure import Json
 from monitor.hub.web.charts.levels import levels_chart, spectrum_chart
 from monitor.hub.web.charts.throws import PHASES, overlay_chart, trend_chart
 from monitor.hub.web.wording import Wording
-from monitor.output_file import OutputFile
+from monitor.storage.output_file import OutputFile
 
 _MOST_ALARMS = 500
 _MOST_THROWS = 20
@@ -49,7 +49,7 @@ class _Asset:
 
     id: str
     about: AssetDescription
-    envelope: Envelope | None = None
+    extremes: Extremes | None = None
     details: dict[str, Detail] = field(default_factory=dict)
     alarmed: bool = False
     throw_count: int = 0
@@ -73,7 +73,7 @@ class _Asset:
     def bands(self) -> list[tuple[str, float | None, float | None]]:
         """Each interference band, with its highest level and its limit."""
         names = (name for name in self.about.limits if name.startswith("band_"))
-        spans = {name: self.envelope.span(name) if self.envelope else None for name in names}
+        spans = {name: self.extremes.span(name) if self.extremes else None for name in names}
         return [(n, span[1] if span else None, self.about.limit(n)) for n, span in spans.items()]
 
     def shaped(self, prefix: str, shape: type[Shape]) -> dict[str, Shape]:
@@ -145,10 +145,10 @@ class RecordingReport:
     def _add_reading(self, asset: _Asset, reading: Reading) -> None:
         if asset.about.kind == "point":
             return
-        if asset.envelope is None:
+        if asset.extremes is None:
             share = _BUCKETS // len(self._assets)
-            asset.envelope = Envelope(min(_MOST_BUCKETS, max(_FEWEST_BUCKETS, share)))
-        asset.envelope.add(reading.time, reading.values)
+            asset.extremes = Extremes(min(_MOST_BUCKETS, max(_FEWEST_BUCKETS, share)))
+        asset.extremes.add(reading.time, reading.values)
 
     def _add_alarm(self, alarm: Alarm) -> None:
         key = (alarm.asset, alarm.code)
@@ -165,9 +165,9 @@ class RecordingReport:
 
     def _charts(self, asset: _Asset) -> list[Json]:
         words, charts = self._words, []
-        if asset.envelope:
+        if asset.extremes:
             period = (self._start, self._end)
-            levels = asset.envelope.levels()
+            levels = asset.extremes.levels()
             charts.append(levels_chart(levels, asset.about, period, words, (), None))
         # The newest throw with findings is the one to draw in full.
         ordered = sorted(asset.throws(), key=_interest, reverse=True)

@@ -6,7 +6,7 @@ from importlib.resources import files
 from itertools import groupby
 from pathlib import Path
 
-from monitor.database import open_database
+from monitor.storage.database import open_database
 
 STORE_NAME = "hub.sqlite"
 

@@ -16,8 +16,8 @@ from monitor.hub.handling import Missing
 from monitor.hub.web import api_handling, api_reading, health, login, pages, reports, static_files
 from monitor.hub.web.attempts import Attempts
 from monitor.hub.web.charts import routes as charts
-from monitor.hub.web.envelope import Envelope
 from monitor.hub.web.rendering import link, render
+from monitor.hub.web.safeguards import Safeguards
 
 log = logging.getLogger(__name__)
 
@@ -40,7 +40,7 @@ def build_app(context: HubContext) -> FastAPI:
     for failure in (HTTPException, RequestValidationError, Missing, sqlite3.Error):
         app.add_exception_handler(failure, _explain)
     app.add_middleware(GZipMiddleware, compresslevel=1)
-    app.add_middleware(Envelope)
+    app.add_middleware(Safeguards)
     return app
 
 

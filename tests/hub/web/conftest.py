@@ -13,8 +13,8 @@ from monitor.hub.views.viewpoint import Viewpoint
 from monitor.hub.web.app import build_app
 from monitor.hub.web.attempts import Attempts
 from monitor.hub.web.health import Pulse
-from tests.dashboards import hub_context
-from tests.stores import store_events
+from tests.support.dashboards import hub_context
+from tests.support.stores import store_events
 
 
 class Hub:

@@ -5,7 +5,7 @@ import pytest
 from monitor.hub.web import api_handling, api_reading, health, login, pages, reports
 from monitor.hub.web.attempts import Attempts
 from monitor.hub.web.charts import routes as charts
-from tests.fleet import alarm
+from tests.support.fleet import alarm
 
 PASSWORD = "correct horse"
 NOTE = {"site": "south", "asset": "1P", "code": "FR4", "comment": "hello"}

@@ -2,7 +2,7 @@ import pytest
 
 from monitor.hub.handling import settle
 from monitor.hub.views.alarms import current_alarms, grouped
-from tests.fleet import alarm, described
+from tests.support.fleet import alarm, described
 
 KEY = {"site": "south", "asset": "1P", "code": "FR4"}
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from monitor.hub.web.wording import Wording, dictionary
-from tests.fleet import alarm, busy_station, circuit_reading, described, detail, every_page
+from tests.support.fleet import alarm, busy_station, circuit_reading, described, detail, every_page
 
 MARKUP = '<b id="x">&amp;\'</b>'
 

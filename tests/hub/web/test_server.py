@@ -10,10 +10,10 @@ from drivers.errors import InputError
 from monitor.cli.hub_client import HubClient
 from monitor.config.hub import load_hub
 from monitor.hub.web.server import serve_web
-from tests.dashboards import hub_context, serving
-from tests.fleet import alarm
-from tests.processes import http_get, listening
-from tests.stores import store_events
+from tests.support.dashboards import hub_context, serving
+from tests.support.fleet import alarm
+from tests.support.processes import http_get, listening
+from tests.support.stores import store_events
 
 
 def test_the_port_is_given_back_when_the_dashboard_is_cancelled(tmp_path):

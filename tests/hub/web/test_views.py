@@ -2,7 +2,7 @@ import pytest
 
 from monitor.events import rfc3339
 from monitor.hub.store import writing
-from tests.fleet import (
+from tests.support.fleet import (
     alarm,
     busy_station,
     circuit_reading,

@@ -1,0 +1,139 @@
+"""The present state in the store, `alarms` and `latest`, kept right in any order of arrival."""
+
+import json
+import sqlite3
+from typing import NamedTuple
+
+from monitor.events import STATION_ASSET, Alarm, Detail, Reading
+from monitor.hub.payloads import Delivery
+from monitor.transport.protocol import name_of
+
+HUB_JOURNAL = "hub"
+"""Marks the changes that the hub itself makes."""
+
+
+class Place(NamedTuple):
+    """Where an event stands in its station's order."""
+
+    journal: str
+    seq: int
+    time: float
+
+    def follows(self, other: "Place", live_journal: str | None) -> bool:
+        """Whether this is the newer. Clocks step, so time decides only where nothing else can."""
+        if self.journal == HUB_JOURNAL:
+            return True
+        if self.journal == other.journal:
+            # A sender with no journal may have begun to count afresh.
+            return self.seq > other.seq or (not self.journal and self.time > other.time)
+        if self.journal and other.journal and live_journal in (self.journal, other.journal):
+            return self.journal == live_journal
+        return self.time >= other.time
+
+
+def _place(delivery: Delivery) -> Place:
+    return Place(delivery.journal, delivery.seq, delivery.event.time)
+
+
+def apply_alarm(
+    db: sqlite3.Connection, delivery: Delivery, cursor: int, live_journal: str | None
+) -> None:
+    """Bring `alarms` up to date with an alarm event, which is stored at `cursor`."""
+    alarm, place = delivery.event, _place(delivery)
+    assert isinstance(alarm, Alarm)
+    key = (alarm.site, alarm.asset, alarm.code)
+    where = "WHERE site = ? AND asset = ? AND code = ?"
+    row = db.execute(f"SELECT * FROM alarms {where}", key).fetchone()
+    if row is None:
+        # A clearing whose raise is unknown asks nothing of anyone, until that raise arrives.
+        db.execute(
+            "INSERT INTO alarms (site, asset, code, active, priority, raised_at, episode, payload, "
+            "acked_at) VALUES (?, ?, ?, 0, ?, ?, ?, ?, ?)",
+            (*key, alarm.priority, alarm.time, cursor, delivery.payload, alarm.time),
+        )
+    if row is None or place.follows(Place(row["journal"], row["seq"], row["time"]), live_journal):
+        same_journal = row is not None and row["journal"] == place.journal
+        raise_seq = place.seq if alarm.active else row["raise_seq"] if same_journal else -1
+        db.execute(
+            "UPDATE alarms SET active = ?, cleared_at = ?, journal = ?, seq = ?, time = ?, "
+            f"raise_seq = ? {where}",
+            (alarm.active, None if alarm.active else alarm.time, *place, raise_seq, *key),
+        )
+        # One journal never raises twice without a clearing, though that may be still to come.
+        # A raise from elsewhere only repeats what is known.
+        new_episode = row is None or not row["active"] or (same_journal and place.journal != "")
+    else:
+        # Raised and cleared during an outage: the clearing came first.
+        new_episode = row["journal"] == place.journal and row["raise_seq"] < place.seq
+        new_episode &= alarm.active and not row["active"] and cursor != row["episode"]
+        if new_episode:
+            db.execute(f"UPDATE alarms SET raise_seq = ? {where}", (place.seq, *key))
+    if alarm.active and new_episode:
+        db.execute(
+            "UPDATE alarms SET priority = ?, raised_at = ?, episode = ?, payload = ?, "
+            f"acked_at = NULL, acked_by = NULL {where}",
+            (alarm.priority, alarm.time, cursor, delivery.payload, *key),
+        )
+
+
+def apply_latest(
+    db: sqlite3.Connection, delivery: Delivery, received: float, live_journal: str | None
+) -> None:
+    """Bring `latest` up to date with a reading, throw or detail."""
+    event, place = delivery.event, _place(delivery)
+    key = (event.site, event.asset, event.type, name_of(event))
+    # Nearly every event is a reading that follows the last one of its own journal.
+    if isinstance(event, Reading) and (
+        db.execute(
+            "UPDATE latest SET seq = ?, time = ?, received = ?, payload = ? "
+            "WHERE (site, asset, type, name) = (?, ?, ?, ?) AND journal = ? AND seq < ?",
+            (place.seq, place.time, received, delivery.payload, *key, place.journal, place.seq),
+        ).rowcount
+    ):
+        return
+    row = db.execute(
+        "SELECT journal, seq, time FROM latest "
+        "WHERE site = ? AND asset = ? AND type = ? AND name = ?",
+        key,
+    ).fetchone()
+    if row is None:
+        if _was_removed(db, delivery, live_journal):
+            return
+    elif not place.follows(Place(*row), live_journal):
+        return
+    db.execute(
+        "INSERT INTO latest (site, asset, type, name, journal, seq, time, received, payload) "
+        "VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT DO UPDATE SET "
+        "(journal, seq, time, received, payload) = "
+        "(excluded.journal, excluded.seq, excluded.time, excluded.received, excluded.payload)",
+        (*key, *place, received, delivery.payload),
+    )
+    if isinstance(event, Detail) and (event.asset, event.name) == (STATION_ASSET, "station"):
+        _drop_removed(db, event, place, live_journal)
+
+
+def _lacks(assets: object, asset: str) -> bool:
+    return isinstance(assets, dict) and asset != STATION_ASSET and asset not in assets
+
+
+def _drop_removed(
+    db: sqlite3.Connection, listing: Detail, place: Place, live_journal: str | None
+) -> None:
+    rows = db.execute(
+        "SELECT rowid, asset, journal, seq, time FROM latest WHERE site = ?", (listing.site,)
+    ).fetchall()
+    for rowid, asset, *held in rows:
+        if _lacks(listing.data.get("assets"), asset) and place.follows(Place(*held), live_journal):
+            db.execute("DELETE FROM latest WHERE rowid = ?", (rowid,))
+
+
+def _was_removed(db: sqlite3.Connection, delivery: Delivery, live_journal: str | None) -> bool:
+    """Whether this is backfill of an asset that the station has since stopped listing."""
+    listing = db.execute(
+        "SELECT journal, seq, time, payload FROM latest "
+        "WHERE site = ? AND asset = ? AND type = 'detail' AND name = 'station'",
+        (delivery.event.site, STATION_ASSET),
+    ).fetchone()
+    if listing is None or _place(delivery).follows(Place(*listing[:3]), live_journal):
+        return False
+    return _lacks(json.loads(listing["payload"])["data"].get("assets"), delivery.event.asset)

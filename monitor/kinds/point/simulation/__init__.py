@@ -1,0 +1,1 @@
+"""Physical models of a point machine and the turnout that it drives."""

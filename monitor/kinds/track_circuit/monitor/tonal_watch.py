@@ -1,0 +1,221 @@
+"""The part of a track circuit's monitor that judges its raw waveforms."""
+
+import math
+import statistics
+from collections import deque
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from pydantic import JsonValue
+
+from monitor.kinds.track_circuit.table.tonal import TonalSettings
+from monitor.station.asset_monitor import Signal
+from monitor.station.measurements import ToneReading, WaveRequest
+from monitor.station.outlet import Finding, Outlet, Tick
+from rules.tonal import TonalLimits, default_carrier_tolerance_hz, exceeds, is_standard
+
+# The nearer an input is to the generator, the less else it hears, and the better a witness it is.
+_WITNESSES = ("generator", "filter", "receiver", "feed_current")
+# Where no limit says what matters: below this, in volts or amperes, a signal may be crosstalk.
+_AUDIBLE = 0.1
+# Noise in so narrow a band swings widely from one window to the next.
+_INTERFERENCE_TICKS = 11
+
+
+class TonalWatch:
+    """Asks for the waveform measurements, publishes them, and judges the tonal alarms."""
+
+    def __init__(
+        self,
+        carrier_hz: float,
+        modulation_hz: float,
+        settings: TonalSettings,
+        signals: Mapping[str, Signal],
+        outlet: Outlet,
+        receiver_min_v: float | None,
+        shunt_max_v: float | None,
+    ) -> None:
+        self.phase_deg: float | None = None
+        """The receiver's carrier against the generator's; negative where it lags."""
+        self.explain: Callable[[str, dict[str, Any]], Finding] = lambda _, found: Finding(found)
+        """Turns a code and its evidence into a finding."""
+        tone = WaveRequest("tone", carrier_hz, modulation_hz)
+        wanted = dict.fromkeys(_WITNESSES, tone) | {
+            "feed_current": WaveRequest("tone", carrier_hz, modulation_hz, unit="a"),
+            "relay": WaveRequest("rms"),
+            "supply": WaveRequest("rms", spectral=True),
+            "ripple": WaveRequest("ripple"),
+        }
+        self._requests = {
+            name: request
+            for name, request in wanted.items()
+            if name in signals and signals[name].wire.kind == "waveform"
+        }
+        self._signals, self._outlet = signals, outlet
+        self._witness = next((name for name in _WITNESSES if name in self._requests), None)
+        self._audible = (shunt_max_v if self._witness == "receiver" else None) or _AUDIBLE
+        self._interference_v: deque[float] = deque(maxlen=_INTERFERENCE_TICKS)
+        self._pick_up_v = receiver_min_v
+        self._neighbour_max_v = settings.neighbour_max_v or receiver_min_v
+        self._limits = TonalLimits(
+            carrier_hz,
+            settings.carrier_tolerance_hz or default_carrier_tolerance_hz(carrier_hz),
+            modulation_hz,
+            settings.modulation_tolerance_hz,
+            settings.depth_min,
+            settings.signal_to_interference_min_db,
+        )
+        self._phased = {"generator", "receiver"} <= self._requests.keys() and (
+            signals["generator"].wire.source == signals["receiver"].wire.source
+        )
+
+    def requests(self) -> dict[str, WaveRequest]:
+        return self._requests
+
+    def rules(self) -> dict[str, str | None]:
+        """Each code: None where the wiring supports it, or else what it lacks."""
+        sender = None if self._witness else "generator, filter or receiver as a waveform"
+        receiver = None if "receiver" in self._requests else "receiver as a waveform"
+        return {
+            "TC_CARRIER": sender,
+            "TC_KEYING": sender,
+            "TC_NEIGHBOUR": receiver or (None if self._neighbour_max_v else "receiver_min_v"),
+            "TC_INTERFERENCE": receiver or (None if self._pick_up_v else "receiver_min_v"),
+        }
+
+    def limits(self) -> dict[str, JsonValue]:
+        limits: dict[str, JsonValue] = {}
+        if self._witness:
+            limits["carrier_tolerance_hz"] = self._limits.carrier_tolerance_hz
+            limits["modulation_tolerance_hz"] = self._limits.modulation_tolerance_hz
+            limits["depth_min"] = self._limits.depth_min
+        if "receiver" in self._requests:
+            limits["signal_to_interference_min_db"] = self._limits.signal_to_interference_min_db
+            if self._neighbour_max_v:
+                limits["neighbour_max_v"] = self._neighbour_max_v
+        return limits
+
+    def step(self, tick: Tick) -> None:
+        """Write the tonal values into the asset's readings, and judge the four alarms."""
+        if not self._witness:
+            return
+        sent, received = self._tone(self._witness), self._tone("receiver")
+        carrier_hz, miskeyed = self._judge_sender(sent)
+        if self._phased:
+            self._outlet.values["phase_deg"] = self.phase_deg = _phase_deg(sent, received)
+        if "receiver" in self._requests:
+            self._judge_neighbours(received, carrier_hz)
+            self._judge_interference(received, explained=miskeyed)
+
+    def _tone(self, name: str) -> ToneReading | None:
+        measured = self._signals[name].measured if name in self._requests else None
+        return measured.tone if measured else None
+
+    def _judge_sender(self, tone: ToneReading | None) -> tuple[float | None, bool]:
+        """Returns the carrier being sent, and whether its keying is wrong."""
+        limits, active = self._limits, self._outlet.active
+        carrier_hz = modulation_hz = depth = None
+        off_carrier = miskeyed = None
+        if tone and (stray_hz := self._stray_hz(tone)):
+            carrier_hz, off_carrier = stray_hz, True
+        elif tone and tone.carrier_hz:
+            carrier_hz, modulation_hz, depth = tone.carrier_hz, tone.modulation_hz, tone.depth
+            if tone.heard >= self._audible:
+                miskeyed = limits.keying_wrong(modulation_hz, depth, "TC_KEYING" in active)
+                # In the rails a steady tone may be anyone's, so it says nothing of the generator.
+                if modulation_hz or not self._in_rails:
+                    off_carrier = limits.carrier_wrong(carrier_hz, "TC_CARRIER" in active)
+        self._outlet.values.update(carrier_hz=carrier_hz, modulation_hz=modulation_hz, depth=depth)
+        self._judge(
+            "TC_CARRIER",
+            self._unless_unheard("TC_CARRIER", off_carrier, tone),
+            input=self._witness,
+            carrier_hz=carrier_hz,
+            nominal_carrier_hz=limits.carrier_hz,
+            carrier_tolerance_hz=limits.carrier_tolerance_hz,
+        )
+        self._judge(
+            "TC_KEYING",
+            self._unless_unheard("TC_KEYING", miskeyed, tone),
+            input=self._witness,
+            modulation_hz=modulation_hz,
+            nominal_modulation_hz=limits.modulation_hz,
+            modulation_tolerance_hz=limits.modulation_tolerance_hz,
+            depth=depth,
+            depth_min=limits.depth_min,
+        )
+        return carrier_hz, bool(miskeyed)
+
+    @property
+    def _in_rails(self) -> bool:
+        return self._witness not in ("generator", "filter")
+
+    def _stray_hz(self, tone: ToneReading) -> float | None:
+        """The carrier that is sent in place of the right one, where it lies outside the band."""
+        if not tone.stray_hz or tone.stray_level < max(self._audible, 2 * tone.heard):
+            return None
+        # In the rails another standard carrier is a neighbour's, as far as anyone can tell.
+        return None if self._in_rails and is_standard(tone.stray_hz) else tone.stray_hz
+
+    def _unless_unheard(
+        self, code: str, holds: bool | None, tone: ToneReading | None
+    ) -> bool | None:
+        """Silence, as under a train, clears no alarm, but it does forget a suspicion."""
+        return False if holds is None and tone and code not in self._outlet.active else holds
+
+    def _judge_neighbours(self, tone: ToneReading | None, sent_hz: float | None) -> None:
+        values, limit_v = self._outlet.values, self._neighbour_max_v
+        if not tone:
+            values.update((name, None) for name in values if name.startswith("neighbour_"))
+            return
+        values.update((f"neighbour_{hz:g}_v", level) for hz, level in tone.neighbours.items())
+        # A generator on a neighbour's carrier has been named already.
+        others = [(v, hz) for hz, v in tone.neighbours.items() if abs(hz - (sent_hz or 0)) > 12]
+        if limit_v:
+            level_v, carrier_hz = max(others, default=(0.0, None))
+            self._judge(
+                "TC_NEIGHBOUR",
+                exceeds(level_v, limit_v, "TC_NEIGHBOUR" in self._outlet.active),
+                neighbour_hz=carrier_hz,
+                neighbour_v=level_v,
+                neighbour_max_v=limit_v,
+            )
+
+    def _judge_interference(self, tone: ToneReading | None, explained: bool) -> None:
+        """`explained`: the band is ruled by a wrongly keyed signal, which has its own alarm."""
+        level_v = self._signals["receiver"].level
+        noise_v = None
+        if tone and tone.interference is not None:
+            self._interference_v.append(tone.interference)
+            noise_v = statistics.median(self._interference_v)
+        else:
+            self._interference_v.clear()
+        ratio_db = None
+        if tone and tone.keyed and level_v and noise_v:
+            ratio_db = 20 * math.log10(level_v / noise_v)
+        self._outlet.values.update(interference_v=noise_v, signal_to_interference_db=ratio_db)
+        if level_v is None or noise_v is None or not self._pick_up_v:
+            return
+        limit_v = self._limits.interference_max(level_v, self._pick_up_v)
+        raised = "TC_INTERFERENCE" in self._outlet.active
+        # Heard in the rails alone, an unkeyed tone may be the generator's or a stranger's.
+        excused = not raised and (
+            (explained and not self._in_rails) or "TC_CARRIER" in self._outlet.active
+        )
+        self._judge(
+            "TC_INTERFERENCE",
+            exceeds(noise_v, limit_v, raised) and not excused,
+            receiver_v=level_v,
+            interference_v=noise_v,
+            interference_max_v=limit_v,
+            signal_to_interference_db=ratio_db,
+        )
+
+    def _judge(self, code: str, holds: bool | None, **evidence: Any) -> None:
+        self._outlet.judge(code, holds, lambda: self.explain(code, evidence))
+
+
+def _phase_deg(sent: ToneReading | None, received: ToneReading | None) -> float | None:
+    if not (sent and received) or sent.phase_rad is None or received.phase_rad is None:
+        return None
+    return (math.degrees(received.phase_rad - sent.phase_rad) + 180) % 360 - 180

@@ -1,0 +1,1 @@
+"""Physical models of track circuits, their faults and their cab-signal codes."""

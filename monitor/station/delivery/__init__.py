@@ -1,0 +1,1 @@
+"""Carries a station's events to the hub: the journal, the outbox and the uplink."""

@@ -1,0 +1,257 @@
+"""One journal as an SQLite database: numbered events, and how far they have been delivered."""
+
+import json
+import secrets
+import sqlite3
+import time
+import zlib
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from enum import IntEnum
+from pathlib import Path
+from typing import NamedTuple, Self
+
+from pydantic_core import to_json
+
+from monitor.events import Alarm, Detail, Event, Reading
+from monitor.storage.database import open_database
+from monitor.transport.protocol import event_id, subtopic
+from monitor.transport.ranges import Ranges
+
+_SCHEMA = """
+CREATE TABLE journal (
+    id           TEXT NOT NULL,     -- with seq, an event's identity
+    site         TEXT NOT NULL,
+    head         INTEGER NOT NULL,  -- the last seq given out
+    sent         TEXT NOT NULL,     -- JSON: the runs of seq that the broker has taken
+    confirmed    INTEGER NOT NULL,  -- the hub has everything up to here
+    shed_through INTEGER NOT NULL,  -- the last seq that was shed unconfirmed
+    shed_count   INTEGER NOT NULL
+);
+CREATE TABLE events (
+    seq      INTEGER PRIMARY KEY,
+    worth    INTEGER NOT NULL,
+    written  REAL NOT NULL,
+    topic    TEXT NOT NULL,         -- below the site
+    payload  BLOB NOT NULL,         -- JSON, without seq and id
+    checksum INTEGER NOT NULL       -- CRC-32 of topic and payload
+);
+CREATE INDEX events_by_worth ON events (worth);
+-- The newest alarm or detail on each topic. These events are never removed.
+CREATE TABLE current (topic TEXT PRIMARY KEY, seq INTEGER NOT NULL UNIQUE) WITHOUT ROWID;
+"""
+
+_COLUMNS = "e.seq, worth, CAST(e.topic AS BLOB), CAST(payload AS BLOB), checksum, c.seq"
+_REMOVABLE = "NOT EXISTS (SELECT 1 FROM current WHERE current.seq = events.seq)"
+_PAGE_BYTES = 4096
+_LOG_BYTES = 4 * 2**20
+_SHED_ROWS = 32
+_SHED_ROUNDS = 500
+_EXPIRE_ROWS = 2000
+_SALVAGE_ROWS = 8
+
+
+class DamagedError(sqlite3.DatabaseError):
+    """The file holds something other than what was written."""
+
+    sqlite_errorcode = sqlite3.SQLITE_CORRUPT
+
+
+class Worth(IntEnum):
+    """The order in which a full journal gives up events."""
+
+    READING = 0
+    THROW = 1
+    ALARM = 2
+
+
+class Entry(NamedTuple):
+    """An event as it is stored."""
+
+    worth: int
+    topic: str
+    payload: bytes
+
+    @classmethod
+    def of(cls, event: Event) -> Self:
+        spectrum = isinstance(event, Detail) and event.name.startswith("spectrum_")
+        worth = Worth.ALARM if isinstance(event, Alarm) else Worth.THROW
+        if spectrum or isinstance(event, Reading):
+            worth = Worth.READING
+        return cls(worth, subtopic(event), to_json(event.payload(), inf_nan_mode="null"))
+
+    @property
+    def checksum(self) -> int:
+        return zlib.crc32(self.topic.encode() + self.payload)
+
+
+class Record(NamedTuple):
+    """An event as it is sent."""
+
+    seq: int
+    id: str
+    entry: Entry
+    newest_seq: int | None
+    """Of the alarms or details on its topic."""
+
+    @property
+    def message(self) -> bytes:
+        return b'%s,"seq":%d,"id":"%s"}' % (self.entry.payload[:-1], self.seq, self.id.encode())
+
+
+class JournalFile:
+    """For one thread at a time. Progress is saved with the next events, or by `save`."""
+
+    def __init__(self, path: Path | None, site: str, max_bytes: int) -> None:
+        """Without a path, the journal is in memory."""
+        self.path = path
+        if path:
+            self._db = open_database(path, [_SCHEMA])
+        else:
+            self._db = sqlite3.connect(":memory:", check_same_thread=False)
+            self._db.executescript(_SCHEMA)
+        try:
+            log_bytes = min(_LOG_BYTES, max_bytes // 4)
+            self._db.execute(f"PRAGMA wal_autocheckpoint = {log_bytes // _PAGE_BYTES}")
+            self._db.execute(f"PRAGMA journal_size_limit = {log_bytes}")
+            self.max_bytes = self.limit_bytes = max_bytes - log_bytes
+            self._load(site)
+        except BaseException as error:
+            self.close()
+            code = getattr(error, "sqlite_errorcode", None)
+            # A missing table shows as SQLITE_ERROR.
+            if isinstance(error, ValueError | TypeError) or code == sqlite3.SQLITE_ERROR:
+                raise DamagedError(error) from None
+            raise
+
+    def _load(self, site: str) -> None:
+        if not (row := self._db.execute("SELECT * FROM journal").fetchone()):
+            row = (secrets.token_hex(8), site, 0, "[]", 0, 0, 0)
+            with self._db:
+                self._db.execute("INSERT INTO journal VALUES (?, ?, ?, ?, ?, ?, ?)", row)
+        self.id: str = row[0]
+        self.site: str = row[1]
+        self.head = int(row[2])
+        self.sent = Ranges(json.loads(row[3]))
+        self.confirmed, self.shed_through, self.shed_count = map(int, row[4:])
+        self._saved = self._progress()
+
+    def close(self) -> None:
+        self._db.close()
+
+    def check(self) -> None:
+        """Read the whole file. Raises `DamagedError`."""
+        if (verdict := self._db.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
+            raise DamagedError(verdict)
+
+    def write(self, entries: Sequence[Entry]) -> None:
+        """Number the entries and make them durable, all or none."""
+        now, numbered = time.time(), list(enumerate(entries, self.head + 1))
+        with self._db:
+            self._make_room()
+            if self._db.execute("SELECT 1 FROM events WHERE seq > ?", (self.head,)).fetchone():
+                raise DamagedError("it holds events beyond its last number")
+            self._db.executemany(
+                "INSERT INTO events VALUES (?, ?, ?, ?, ?, ?)",
+                ((seq, int(e.worth), now, e.topic, e.payload, e.checksum) for seq, e in numbered),
+            )
+            self._db.executemany(
+                "INSERT OR REPLACE INTO current VALUES (?, ?)",
+                ((e.topic, seq) for seq, e in numbered if e.topic.startswith(("alarm", "detail"))),
+            )
+            self._db.execute(
+                "UPDATE journal SET head = ?, "
+                "id = ?, sent = ?, confirmed = ?, shed_through = ?, shed_count = ?",
+                (self.head + len(entries), *self._progress()),
+            )
+        self.head += len(entries)
+        self._saved = self._progress()
+
+    def save(self) -> None:
+        if self._progress() != self._saved:
+            self.write(())
+
+    def renew(self) -> None:
+        """Take a new identity, under which all that is unconfirmed is sent again."""
+        self.id = secrets.token_hex(8)
+        self.sent = Ranges([(1, self.confirmed)])
+        self.save()
+
+    def read(self, first: int, last: int, count: int, size: int) -> tuple[list[Record], int]:
+        """Up to `count` records or about `size` bytes of a run, and the seq that they reach."""
+        records = []
+        for record in self._records("e.seq BETWEEN ? AND ? ORDER BY e.seq", first, last):
+            records.append(record)
+            size -= len(record.entry.payload)
+            if len(records) >= count or size <= 0:
+                return records, record.seq
+        return records, last
+
+    def current_alarms(self, after: int = 0) -> list[Record]:
+        """The last change of each alarm."""
+        newest = "SELECT seq FROM current WHERE topic GLOB 'alarm/*' AND seq > ?"
+        return list(self._records(f"e.seq IN ({newest}) ORDER BY e.seq", after))
+
+    def unconfirmed(self, least: Worth) -> Iterator[Record]:
+        """The unconfirmed records of at least this worth, but for those that cannot be read."""
+        for first in range(self.confirmed + 1, self.head + 1, _SALVAGE_ROWS):
+            with suppress(sqlite3.Error):
+                run = (first, first + _SALVAGE_ROWS - 1, int(least))
+                yield from self._records("e.seq BETWEEN ? AND ? AND +worth >= ? ORDER BY 1", *run)
+
+    def expire(self, keep_s: float) -> None:
+        """Remove some confirmed events that are past their time, and return spare pages."""
+        oldest = f"FROM events WHERE seq <= :confirmed AND {_REMOVABLE} ORDER BY seq LIMIT"
+        # By distance, so that events dated ahead by a wrong clock cannot block the rest.
+        age = "abs(:now - written)"
+        values = {"confirmed": self.confirmed, "now": time.time(), "keep_s": keep_s}
+        first = self._db.execute(f"SELECT {age} {oldest} 1", values).fetchone()
+        # The margin gathers the removals into few writes.
+        if first and first[0] >= 1.01 * keep_s:
+            with self._db:
+                self._db.execute(
+                    f"DELETE FROM events WHERE {age} >= :keep_s "
+                    f"AND seq IN (SELECT seq {oldest} {_EXPIRE_ROWS})",
+                    values,
+                )
+        if self.file_bytes > 1.1 * self.max_bytes:
+            self._db.executescript("PRAGMA incremental_vacuum(1000)")
+
+    @property
+    def file_bytes(self) -> int:
+        return _PAGE_BYTES * self._pragma("page_count")
+
+    def _pragma(self, name: str) -> int:
+        return int(self._db.execute(f"PRAGMA {name}").fetchone()[0])
+
+    def _progress(self) -> tuple[str, str, int, int, int]:
+        sent = json.dumps(self.sent.runs)
+        return self.id, sent, self.confirmed, self.shed_through, self.shed_count
+
+    def _records(self, condition: str, *values: int) -> Iterator[Record]:
+        query = f"SELECT {_COLUMNS} FROM events e LEFT JOIN current c USING (topic) WHERE"
+        rows = self._db.execute(f"{query} {condition}", values)
+        for seq, worth, topic, payload, checksum, newest in rows:
+            # Worn flash can return wrong bytes inside a page that SQLite finds sound.
+            if not (topic and payload and zlib.crc32(topic + payload) == checksum):
+                raise DamagedError(f"event {seq} fails its checksum")
+            yield Record(seq, event_id(self.id, seq), Entry(worth, topic.decode(), payload), newest)
+
+    def _make_room(self) -> None:
+        for _ in range(_SHED_ROUNDS):
+            if self.file_bytes - _PAGE_BYTES * self._pragma("freelist_count") <= self.limit_bytes:
+                return
+            if self._remove("seq <= ?", self.confirmed):
+                continue
+            shed = next(filter(None, (self._remove("worth = ?", int(w)) for w in Worth)), None)
+            if not shed:
+                return
+            earlier = self.shed_count if self.shed_through > self.confirmed else 0
+            self.shed_count = earlier + len(shed)
+            self.shed_through = max(self.shed_through, *shed)
+
+    def _remove(self, condition: str, value: int) -> list[int]:
+        oldest = f"SELECT seq FROM events WHERE {condition} AND {_REMOVABLE} ORDER BY seq LIMIT ?"
+        rows = self._db.execute(oldest, (value, _SHED_ROWS)).fetchall()
+        self._db.executemany("DELETE FROM events WHERE seq = ?", ((row[0],) for row in rows))
+        return [row[0] for row in rows]

@@ -1,0 +1,215 @@
+"""Carries the journal to the broker: the present first, then the backlog, then what a hub lacks."""
+
+import asyncio
+import json
+import logging
+import math
+import time
+from collections.abc import Callable, Coroutine, Sequence
+from contextlib import suppress
+from typing import Literal, TypeVar
+
+from aiomqtt import Client, Will
+from pydantic import ValidationError
+
+from monitor.config.delivery import MqttSettings
+from monitor.events import Alarm
+from monitor.station.delivery.journal import Journal, JournalReplacedError
+from monitor.station.delivery.journal_file import JournalFile, Record, Worth
+from monitor.station.delivery.outbox import Batch, Outbox
+from monitor.transport.mqtt import WINDOW, Arrival, Link
+from monitor.transport.protocol import (
+    HEARTBEAT_S,
+    MAX_PAYLOAD_BYTES,
+    REASSERT_S,
+    Receipt,
+    Status,
+    escape,
+    site_topic,
+    subtopic,
+    sync_topic,
+)
+
+log = logging.getLogger(__name__)
+
+_FAREWELL_S = 3.0
+_UNANSWERED_S = 60.0
+
+T = TypeVar("T")
+
+
+async def run_uplink(journal: Journal, mqtt: MqttSettings, site_id: str) -> None:
+    """Deliver until cancelled. Raises `InputError` if the credentials cannot be read."""
+    uplink = _Uplink(journal, site_id)
+    farewell = Status(site=site_id, state="offline").model_dump_json(
+        include={"type", "site", "state"}
+    )
+    will = Will(site_topic(site_id, "status"), farewell, qos=1, retain=True)
+    link = Link(mqtt, f"wayside-station-{escape(site_id)}", uplink.hear, will)
+    loop = asyncio.get_running_loop()
+    journal.on_write = lambda: loop.call_soon_threadsafe(uplink.wake.set)
+    delivery = asyncio.create_task(link.keep(uplink.converse))
+    try:
+        await asyncio.shield(delivery)
+    finally:
+        with suppress(TimeoutError):
+            async with asyncio.timeout(_FAREWELL_S):
+                await uplink.finish()
+        journal.on_write = None
+        delivery.cancel()
+        await asyncio.wait([delivery])
+
+
+class _Uplink:
+    def __init__(self, journal: Journal, site: str) -> None:
+        self.wake = asyncio.Event()
+        self._journal = journal
+        self._site = site
+        self._journal_id = journal.id
+        self._outbox = Outbox(journal.settings.expect_hub)
+        self._disown_at = time.monotonic() + REASSERT_S
+        self._receipt: Receipt | None = None
+        self._retained: dict[str, tuple[object, Alarm]] = {}
+        """What the broker holds on the alarm topics: each event's id, and the event."""
+        self._strays: list[Alarm] = []
+        self._answer_due_at = math.inf
+        self._finishing = False
+        self._idle = asyncio.Event()
+        self._idle.set()
+
+    def hear(self, message: Arrival) -> None:
+        if len(message.payload) > MAX_PAYLOAD_BYTES:
+            return
+        with suppress(ValidationError):
+            if message.topic == sync_topic(self._site, "receipt"):
+                # A retained receipt would speak for a hub that may no longer hold the events.
+                if not message.retained:
+                    self._receipt = Receipt.model_validate_json(message.payload)
+                    self.wake.set()
+            elif message.retained:
+                alarm = Alarm.model_validate_json(message.payload)
+                if alarm.site == self._site:
+                    self._retained[subtopic(alarm)] = json.loads(message.payload).get("id"), alarm
+
+    async def finish(self) -> None:
+        """Send the last events and the offline status, if there is a link."""
+        await asyncio.to_thread(self._journal.flush)
+        self._finishing = True
+        self.wake.set()
+        await self._idle.wait()
+
+    async def converse(self, client: Client) -> None:
+        self._idle.clear()
+        try:
+            await client.subscribe(sync_topic(self._site, "receipt"))
+            while not self._finishing:
+                if self._journal_id != self._journal.id:
+                    self._journal_id = self._journal.id
+                    self._outbox = Outbox(self._journal.settings.expect_hub)
+                with suppress(JournalReplacedError):
+                    await self._deliver(client)
+        finally:
+            self._idle.set()
+
+    async def _deliver(self, client: Client) -> None:
+        await self._announce(client, "online")
+        self._outbox.reconnected()
+        await self._send(client, await self._use(self._outbox.fresh))
+        await self._mend_retained(client)
+        heartbeat_at = -math.inf
+        self._expect_answer()
+        while not self._finishing:
+            self.wake.clear()
+            busy = await self._send(client, await self._use(self._outbox.fresh))
+            busy |= await self._send(client, await self._use(self._outbox.backlog))
+            await self._answer_receipt(client)
+            if time.monotonic() >= heartbeat_at:
+                self._warn_if_unanswered()
+                await self._disown_strays()
+                await self._announce(client, "online")
+                heartbeat_at = time.monotonic() + HEARTBEAT_S
+            if not busy:
+                with suppress(TimeoutError):
+                    async with asyncio.timeout(heartbeat_at - time.monotonic()):
+                        await self.wake.wait()
+        await self._take_leave(client)
+
+    async def _take_leave(self, client: Client) -> None:
+        with suppress(TimeoutError, JournalReplacedError):
+            async with asyncio.timeout(_FAREWELL_S / 2):
+                for lane in (self._outbox.fresh, self._outbox.backlog):
+                    while await self._send(client, await self._use(lane)):
+                        pass
+        await self._announce(client, "offline")
+
+    async def _use(self, action: Callable[[JournalFile], T]) -> T:
+        return await asyncio.to_thread(self._journal.use, self._journal_id, action)
+
+    async def _announce(self, client: Client, state: Literal["online", "offline"]) -> None:
+        sent = await self._use(lambda file: file.sent.unbroken)
+        status = Status(
+            site=self._site, state=state, time=time.time(), journal=self._journal_id, sent=sent
+        )
+        topic = site_topic(self._site, "status")
+        await client.publish(topic, status.model_dump_json(), qos=1, retain=True)
+
+    async def _send(self, client: Client, batch: Batch) -> bool:
+        """Publish a batch, and say whether there was anything in it."""
+        if not (batch.records or batch.covers):
+            return False
+        await self._publish(client, batch.records)
+        await self._use(lambda file: self._outbox.taken(file, batch))
+        return True
+
+    async def _publish(self, client: Client, records: Sequence[Record]) -> None:
+        def publish(record: Record) -> Coroutine[None, None, None]:
+            # A superseded alarm is history: it must not replace what the broker retains.
+            retain = record.entry.worth == Worth.ALARM and record.newest_seq == record.seq
+            topic = site_topic(self._site, record.entry.topic)
+            return client.publish(topic, record.message, qos=1, retain=retain)
+
+        for start in range(0, len(records), WINDOW):
+            async with asyncio.TaskGroup() as tasks:
+                for record in records[start : start + WINDOW]:
+                    tasks.create_task(publish(record))
+
+    async def _mend_retained(self, client: Client) -> None:
+        """A broker may have lost retained alarms, or hold those of a journal that is no more."""
+        self._retained.clear()
+        alarms = site_topic(self._site, "alarm/#")
+        await client.subscribe(alarms)
+        await client.unsubscribe(alarms)
+        current = await self._use(self._outbox.sent_alarms)
+        active = set(map(subtopic, await asyncio.to_thread(self._journal.active_alarms)))
+        wrong = []
+        for record in current:
+            held = self._retained.pop(record.entry.topic, None)
+            if held[0] != record.id if held else record.entry.topic in active:
+                wrong.append(record)
+        self._strays = [alarm for _, alarm in self._retained.values() if alarm.active]
+        await self._publish(client, wrong)
+
+    async def _disown_strays(self) -> None:
+        while self._strays and time.monotonic() >= self._disown_at:
+            await asyncio.to_thread(self._journal.disown, self._strays.pop())
+
+    def _expect_answer(self) -> None:
+        if self._journal.settings.expect_hub:
+            self._answer_due_at = time.monotonic() + _UNANSWERED_S
+
+    def _warn_if_unanswered(self) -> None:
+        # A broker acknowledges even what its access list makes it discard.
+        if time.monotonic() >= self._answer_due_at:
+            self._answer_due_at = math.inf
+            log.warning(
+                "no hub answers, so events stay in the journal: "
+                "check the hub and the broker's access list, or set journal.expect_hub = false"
+            )
+
+    async def _answer_receipt(self, client: Client) -> None:
+        receipt, self._receipt = self._receipt, None
+        if receipt is None or receipt.journal != self._journal_id:
+            return
+        self._expect_answer()
+        if replay := await self._use(lambda file: self._outbox.answer(file, receipt)):
+            await client.publish(sync_topic(self._site, "replay"), replay, qos=1)

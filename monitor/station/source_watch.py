@@ -1,0 +1,146 @@
+"""One source inside the pipeline: its frames, the signals read from them, and its health."""
+
+import logging
+import math
+from collections import deque
+
+import numpy as np
+
+from drivers.source import Block, Layout, Samples
+from drivers.timebase import is_wrong_rate
+from monitor.config.asset import Input
+from monitor.station.asset_monitor import Signal, WiringError
+from monitor.station.framing import Frame, Framer
+from monitor.station.measurements import Measured, WaveRequest
+from monitor.station.outlet import Finding, Outlet, Tick
+from monitor.station.waveforms import WaveformMeters, refusal
+
+log = logging.getLogger(__name__)
+
+SOURCE_CODES = ("SYS_SOURCE_SILENT", "SYS_SOURCE_RATE", "SYS_SOURCE_LOSS", "SYS_MONITOR_FAULT")
+_LOSS_LIMIT = 0.02
+_LOSS_AVERAGING_S = 10.0
+
+
+class SourceWatch:
+    """Frames are cut ahead of the tick being judged, to give the waveform meters look-ahead."""
+
+    def __init__(self, layout: Layout, mains_hz: float, outlet: Outlet) -> None:
+        self.layout = layout
+        self.outlet = outlet
+        self.framer = Framer(layout)
+        self.awaited = True
+        """Whether the pipeline holds a tick back until this source has delivered it."""
+        self.delivering = False
+        self.trouble: str | None = None
+        self._mains_hz = mains_hz
+        self._signals: list[Signal] = []
+        self._requests: list[tuple[Signal, WaveRequest]] = []
+        self._meters: WaveformMeters | None = None
+        self._ahead: deque[Frame] = deque()
+        self._measured: list[Measured] = []
+        self._levels = [math.nan] * len(layout.channels)
+        self._dropped = self._gaps = 0
+        self._measured_rate_hz: float | None = None
+        self._loss = 0.0
+
+    @property
+    def needs_lookahead(self) -> bool:
+        return bool(self._requests)
+
+    def connect(self, wire: Input) -> Signal:
+        """Make the signal of one input. Raises `InputError` where there is no such channel."""
+        nothing = Frame(0.0, np.empty((len(self.layout.channels), 0)), None, 0)
+        signal = Signal(wire, self.layout.rate_hz, self.layout.index(wire.channel), nothing)
+        self._signals.append(signal)
+        return signal
+
+    def measure(self, name: str, signal: Signal, request: WaveRequest) -> None:
+        """Have a waveform input measured."""
+        if cause := refusal(request, self.layout.rate_hz, self._mains_hz):
+            raise WiringError(f"inputs.{name}", cause)
+        signal.measured = Measured(None)
+        self._requests.append((signal, request))
+
+    def add(self, block: Block) -> None:
+        self.framer.add(block)
+        self.awaited = True
+        self.trouble = None
+        self._dropped += block.dropped
+        self._gaps += block.gap
+        self._measured_rate_hz = block.measured_rate_hz
+
+    def cut(self, time_s: float) -> Frame:
+        """Take the samples up to this time, and run the waveform meters on them."""
+        frame = self.framer.cut(time_s)
+        self._ahead.append(frame)
+        if self._requests:
+            self._measure(frame)
+        return frame
+
+    def _measure(self, frame: Frame) -> None:
+        try:
+            if self._meters is None:
+                requests = [request for _, request in self._requests]
+                self._meters = WaveformMeters(self.layout.rate_hz, self._mains_hz, requests)
+            chunk = frame.samples[[signal.channel for signal, _ in self._requests]]
+            chunk *= [[signal.wire.scale] for signal, _ in self._requests]
+            chunk += [[signal.wire.offset] for signal, _ in self._requests]
+            self._measured = self._meters.push(chunk)
+        except Exception as error:
+            if "SYS_MONITOR_FAULT" not in self.outlet.active:
+                log.exception("%s: measuring waveforms failed", self.outlet.asset)
+            self.outlet.set("SYS_MONITOR_FAULT", True, Finding({"error": repr(error)}))
+            self._meters = None
+            self._measured = [Measured(None)] * len(self._requests)
+
+    def step(self, tick: Tick) -> None:
+        """Present the oldest frame to the signals, and judge the source's health."""
+        frame = self._ahead.popleft()
+        count = frame.samples.shape[1]
+        if count:
+            self.delivering = frame.missing < count
+            self._levels = self._medians(frame.samples)
+        for signal in self._signals:
+            signal.frame = frame
+            if count:
+                signal.clipped = frame.clipped is not None and bool(frame.clipped[signal.channel])
+            level = self._levels[signal.channel] * signal.wire.scale + signal.wire.offset
+            signal.level = level if math.isfinite(level) else None
+        for (signal, _), measured in zip(self._requests, self._measured, strict=True):
+            signal.measured, signal.level = measured, measured.level
+        if count and self.delivering:
+            weight = min(1.0, tick.length_s / _LOSS_AVERAGING_S)
+            self._loss += weight * (frame.missing / count - self._loss)
+        self._judge()
+
+    def _medians(self, samples: Samples) -> list[float]:
+        # A level needs no more than this to outvote a spike, and sorting audio would be slow.
+        ordered = np.sort(samples[:, :: max(1, samples.shape[1] // 61) | 1], axis=1)
+        medians = ordered[:, ordered.shape[1] // 2]
+        if self.delivering and math.isnan(ordered[:, -1].sum()):
+            known = np.count_nonzero(~np.isnan(ordered), axis=1)
+            medians = ordered[np.arange(len(ordered)), known // 2]
+        levels: list[float] = medians.tolist()
+        return levels
+
+    def _judge(self) -> None:
+        outlet, measured_hz = self.outlet, self._measured_rate_hz
+        outlet.values = {
+            "delivering": float(self.delivering),
+            "dropped_count": self._dropped,
+            "gap_count": self._gaps,
+        }
+        if measured_hz is not None:
+            outlet.values["measured_rate_hz"] = measured_hz if self.delivering else None
+        outlet.judge("SYS_SOURCE_SILENT", not self.delivering, self._why)
+        outlet.judge("SYS_MONITOR_FAULT", False, self._why)
+        if self.delivering:
+            outlet.judge("SYS_SOURCE_LOSS", self._loss > _LOSS_LIMIT, self._why)
+            if measured_hz is not None:
+                wrong = is_wrong_rate(measured_hz, self.layout.rate_hz)
+                outlet.judge("SYS_SOURCE_RATE", wrong, self._why)
+
+    def _why(self) -> Finding:
+        reason = {"reason": self.trouble} if self.trouble else {}
+        return Finding({**self.outlet.values, "rate_hz": self.layout.rate_hz, **reason})

@@ -1,1 +1,0 @@
-"""The parts of a track circuit's monitor."""

@@ -1,1 +1,0 @@
-"""The parts of a return current's monitor."""

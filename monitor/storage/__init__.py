@@ -1,0 +1,1 @@
+"""Files that must outlast a crash: SQLite databases, locks, backups and commands' output."""

@@ -1,0 +1,1 @@
+"""MQTT: the client, the embedded broker, and what stations and hubs say to each other."""
