@@ -1,0 +1,1 @@
+"""Words, numbers, charts and templates, for pages, reports, feeds and the terminal."""
