@@ -11,6 +11,8 @@ from pkgutil import walk_packages
 import pytest
 from hypothesis import HealthCheck, is_hypothesis_test, settings
 
+from tests.support.hub_bench import Bench
+from tests.support.peers import HttpPeer, MailServer
 from tests.support.processes import Mosquitto, Processes, VictoriaMetrics
 
 settings.register_profile(
@@ -81,3 +83,25 @@ def mosquitto(processes):
 @pytest.fixture
 def victoria(processes):
     return VictoriaMetrics(processes).start()
+
+
+@pytest.fixture
+def bench(tmp_path):
+    bench = Bench(tmp_path)
+    yield bench
+    bench.db.close()
+
+
+@pytest.fixture
+def peer():
+    peer = HttpPeer().start()
+    yield peer
+    peer.stop()
+
+
+@pytest.fixture
+def mail():
+    """Not yet started."""
+    server = MailServer()
+    yield server
+    server.stop()

@@ -16,7 +16,7 @@ from monitor.hub.timeseries.progress import Progress
 from monitor.hub.timeseries.server import Server
 from monitor.hub.timeseries.writer import BATCH_EVENTS, Writer
 from monitor.storage.backup import create_backup
-from tests.outputs.bench import Bench, alarm, reading
+from tests.support.hub_bench import Bench, alarm, reading
 from tests.support.processes import VictoriaMetrics, eventually
 
 EVENTS = 50_000

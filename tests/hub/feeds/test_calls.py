@@ -10,7 +10,7 @@ from monitor.hub.feeds.calls import Calls
 from monitor.hub.payloads import delivery_of
 from monitor.hub.retention import forget_removed_feeds
 from monitor.hub.store import writing
-from tests.outputs.bench import alarm
+from tests.support.hub_bench import alarm
 
 KEY = ("south", "1P", "FR4")
 ROOT = {"asset": "supply", "code": "FR15"}

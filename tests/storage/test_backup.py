@@ -12,8 +12,8 @@ from monitor.hub.schema import open_store
 from monitor.station.learned import LearnedStore
 from monitor.storage.backup import create_backup, verify_backup
 from monitor.storage.locking import exclusive_use
-from tests.outputs.bench import alarm, reading
 from tests.support.delivery import hub, journal_at, query, uplink
+from tests.support.hub_bench import alarm, reading
 from tests.support.processes import eventually, wayside
 from tests.support.stores import store_events
 

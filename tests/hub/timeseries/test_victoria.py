@@ -4,7 +4,7 @@ import time
 from urllib.parse import unquote
 
 from monitor.hub.timeseries import write_timeseries
-from tests.outputs.bench import alarm, reading, throw
+from tests.support.hub_bench import alarm, reading, throw
 from tests.support.processes import eventually
 
 HOSTILE = ["1/3", "2-4СП", "a b,c=d", "end\\", "x\nreading,asset=forged v=1", '"q"', "%0A", "#"]

@@ -1,7 +1,7 @@
 """Feeds through `wayside hub`, with real Mosquitto, a real SMTP server and a webhook."""
 
-from tests.outputs.bench import alarm
 from tests.support.delivery import journal_at, uplink
+from tests.support.hub_bench import alarm
 from tests.support.processes import eventually, wayside
 
 

@@ -14,7 +14,7 @@ from monitor.hub.timeseries import write_timeseries
 from monitor.hub.timeseries.progress import Progress
 from monitor.hub.timeseries.server import Server
 from monitor.hub.timeseries.writer import Writer
-from tests.outputs.bench import reading
+from tests.support.hub_bench import reading
 from tests.support.processes import eventually, wayside
 
 

@@ -5,7 +5,7 @@ from threading import Event
 from monitor.events import Detail
 from monitor.hub.retention import Retention, keep_retention
 from monitor.hub.schema import STORE_NAME
-from tests.outputs.bench import alarm, reading, throw
+from tests.support.hub_bench import alarm, reading, throw
 from tests.support.processes import eventually
 
 DAY_S = 86_400

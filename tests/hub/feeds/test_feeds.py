@@ -18,7 +18,7 @@ from monitor.hub.feeds.channel import Channel, open_channels
 from monitor.hub.feeds.feed import Feed, Pace
 from monitor.hub.feeds.wording import message_of
 from rules.catalogue import entries
-from tests.outputs.bench import alarm
+from tests.support.hub_bench import alarm
 from tests.support.processes import eventually, wayside
 
 NOON = 1_797_768_000  # 2026-12-20 12:00:00 UTC

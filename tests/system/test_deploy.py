@@ -14,8 +14,8 @@ import yaml
 from monitor.config.hub import load_hub
 from monitor.hub.timeseries.lines import line_of
 from rules.catalogue import term
-from tests.outputs.bench import alarm, throw
 from tests.support.delivery import journal_at, uplink
+from tests.support.hub_bench import alarm, throw
 from tests.support.processes import eventually, free_port, http_get, listening, program
 
 DEPLOY = Path(__file__).parents[2] / "deploy"

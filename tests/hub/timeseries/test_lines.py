@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from monitor.hub.timeseries.lines import line_of
-from tests.outputs.bench import alarm, reading, throw
+from tests.support.hub_bench import alarm, reading, throw
 
 MOMENT = 1_800_000_000.125
 
