@@ -3,10 +3,9 @@
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 
-from pydantic import JsonValue
-
 from monitor.events import Alarm, Event, Reading, Throw, rfc3339
-from rules.catalogue import Language, term
+from monitor.presentation.wording import Wording, elapsed
+from rules.catalogue import Language
 
 _MOST_ALARMS = 200
 _MOST_THROWS = 10
@@ -24,7 +23,7 @@ class Summary:
     """Collects events in bounded memory, and words them."""
 
     def __init__(self, language: Language, epoch: float) -> None:
-        self._language = language
+        self._words = Wording(language)
         self._epoch = epoch
         self._episodes: list[_Episode] = []
         self._open: dict[tuple[str, str], _Episode] = {}
@@ -45,22 +44,23 @@ class Summary:
 
     def text(self, end: float) -> str:
         """The summary of a recording that ends at this Unix time."""
+        words = self._words
         start = f", {rfc3339(self._epoch)}" if self._epoch else ""
         lines = [
-            f"{self._word('summary_recording')}: {self._clock(end)}{start}",
-            f"\n{self._word('summary_alarms')}: {self._raised}",
+            f"{words('Recording')}: {self._clock(end)}{start}",
+            f"\n{words('Alarms')}: {self._raised}",
         ]
         for episode in self._episodes:
             lines += self._alarm_lines(episode)
         lines += [f"  + {count} × {key}" for key, count in self._unlisted.items()]
         for asset, throws in self._throws.items():
             count = self._throw_counts[asset]
-            lines.append(f"\n{asset}: {self._word('summary_throws')}: {count}")
+            lines.append(f"\n{asset}: {words('Throws').lower()}: {count}")
             lines += ["  …"] * (count > len(throws)) + [self._throw_line(t) for t in throws]
         for asset, ranges in self._ranges.items():
             lines.append(f"\n{asset}")
             for name, (low, high) in ranges.items():
-                lines.append(f"  {self._word(name)}: {low:.4g} … {high:.4g}")
+                lines.append(f"  {words.term(name)}: {words.value(low)} … {words.value(high)}")
         return "\n".join(lines)
 
     def _add_alarm(self, alarm: Alarm) -> None:
@@ -88,41 +88,30 @@ class Summary:
                 self._ranges[reading.asset][name] = (min(low, value), max(high, value))
 
     def _alarm_lines(self, episode: _Episode) -> list[str]:
-        alarm = episode.alarm
-        end = self._clock(episode.cleared) if episode.cleared else self._word("summary_active")
-        evidence = "; ".join(
-            f"{self._word(name)}: {self._value(value)}" for name, value in alarm.evidence.items()
-        )
-        priority = self._word(f"summary_{alarm.priority}")
+        alarm, words = episode.alarm, self._words
+        end = self._clock(episode.cleared) if episode.cleared else words("still active")
+        priority = words.name("priority", alarm.priority).lower()
         lines = [
             f"  {self._clock(alarm.time)} – {end}  {alarm.asset}  {alarm.code} [{priority}]",
             f"      {alarm.text}",
-            f"      {evidence}",
+            f"      {words.value(alarm.evidence)}",
         ]
         if alarm.cause:
-            lines.append(f"      {self._word('summary_cause')}: {self._word(alarm.cause)}")
+            lines.append(f"      {words('Likely cause')}: {words.term(alarm.cause)}")
         if episode.consequences:
             grouped = ", ".join(episode.consequences)
-            lines.append(f"      {self._word('summary_consequences')}: {grouped}")
+            lines.append(f"      {words('Consequences')}: {grouped}")
         return [*lines, f"      → {alarm.action}"]
 
     def _throw_line(self, throw: Throw) -> str:
+        words = self._words
+        load = f"{words.brief(throw.mean)} {words.unit(throw.unit)}"
         return (
-            f"  {self._clock(throw.time)}  {throw.duration_s:.2f} s  "
-            f"{throw.mean:.3g} {throw.unit} (max {throw.peak:.3g})  "
-            f"{self._word(throw.direction or '')}  {', '.join(throw.findings)}"
+            f"  {self._clock(throw.time)}  {words.number(throw.duration_s)} {words.unit('s')}  "
+            f"{load} ({words('peak')} {words.brief(throw.peak)})  "
+            f"{words.direction(throw.direction) if throw.direction else ''}  "
+            f"{', '.join(throw.findings)}"
         ).rstrip()
 
-    def _value(self, value: JsonValue) -> str:
-        if isinstance(value, list):
-            return ", ".join(map(self._value, value))
-        if isinstance(value, float):
-            return f"{value:.4g}"
-        return "?" if value is None else self._word(str(value))
-
-    def _word(self, name: str) -> str:
-        return term(name, self._language)
-
     def _clock(self, time: float) -> str:
-        minutes, seconds = divmod(round(time - self._epoch), 60)
-        return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
+        return elapsed(time - self._epoch)

@@ -170,5 +170,5 @@ def test_the_page_draws_its_plots_with_no_network(tmp_path):
         page = new_page(browser)
         page.set_content((tmp_path / "line.html").read_text("utf-8"))
         expect(page.locator(".chart:has(.main-svg)")).to_have_count(7)
-        expect(page.locator("h2")).to_have_text("<b>2СП</script>: 25 Гц, 2.1 км")
+        expect(page.locator("h2")).to_have_text("<b>2СП</script>: 25 Гц, 2,1 км")
         assert page.complaints == []

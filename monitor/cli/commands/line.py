@@ -51,12 +51,13 @@ def command(
 
     from monitor.cli.line import measured, subjects, wording
     from monitor.config.site import load_site
+    from monitor.presentation.wording import Wording
     from monitor.storage.output_file import OutputFile
 
     if circuit is not None and file is None:
         raise InputError("--circuit needs a site file")
     site = load_site(file) if file else None
-    say = wording.Words(language or (site.site.language if site else "en"))
+    words = Wording(language or (site.site.language if site else "en"))
     line = {
         **_range("--ballast", ballast, "wet_ohm_km", "dry_ohm_km"),
         **_range("--rail-range", rail_range, "rail_low_ohm_per_km", "rail_high_ohm_per_km"),
@@ -75,7 +76,7 @@ def command(
             length_km = subjects.circuit_named(site, file, circuit).length_km
         method = measured.method_of(open_, short, short_twice, load or [])
         result = measured.solved(method, length_km)
-        print(json.dumps(result) if as_json else measured.as_text(result, say))
+        print(json.dumps(result) if as_json else measured.as_text(result, words))
         return
 
     output = OutputFile(report, inputs=[file] if file else []) if report else None
@@ -87,11 +88,11 @@ def command(
     if as_json:
         print("\n".join(json.dumps(wording.as_json(each), ensure_ascii=False) for each in studied))
     else:
-        print("\n\n\n".join(wording.as_text(each, say) for each in studied))
+        print("\n\n\n".join(wording.as_text(each, words) for each in studied))
     if output:
         from monitor.cli.line.page import page
 
-        output.write(page(studied, say).encode())
+        output.write(page(studied, words).encode())
 
 
 def _range(flag: str, text: str | None, low_key: str, high_key: str) -> dict[str, float]:

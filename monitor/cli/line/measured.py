@@ -5,7 +5,8 @@ from functools import partial
 from typing import Any
 
 from drivers.errors import InputError
-from monitor.cli.line.wording import Words, degrees
+from monitor.cli.line.wording import degrees
+from monitor.presentation.wording import Wording
 from rules.rail_line import field
 from rules.rail_line.field import Constants
 from rules.rail_line.two_port import parse_phasor, phasor_text, polar
@@ -73,19 +74,45 @@ def solved(method: Method, length_km: float | None) -> dict[str, Any]:
     }
 
 
-def as_text(result: dict[str, Any], say: Words) -> str:
+def as_text(result: dict[str, Any], words: Wording) -> str:
     rail, rail_deg = result["rail_ohm_per_km"], result["rail_deg"]
     low, high = result["rail_low_ohm_per_km"], result["rail_high_ohm_per_km"]
     lines = [
-        say(result["method"], length_km=result["length_km"]),
-        say("field_rail", rail=rail, rail_deg=rail_deg, low=low, high=high),
+        words.name("field_method", result["method"]).format(
+            length_km=words.value(result["length_km"])
+        ),
+        words(
+            "Rails: {rail} Ω/km at {rail_deg}° ({low} to {high})",
+            rail=rail,
+            rail_deg=rail_deg,
+            low=low,
+            high=high,
+        ),
     ]
     if ballast := result["ballast_ohm_km"]:
         low, high = result["ballast_low_ohm_km"], result["ballast_high_ohm_km"]
-        lines.append(say("field_ballast", ballast=ballast, low=low, high=high))
-    lines.append(say("field_ranges", share=field.METER_SHARE, degrees=field.METER_DEG))
+        lines.append(
+            words("Ballast: {ballast} Ω·km ({low} to {high})", ballast=ballast, low=low, high=high)
+        )
+    lines.append(
+        words(
+            "The ranges are for a meter that is good to {share}% and {degrees}°.",
+            share=100 * field.METER_SHARE,
+            degrees=field.METER_DEG,
+        )
+    )
     to_paste = f'\n[track_circuits.line]\nrail_ohm_per_km = "{phasor_text(polar(rail, rail_deg))}"'
-    return "\n".join([*lines, to_paste if result["plausible"] else say("field_doubt")])
+    return "\n".join(
+        [
+            *lines,
+            to_paste
+            if result["plausible"]
+            else words(
+                "These measurements do not describe a uniform line. Check their order and angles,"
+                " and that the end equipment is off."
+            ),
+        ]
+    )
 
 
 def _load(text: str) -> tuple[complex, complex]:

@@ -2,61 +2,35 @@
 
 import cmath
 import math
-import tomllib
-from dataclasses import dataclass
-from functools import cache
-from importlib.resources import files
 from typing import Any
 
 from monitor.cli.line.subjects import Subject
-from rules.catalogue import Language
+from monitor.presentation.wording import Wording
 from rules.rail_line.limits import suggested_limits
 from rules.rail_line.modes import Check
-
-COLUMNS = ("mode", "value", "limit", "margin", "verdict", "worst_case")
-_VERDICTS = {True: "holds", False: "fails", None: "not_judged"}
-
-
-@cache
-def _dictionary() -> dict[str, dict[Language, str]]:
-    return tomllib.loads(files(__package__).joinpath("words.toml").read_text("utf-8"))
-
-
-@dataclass(frozen=True, slots=True)
-class Words:
-    """Fills a sentence's places. A number whose place has no format of its own gets 3 digits."""
-
-    language: Language
-
-    def __call__(self, key: str, **values: Any) -> str:
-        text = _dictionary()[key][self.language]
-        shown = {
-            name: number(value) if isinstance(value, float) and f"{{{name}}}" in text else value
-            for name, value in values.items()
-        }
-        return text.format(**shown)
-
-
-def number(value: float) -> str:
-    return f"{float(f'{value:.3g}'):g}"
 
 
 def degrees(phasor: Any) -> float:
     return math.degrees(cmath.phase(phasor))
 
 
-def heading(subject: Subject, say: Words) -> str:
+def heading(subject: Subject, words: Wording) -> str:
     signal = subject.study.design.signal
-    text = say("heading", carrier_hz=signal.carrier_hz, length_km=signal.circuit.length_km)
+    text = words(
+        "{carrier_hz} Hz, {length_km} km",
+        carrier_hz=signal.carrier_hz,
+        length_km=words.value(signal.circuit.length_km),
+    )
     return text if subject.id is None else f"{subject.id}: {text}"
 
 
-def conditions(subject: Subject, say: Words) -> list[str]:
+def conditions(subject: Subject, words: Wording) -> list[str]:
     design = subject.study.design
     rails = design.signal.circuit.rail_ohm_per_km
     return [
-        say(
-            "conditions",
+        words(
+            "Ballast {wet} to {dry} Ω·km; rails {rail_low} to {rail_high} Ω/km at {rail_deg}°; "
+            "supply {supply_low}% to {supply_high}%.",
             wet=design.ballast_ohm_km[0],
             dry=design.ballast_ohm_km[1],
             rail_low=abs(rails) * design.rail_shares[0],
@@ -65,68 +39,112 @@ def conditions(subject: Subject, say: Words) -> list[str]:
             supply_low=100 * design.supply_shares[0],
             supply_high=100 * design.supply_shares[1],
         ),
-        say(
-            "source_given" if design.signal.source_v else "source_found",
+        words(
+            "Source {source} V at the nominal supply."
+            if design.signal.source_v
+            else "Source {source} V at the nominal supply: the least that works, as none is given.",
             source=subject.study.source_v,
         ),
     ]
 
 
-def row(check: Check, say: Words) -> list[str]:
-    """The cells under `COLUMNS`."""
-    worst, unit, sign = check.worst, say(check.unit), "≥" if check.at_least else "≤"
-    case = say(
-        "case", source=check.source_v, ballast=worst.ballast_ohm_km, rail=worst.rail_ohm_per_km
+def columns(words: Wording) -> list[str]:
+    return [
+        words("Mode"),
+        words("Worst"),
+        words("Limit"),
+        words("Margin"),
+        words("Result"),
+        words("Worst case"),
+    ]
+
+
+def row(check: Check, words: Wording) -> list[str]:
+    """The cells under `columns`."""
+    worst, unit, sign = check.worst, words.unit(check.unit.upper()), "≥" if check.at_least else "≤"
+    case = words(
+        "{source} V, {ballast} Ω·km, {rail} Ω/km",
+        source=check.source_v,
+        ballast=worst.ballast_ohm_km,
+        rail=worst.rail_ohm_per_km,
     )
     if worst.position_km is not None:
-        case += say("case_place", place=worst.position_km)
+        case += words(", at {place} km", place=worst.position_km)
     return [
-        say(check.name),
-        f"{number(check.value)} {unit}",
-        "-" if check.limit is None else f"{sign} {number(check.limit)} {unit}",
+        words.name("line_check", check.name),
+        f"{words.brief(check.value)} {unit}",
+        "-" if check.limit is None else f"{sign} {words.brief(check.limit)} {unit}",
         # Rounded down, so that a margin which fails never reads 1.00.
-        "-" if check.margin is None else f"{math.floor(min(check.margin, 9999) * 100) / 100:.2f}",
-        say(_VERDICTS[check.holds]),
+        "-"
+        if check.margin is None
+        else words.number(math.floor(min(check.margin, 9999) * 100) / 100, 6, 2),
+        words("not judged" if check.holds is None else "holds" if check.holds else "FAILS"),
         case,
     ]
 
 
-def conclusions(subject: Subject, say: Words) -> list[str]:
+def conclusions(subject: Subject, words: Wording) -> list[str]:
     study, design = subject.study, subject.study.design
     least, most = study.source_min_v, study.source_max_v
     lines = [
-        say("all_hold" if study.holds else "some_fail"),
-        say("source_range" if least <= most else "no_source", least=least, most=most),
+        words("Every mode that is judged holds." if study.holds else "Not every mode holds."),
+        words(
+            "The source may be set from {least} to {most} V."
+            if least <= most
+            else "No setting will do: the circuit needs {least} V, and allows only {most} V.",
+            least=least,
+            most=most,
+        ),
     ]
     if study.critical_ohm_km:
-        lines.append(say("critical", ballast=study.critical_ohm_km))
+        lines.append(
+            words(
+                "Below {ballast} Ω·km of ballast the receiver may not pick up.",
+                ballast=study.critical_ohm_km,
+            )
+        )
     if design.code:
         code_hz = design.code.carrier_hz
-        lines.append(say("code_needs", code_hz=code_hz, least=study.code_source_min_v))
+        lines.append(
+            words(
+                "The {code_hz} Hz cab code needs a source of {least} V (line.code_source_v).",
+                code_hz=code_hz,
+                least=study.code_source_min_v,
+            )
+        )
     if design.source_max_va is None:
-        lines.append(say("no_rating"))
+        lines.append(words("To judge the short circuit, give line.source_max_va."))
     if subject.assumed:
-        lines.append(say("assumed", keys=", ".join(subject.assumed)))
+        lines.append(
+            words(
+                "Assumed, until the line table gives them: {keys}.", keys=", ".join(subject.assumed)
+            )
+        )
     return lines
 
 
-def limits_toml(subject: Subject, say: Words) -> str:
-    notes = [f"{say('limits')}. {say('limits_caution')}"]
+def limits_toml(subject: Subject, words: Wording) -> str:
+    caution = words("Calculated, not measured. The circuit's adjustment table comes first.")
+    notes = [f"{words('Suggested limits')}. {caution}"]
     if "feed_end" in subject.assumed:
-        notes.append(say("limits_assumed"))
+        notes.append(words("The end equipment is assumed, so these only show the proportions."))
     if not subject.study.holds:
-        notes.append(say("limits_failing"))
+        notes.append(words("A mode fails: expect alarms in its worst case."))
     keys = [f"{key} = {value!r}" for key, value in suggested_limits(subject.study).items()]
     return "\n".join([*(f"# {note}" for note in notes), "[track_circuits.limits]", *keys])
 
 
-def as_text(subject: Subject, say: Words) -> str:
-    rows = [[say(column) for column in COLUMNS]]
-    rows += [row(check, say) for check in subject.study.checks.values()]
+def as_text(subject: Subject, words: Wording) -> str:
+    rows = [columns(words)]
+    rows += [row(check, words) for check in subject.study.checks.values()]
     widths = [max(map(len, cells)) for cells in zip(*rows, strict=True)]
     table = ["  ".join(map(str.ljust, cells, widths)).rstrip() for cells in rows]
-    parts = [[heading(subject, say), *conditions(subject, say)], table, conclusions(subject, say)]
-    return "\n\n".join([*map("\n".join, parts), limits_toml(subject, say)])
+    parts = [
+        [heading(subject, words), *conditions(subject, words)],
+        table,
+        conclusions(subject, words),
+    ]
+    return "\n\n".join([*map("\n".join, parts), limits_toml(subject, words)])
 
 
 def as_json(subject: Subject) -> dict[str, Any]:

@@ -3,45 +3,21 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from datetime import UTC, datetime
 from typing import Literal
 from zoneinfo import ZoneInfo
-
-from pydantic import JsonValue
 
 from monitor.config.outputs import FeedSettings
 from monitor.events import Alarm
 from monitor.hub.feeds.calls import Call
-from rules.catalogue import PRIORITIES, Language, Priority, entries, term
+from monitor.presentation.wording import Wording
+from rules.catalogue import PRIORITIES, Language, Priority, entries
 
 Tone = Literal["failure", "warning", "info", "success"]
 
 _TONES: dict[Priority, Tone] = {"critical": "failure", "high": "warning", "low": "info"}
 _DIGEST_LINES = 20
 _EVIDENCE_LINES = 8
-_LONGEST_TEXT = 300
-_PHRASES: dict[str, dict[Language, str]] = {
-    "critical": {"en": "CRITICAL", "uk": "КРИТИЧНА"},
-    "high": {"en": "HIGH", "uk": "ВАЖЛИВА"},
-    "low": {"en": "LOW", "uk": "НЕЗНАЧНА"},
-    "over": {"en": "CLEARED", "uk": "ЗНЯТО"},
-    "unanswered": {"en": "NOT ACKNOWLEDGED", "uk": "НЕ КВИТОВАНО"},
-    "late": {"en": "REPORTED LATE", "uk": "НАДІЙШЛА ІЗ ЗАПІЗНЕННЯМ"},
-    "raised": {"en": "Raised: {}", "uk": "Виникла: {}"},
-    "cleared": {"en": "Cleared: {}", "uk": "Знята: {}"},
-    "repeated": {"en": "Times raised: {}", "uk": "Кількість виникнень: {}"},
-    "cause": {"en": "Likely cause: {}", "uk": "Імовірна причина: {}"},
-    "action": {"en": "What to do: {}", "uk": "Що робити: {}"},
-    "digest": {"en": "Alarms: {} active, {} cleared", "uk": "Тривоги: активних {}, знятих {}"},
-    "more": {"en": "And {} more: see the dashboard.", "uk": "І ще {}: дивіться на панелі."},
-    "yes": {"en": "yes", "uk": "так"},
-    "no": {"en": "no", "uk": "ні"},
-    "trial": {"en": "Wayside Monitor: test message", "uk": "Wayside Monitor: тестове повідомлення"},
-    "trial_body": {
-        "en": "The feed {} works. There is nothing to do.",
-        "uk": "Канал {} працює. Нічого робити не потрібно.",
-    },
-}
+_LONGEST_TEXT = 320
 
 
 @dataclass(frozen=True)
@@ -54,26 +30,32 @@ class Message:
 
 
 def trial_message(feed: FeedSettings) -> Message:
-    words = _Words(feed, None, None)
-    return Message(words.say("trial"), words.say("trial_body", feed.name), "info")
+    words = Wording(feed.language or "en")
+    body = words("The feed {name} works. There is nothing to do.", name=_flat(feed.name))
+    return Message(words("Wayside Monitor: test message"), body, "info")
 
 
 def message_of(calls: Sequence[Call], feed: FeedSettings, zone: ZoneInfo | None) -> Message:
     """One call in full, or a digest of several with the worst first."""
     calls = sorted(calls, key=urgency)
     worst = calls[0]
-    words = _Words(feed, worst.alarm, zone)
+    words = Wording(feed.language or _language_of(worst.alarm), zone)
     tone = _TONES[worst.alarm.priority] if worst.cleared_at is None else "success"
     if len(calls) == 1:
-        return Message(words.heading(worst), "\n".join(words.details(worst)), tone)
+        body = "\n".join(map(_flat, _details(worst, feed, words)))
+        return Message(_heading(worst, feed, words), body, tone)
     lines = [
-        f"{words.heading(call)}: {words.text(call.alarm)} ({words.moment(call.alarm.time)})"
+        f"{_heading(call, feed, words)}: {_flat(_texts(call.alarm, feed)[0])} "
+        f"({_moment(call.alarm.time, words)})"
         for call in calls[:_DIGEST_LINES]
     ]
-    if len(calls) > len(lines):
-        lines.append(words.say("more", len(calls) - len(lines)))
+    if more := len(calls) - len(lines):
+        lines.append(words("And {n} more: see the dashboard.", n=more))
     active = sum(call.cleared_at is None for call in calls)
-    return Message(words.say("digest", active, len(calls) - active), "\n".join(lines), tone)
+    title = words(
+        "Alarms: {active} active, {over} cleared", active=active, over=len(calls) - active
+    )
+    return Message(title, "\n".join(lines), tone)
 
 
 def urgency(call: Call) -> tuple[bool, int]:
@@ -81,68 +63,52 @@ def urgency(call: Call) -> tuple[bool, int]:
     return call.cleared_at is not None, PRIORITIES.index(call.alarm.priority)
 
 
-class _Words:
-    """Speaks a feed's language, or else that of the station which raised `sample`."""
+def _language_of(alarm: Alarm) -> Language:
+    """That of the station which raised it."""
+    entry = entries().get(alarm.code)
+    return "uk" if entry and alarm.text == entry.text["uk"] else "en"
 
-    def __init__(self, feed: FeedSettings, sample: Alarm | None, zone: ZoneInfo | None) -> None:
-        entry = entries().get(sample.code) if sample else None
-        ukrainian = sample and entry and sample.text == entry.text["uk"]
-        self._language: Language = feed.language or ("uk" if ukrainian else "en")
-        self._feed = feed
-        self._zone = zone
 
-    def say(self, phrase: str, *values: object) -> str:
-        return _PHRASES[phrase][self._language].format(*(_flat(str(value)) for value in values))
+def _heading(call: Call, feed: FeedSettings, words: Wording) -> str:
+    marks = {
+        words.name("priority", call.alarm.priority): call.raises > 0,
+        words("Not acknowledged"): call.raises > 0 and feed.escalate_after_s is not None,
+        words("Reported late"): call.raises > 0 and call.late,
+        words("Cleared"): call.cleared_at is not None,
+    }
+    state = ", ".join(mark.upper() for mark, applies in marks.items() if applies)
+    return _flat(f"[{state}] {call.alarm.site} / {call.alarm.asset} / {call.alarm.code}", 700)
 
-    def heading(self, call: Call) -> str:
-        marks = {
-            call.alarm.priority: call.raises > 0,
-            "unanswered": call.raises > 0 and self._feed.escalate_after_s is not None,
-            "late": call.raises > 0 and call.late,
-            "over": call.cleared_at is not None,
-        }
-        state = ", ".join(self.say(mark) for mark, applies in marks.items() if applies)
-        return _flat(f"[{state}] {call.alarm.site} / {call.alarm.asset} / {call.alarm.code}", 700)
 
-    def text(self, alarm: Alarm) -> str:
-        entry = entries().get(alarm.code) if self._feed.language else None
-        return _flat(entry.text[self._language] if entry else alarm.text)
+def _texts(alarm: Alarm, feed: FeedSettings) -> tuple[str, str]:
+    """The text and the action, in the feed's language if it has one."""
+    if feed.language and (entry := entries().get(alarm.code)):
+        return entry.text[feed.language], entry.action[feed.language]
+    return alarm.text, alarm.action
 
-    def details(self, call: Call) -> Iterator[str]:
-        """The most needed first, as an SMS gateway may cut the rest."""
-        alarm = call.alarm
-        yield self.text(alarm)
-        yield self.say("raised", self.moment(alarm.time))
-        if call.cleared_at is not None:
-            yield self.say("cleared", self.moment(call.cleared_at))
-        if call.raises > 1:
-            yield self.say("repeated", call.raises)
-        if not call.raises:
-            return
-        if alarm.cause:
-            yield self.say("cause", term(alarm.cause, self._language))
-        entry = entries().get(alarm.code) if self._feed.language else None
-        yield self.say("action", entry.action[self._language] if entry else alarm.action)
-        known = [(name, value) for name, value in alarm.evidence.items() if value is not None]
-        for name, value in known[:_EVIDENCE_LINES]:
-            yield _flat(f"{term(name, self._language)}: {self._value(value)}")
 
-    def moment(self, unix_s: float) -> str:
-        return f"{datetime.fromtimestamp(unix_s, UTC).astimezone(self._zone):%Y-%m-%d %H:%M:%S %Z}"
+def _details(call: Call, feed: FeedSettings, words: Wording) -> Iterator[str]:
+    """The most needed first, as an SMS gateway may cut the rest."""
+    alarm = call.alarm
+    text, action = _texts(alarm, feed)
+    yield text
+    yield f"{words('Raised')}: {_moment(alarm.time, words)}"
+    if call.cleared_at is not None:
+        yield f"{words('Cleared')}: {_moment(call.cleared_at, words)}"
+    if call.raises > 1:
+        yield f"{words('Times raised')}: {call.raises}"
+    if not call.raises:
+        return
+    if alarm.cause:
+        yield f"{words('Likely cause')}: {words.term(alarm.cause)}"
+    yield f"{words('What to do')}: {action}"
+    known = [(name, value) for name, value in alarm.evidence.items() if value is not None]
+    for name, value in known[:_EVIDENCE_LINES]:
+        yield f"{words.term(name)}: {words.value(value)}"
 
-    def _value(self, value: JsonValue) -> str:
-        match value:
-            case bool():
-                return self.say("yes" if value else "no")
-            case str():
-                return term(value, self._language)
-            case float():
-                return f"{value:g}"
-            case list():
-                return ", ".join(map(self._value, value))
-            case dict():
-                return ", ".join(f"{self._value(k)} {self._value(v)}" for k, v in value.items())
-        return "?" if value is None else str(value)
+
+def _moment(unix_s: float, words: Wording) -> str:
+    return f"{words.local(unix_s):%Y-%m-%d %H:%M:%S %Z}"
 
 
 def _flat(text: str, longest: int = _LONGEST_TEXT) -> str:

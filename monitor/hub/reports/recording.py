@@ -4,20 +4,19 @@ from collections import Counter, deque
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import UTC
-from importlib.resources import files
 from pathlib import Path
 
 from drivers.file import FileSource
 from monitor.config.site import Site
 from monitor.events import Alarm, Detail, Event, Reading, Throw
 from monitor.hub.reports.extremes import Extremes
-from monitor.hub.reports.page import render
 from monitor.hub.views.details import AssetDescription, Reference, Shape, Spectrum, read_detail
 from monitor.hub.views.throws import StoredThrow, ThrowFigures
-from monitor.hub.web.charts.figure import Json
 from monitor.hub.web.charts.levels import levels_chart, spectrum_chart
 from monitor.hub.web.charts.throws import PHASES, overlay_chart, trend_chart
-from monitor.hub.web.wording import Wording
+from monitor.presentation.charts import Json
+from monitor.presentation.pages import fill
+from monitor.presentation.wording import Wording
 from monitor.storage.output_file import OutputFile
 
 _MOST_ALARMS = 500
@@ -122,7 +121,7 @@ class RecordingReport:
 
     def write(self, failures: Iterable[Exception]) -> None:
         """`failures` are those of recordings that broke off."""
-        page = render(
+        page = fill(
             "recording.html",
             self._words,
             site=self._site,
@@ -133,7 +132,6 @@ class RecordingReport:
             episodes=self._episodes,
             unlisted=self._unlisted,
             assets=[(asset, self._charts(asset)) for asset in self._assets.values()],
-            plotly=(files("plotly") / "package_data" / "plotly.min.js").read_text("utf-8"),
         )
         self._output.write(page.encode(errors="replace"))
 
@@ -177,7 +175,8 @@ class RecordingReport:
         if len(asset.trend) > 2:
             charts.append(trend_chart(list(asset.trend), None, words))
         for name, spectrum in asset.shaped("spectrum_", Spectrum).items():
-            title = f"{words('spectrum')}: {words.input(name, asset.about.kind)}"
+            heading = words("Spectrum before and after mains cancellation")
+            title = f"{heading}: {words.input(name, asset.about.kind)}"
             charts.append(spectrum_chart(spectrum, title, words))
         return [self._undated(chart) for chart in charts if chart]
 

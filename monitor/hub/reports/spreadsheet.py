@@ -6,8 +6,9 @@ import re
 from datetime import tzinfo
 
 from monitor.hub.reports.model import PeriodReport
-from monitor.hub.reports.tables import Cell, notes, report_words, tables
-from monitor.hub.web.wording import Wording
+from monitor.hub.reports.tables import Cell, notes, tables
+from monitor.presentation.numbers import number
+from monitor.presentation.wording import Wording
 from rules.catalogue import Language
 
 _FORMULA = re.compile(r"\s*[-=+@＝＋－＠]|[\t\r\n]")
@@ -24,24 +25,24 @@ _CONVERTED = re.compile(
 
 def report_csv(report: PeriodReport, language: Language, zone: tzinfo | None = None) -> bytes:
     """UTF-8 with a mark. Ukrainian takes semicolons and decimal commas. Unknown is empty."""
-    words, say = Wording(language, zone), report_words(language)
+    words = Wording(language, zone)
     text = io.StringIO()
     writer = csv.writer(text, delimiter=";" if language == "uk" else ",")
-    writer.writerow([words("station"), _guarded(report.site, "name"), _guarded(report.name or "")])
+    writer.writerow([words("Station"), _guarded(report.site, "name"), _guarded(report.name or "")])
     period = map(words.time, (report.start, report.end))
-    writer.writerow([say["period"], *period, f"UTC{words.local(report.end):%z}"])
+    writer.writerow([words("Period"), *period, f"UTC{words.local(report.end):%z}"])
     for table in tables(report, words):
         headings = (f"{top}: {own}" if own else top for top, under in table.groups for own in under)
         writer.writerows([[], headings])
         writer.writerows([_text(cell, language) for cell in row] for row in table.rows)
-    writer.writerows([[], *([note] for note in notes(report, language))])
+    writer.writerows([[], *([note] for note in notes(report, words))])
     return text.getvalue().encode("utf-8-sig")
 
 
 def _text(cell: Cell, language: Language) -> str:
     if cell.value is None or isinstance(cell.value, str):
         return _guarded(cell.value or "", cell.style)
-    return f"{cell.value:.7g}".replace(".", "," if language == "uk" else ".")
+    return number(cell.value, language, 7, most_decimals=12, padded=False)
 
 
 def _guarded(text: str, style: str = "") -> str:

@@ -1,9 +1,6 @@
 """A period's report as worded tables, which the page and the spreadsheet both show."""
 
-import tomllib
 from dataclasses import dataclass
-from functools import cache
-from importlib.resources import files
 
 from monitor.hub.reports.model import (
     CircuitReport,
@@ -11,12 +8,10 @@ from monitor.hub.reports.model import (
     PeriodReport,
     PointReport,
     Spread,
-    Verdict,
     by_number,
 )
 from monitor.hub.reports.points import GAUGE_LOOKBACK_DAYS
-from monitor.hub.web.wording import Wording
-from rules.catalogue import Language
+from monitor.presentation.wording import Wording
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,76 +30,91 @@ class Table:
     rows: list[list[Cell]]
 
 
-@cache
-def report_words(language: Language) -> dict[str, str]:
-    text = files(__package__).joinpath("words.toml").read_text(encoding="utf-8")
-    return {key: words[language] for key, words in tomllib.loads(text).items()}
-
-
 def tables(report: PeriodReport, words: Wording) -> list[Table]:
     """Those that have rows."""
-    say = report_words(words.language)
     spread = [
-        say[key] for key in ("lowest", "mean", "highest", "limit_low", "limit_high", "verdict")
+        words("lowest"),
+        words("mean"),
+        words("highest"),
+        words("lower limit"),
+        words("upper limit"),
+        words("result"),
     ]
     circuits = Table(
-        words("kinds_track_circuit"),
+        words.name("kinds", "track_circuit"),
         [
-            (say["circuit"], [""]),
+            (words.name("kind", "track_circuit"), [""]),
             (words.term("clear_v"), spread),
-            (words.term("residual_v"), [say["highest"], say["limit_high"], say["verdict"]]),
-            (say["watched_hours"].format(hours=report.hours), [""]),
-            (words("alarms"), [""]),
+            (words.term("residual_v"), [words("highest"), words("upper limit"), words("result")]),
+            (words("Hours with data, of {hours}", hours=report.hours), [""]),
+            (words("Alarms"), [""]),
         ],
-        [_circuit_row(circuit, report.hours, say) for circuit in report.circuits],
+        [_circuit_row(circuit, report.hours, words) for circuit in report.circuits],
     )
     throws = Table(
-        say["throws_title"],
+        words("Points: throws"),
         [
-            (say["point"], [""]),
-            (words("direction"), [""]),
-            (words("throws"), [say["count"], say["with_findings"]]),
-            (say["duration_s"], spread),
-            (say["last_clutch"], [say["level"], say["unit"]]),
+            (words.name("kind", "point"), [""]),
+            (words("Direction"), [""]),
+            (words("Throws"), [words("in all"), words("with findings")]),
+            (words("Throw time, s"), spread),
+            (words("Last run on the clutch"), [words("level"), words("unit")]),
         ],
         [row for point in report.points for row in _throw_rows(point, words)],
     )
     gauging = Table(
-        say["gauging_title"],
+        words("Points: gauge tests and alarms"),
         [
-            (say["point"], [""]),
-            (say["gauge_test"], [say["time"], say["clutch"], say["unit"], say["verdict"]]),
-            (words("alarms"), [""]),
+            (words.name("kind", "point"), [""]),
+            (
+                words("Last gauge test"),
+                [words("time"), words("on the clutch"), words("unit"), words("result")],
+            ),
+            (words("Alarms"), [""]),
         ],
         [_gauging_row(point, words) for point in report.points],
     )
     codes = {code for circuit in report.circuits for code in circuit.alarms}
     codes.update(code for point in report.points for code in point.alarms)
     meanings = Table(
-        say["codes_title"],
-        [(words("code"), [""]), (words("alarm"), [""])],
+        words("What the codes mean"),
+        [(words("Code"), [""]), (words("Alarm"), [""])],
         [[Cell(code), Cell(words.alarm(code))] for code in sorted(codes, key=by_number)],
     )
     return [table for table in (circuits, throws, gauging, meanings) if table.rows]
 
 
-def notes(report: PeriodReport, language: Language) -> list[str]:
+def notes(report: PeriodReport, words: Wording) -> list[str]:
     """What a reader must know to trust the tables."""
-    say = report_words(language)
     wanted = {
-        "note_nothing": not (report.circuits or report.points),
-        "note_unknown": True,
-        "note_widened": report.widened,
-        "note_points": bool(report.points),
+        words("Nothing is known of any track circuit or point of this station."): not (
+            report.circuits or report.points
+        ),
+        words(
+            "Unknown means that nothing was measured or no limit is set, not that all is well. "
+            "Results cover only the hours with data, against the limits in force at the end of "
+            "the period."
+        ): True,
+        words(
+            "Single readings of that time are no longer kept, so the voltages cover the first and"
+            " last clock hours whole."
+        ): report.widened,
+        words.plural(
+            "Throw times leave out tests. Gauge tests are sought in the period, and in the {n} "
+            "day before its end.",
+            "Throw times leave out tests. Gauge tests are sought in the period, and in the {n} "
+            "days before its end.",
+            GAUGE_LOOKBACK_DAYS,
+        ): bool(report.points),
     }
-    return [say[key].format(days=GAUGE_LOOKBACK_DAYS) for key, shown in wanted.items() if shown]
+    return [note for note, shown in wanted.items() if shown]
 
 
-def _circuit_row(circuit: CircuitReport, hours: int, say: dict[str, str]) -> list[Cell]:
-    _, _, highest, _, limit, verdict = _spread_cells(circuit.residual_v, say)
+def _circuit_row(circuit: CircuitReport, hours: int, words: Wording) -> list[Cell]:
+    _, _, highest, _, limit, verdict = _spread_cells(circuit.residual_v, words)
     return [
         Cell(circuit.asset, "name"),
-        *_spread_cells(circuit.clear_v, say),
+        *_spread_cells(circuit.clear_v, words),
         *(highest, limit, verdict),
         Cell(circuit.watched_hours, "unknown" if circuit.watched_hours < hours else ""),
         _alarms(circuit.alarms),
@@ -121,7 +131,7 @@ def _throw_rows(point: PointReport, words: Wording) -> list[list[Cell]]:
             Cell(words.direction(way.direction), "whole"),
             Cell(way.throws),
             Cell(way.with_findings, "outside" if way.with_findings else ""),
-            *_spread_cells(way.duration_s, report_words(words.language)),
+            *_spread_cells(way.duration_s, words),
             Cell(way.clutch),
             Cell(words.unit(way.unit)),
         ]
@@ -130,19 +140,18 @@ def _throw_rows(point: PointReport, words: Wording) -> list[list[Cell]]:
 
 
 def _gauging_row(point: PointReport, words: Wording) -> list[Cell]:
-    say, test = report_words(words.language), point.gauge_test
-    verdicts: dict[Verdict, str] = {"within": "in_time", "outside": "overdue", "unknown": "unknown"}
+    test = point.gauge_test
     return [
         Cell(point.asset, "name"),
         Cell(words.time(test.time) if test else None, "whole"),
         Cell(test.clutch if test else None),
         Cell(words.unit(test.unit) if test else ""),
-        Cell(say[verdicts[point.gauging]], point.gauging),
+        Cell(words.name("gauging", point.gauging), point.gauging),
         _alarms(point.alarms),
     ]
 
 
-def _spread_cells(spread: Spread, say: dict[str, str]) -> list[Cell]:
+def _spread_cells(spread: Spread, words: Wording) -> list[Cell]:
     low, high = spread.low, spread.high
     too_low = low is not None and bool(spread.limit_low) and low < (spread.limit_low or 0)
     too_high = high is not None and spread.limit_high is not None and high > spread.limit_high
@@ -153,7 +162,7 @@ def _spread_cells(spread: Spread, say: dict[str, str]) -> list[Cell]:
         Cell(high, "outside" if too_high else ""),
         Cell(spread.limit_low, "limit"),
         Cell(spread.limit_high, "limit"),
-        Cell(say[verdict], spread.verdict),
+        Cell(words.name("verdict", verdict), spread.verdict),
     ]
 
 

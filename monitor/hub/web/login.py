@@ -12,7 +12,7 @@ from fastapi.responses import RedirectResponse
 
 from monitor.hub.accounts import LONGEST_NAME, Accounts
 from monitor.hub.web.access import LOGIN_COOKIE, Deliberate, Hub, Store, check_origin
-from monitor.hub.web.rendering import render
+from monitor.hub.web.rendering import Words, render
 
 log = logging.getLogger(__name__)
 
@@ -22,11 +22,14 @@ Onward = Annotated[str, Query(alias="next")]
 
 
 @router.get("/login")
-def login_page(request: Request, hub: Hub, store: Store) -> Response:
+def login_page(request: Request, hub: Hub, store: Store, words: Words) -> Response:
     users = Accounts(store).users()
     if hub.settings.web.private and not users:
         return RedirectResponse("/", 303)
-    return render(request, "login.html", problem=None if users else "no_users", name="")
+    advice = words(
+        "There are no users yet. On the hub's computer, run: wayside user add HUB.toml NAME"
+    )
+    return render(request, "login.html", problem=None if users else advice, name="")
 
 
 @router.post("/login")
@@ -34,6 +37,7 @@ async def log_in(
     request: Request,
     hub: Hub,
     store: Store,
+    words: Words,
     name: Annotated[str, Form()] = "",
     password: Annotated[str, Form()] = "",
     onward: Onward = "/",
@@ -43,7 +47,8 @@ async def log_in(
     name = name.strip()[: LONGEST_NAME + 1]
     address = request.client.host if request.client else ""
     if wait_s := state.attempts.begin(name, address, time.monotonic()):
-        refusal = render(request, "login.html", 429, problem="too_many_attempts", name=name)
+        problem = words("Too many attempts. Try again in 15 minutes.")
+        refusal = render(request, "login.html", 429, problem=problem, name=name)
         refusal.headers["Retry-After"] = str(math.ceil(wait_s))
         return refusal
     lasts_s = round(settings.login_days * 86400)
@@ -55,7 +60,8 @@ async def log_in(
     if secret is None:
         # The name is left out, because people type their password into its field.
         log.warning("a login from %s failed", address)
-        return render(request, "login.html", 401, problem="wrong_login", name=name)
+        problem = words("The name or the password is wrong.")
+        return render(request, "login.html", 401, problem=problem, name=name)
     state.attempts.succeed(name, address)
     response = RedirectResponse(
         onward if re.fullmatch(r"/(\w[!-~]*|\?[!-~]*)", onward) else "/", 303

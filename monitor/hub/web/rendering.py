@@ -8,7 +8,6 @@ from urllib.parse import quote, urlencode
 
 from fastapi import Depends, Request, Response
 from fastapi.responses import HTMLResponse
-from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from monitor.events import HUB_SITE, STATION_ASSET, source_asset
 from monitor.hub.views.alarms import current_alarms
@@ -16,7 +15,8 @@ from monitor.hub.views.station import station_layout
 from monitor.hub.views.stations import station_names
 from monitor.hub.web.access import Hub, Viewer
 from monitor.hub.web.parameters import View
-from monitor.hub.web.wording import Wording
+from monitor.presentation.pages import environment, fill
+from monitor.presentation.wording import Wording
 from rules.catalogue import Language
 
 _LANGUAGE_COOKIE = "wayside_language"
@@ -31,14 +31,7 @@ def link(path: str, **fields: object) -> str:
     return f"{path}?{urlencode(given, doseq=True, quote_via=quote)}" if given else path
 
 
-_TEMPLATES = Environment(
-    loader=PackageLoader("monitor.hub.web"),
-    autoescape=True,
-    undefined=StrictUndefined,
-    trim_blocks=True,
-    lstrip_blocks=True,
-    auto_reload=False,
-)
+_TEMPLATES = environment()
 _TEMPLATES.globals.update(
     link=link, HUB_SITE=HUB_SITE, STATION_ASSET=STATION_ASSET, SOURCE_PREFIX=source_asset("")
 )
@@ -68,8 +61,8 @@ def render(request: Request, template: str, status: int = 200, /, **values: obje
     def here(**changes: object) -> str:
         return link(request.url.path, **{**request.query_params, **changes})
 
-    page = _TEMPLATES.get_template(template).render(
-        w=words, here=here, path=request.url.path, query=request.query_params, **values
+    page = fill(
+        template, words, here=here, path=request.url.path, query=request.query_params, **values
     )
     response = HTMLResponse(page, status)
     if "lang" in request.query_params:
@@ -85,7 +78,7 @@ class _Screen:
         self.alarms = current_alarms(self.view)
         self._request = request
         self._visitor = visitor
-        self._deafness = "no_store" if hub.broker_connected else "no_broker"
+        self._broker_connected = hub.broker_connected
 
     def __call__(self, template: str, **values: object) -> Response:
         return render(
@@ -93,7 +86,7 @@ class _Screen:
             template,
             now=self.view.now,
             hearing=self.view.hearing,
-            deafness=self._deafness,
+            broker_connected=self._broker_connected,
             names=station_names(self.view),
             layout_of=cache(partial(station_layout, self.view)),
             awaiting=[alarm for alarm in self.alarms if alarm.awaits_answer],

@@ -1,11 +1,10 @@
 import html
 import re
-from importlib.resources import files
 from pathlib import Path
 
 import pytest
 
-from monitor.hub.web.wording import Wording, dictionary
+from monitor.presentation.wording import Wording
 from tests.support.fleet import alarm, busy_station, circuit_reading, described, detail, every_page
 
 MARKUP = '<b id="x">&amp;\'</b>'
@@ -148,13 +147,6 @@ def test_every_route_of_the_api_is_described(hub):
     assert all(f" {path}<" in page for path in paths)
     manual = (Path(__file__).parents[3] / "docs" / "api.md").read_text(encoding="utf-8")
     assert [path for path in paths if f"{path}`" not in manual] == []
-
-
-def test_every_word_has_both_languages_and_every_template_finds_its_words():
-    assert all(words.keys() == {"en", "uk"} for words in dictionary().values())
-    templates = (files("monitor.hub.web") / "templates").iterdir()
-    text = "".join(template.read_text(encoding="utf-8") for template in templates)
-    assert set(re.findall(r"""\bw\(["'](\w+)["']\)""", text)) <= dictionary().keys()
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from monitor.hub.views.asset import BAND_NAME
 from monitor.hub.views.details import AssetDescription, Spectrum
 from monitor.hub.views.levels import Column, Levels
-from monitor.hub.web.charts.figure import (
+from monitor.presentation.charts import (
     BAND,
     FAINT,
     INK,
@@ -17,7 +17,7 @@ from monitor.hub.web.charts.figure import (
     Json,
     time_axis,
 )
-from monitor.hub.web.wording import FLAGS, Wording
+from monitor.presentation.wording import FLAGS, Wording
 
 _MOST_PANELS = 16
 _NOTABLE_PCT = 50
@@ -74,10 +74,10 @@ def levels_chart(
     figure = Figure(words.language, axis, [words.iso(time) for time in levels.time_s])
     line = {"color": INK, "width": 1.4, "shape": "hv"}
     if worst_pct:
-        figure.panel(words("worst_band"), 160, rangemode="tozero")
+        figure.panel(words("The worst band, % of its limit"), 160, rangemode="tozero")
         figure.band(0, 100, BAND)
-        figure.limit(100, words("limit").lower())
-        figure.trace(worst_pct, words("worst_band"), line=line)
+        figure.limit(100, words("Limit").lower())
+        figure.trace(worst_pct, words("The worst band, % of its limit"), line=line)
     for index, name in enumerate(list(zones)[:_MOST_PANELS], bool(worst_pct)):
         if name in FLAGS:
             figure.panel(words.term(name), 36, range=[-0.1, 1.1], tickvals=[0, 1], fixedrange=True)
@@ -89,27 +89,29 @@ def levels_chart(
         peak = max(value or 0 for value in (levels.high or levels.values)[name])
         _draw_limits(figure, zones[name], peak, asset, words)
         if levels.resolution == "hour":
-            _draw_spread(figure, levels.low[name], levels.high[name], words("hourly_range"))
+            _draw_spread(
+                figure, levels.low[name], levels.high[name], words("Lowest and highest of the hour")
+            )
         figure.trace(levels.values[name], words.term(name), line=line)
         if zones[name]:
             _mark_outside(figure, levels, name, zones[name][0], asset, words)
         if raised_at:
-            figure.mark(words.iso(raised_at), "" if index else words("raised_one"))
+            figure.mark(words.iso(raised_at), "" if index else words("Raised"))
     return figure.json()
 
 
 def spectrum_chart(spectrum: Spectrum, title: str, words: Wording) -> Json:
     # The strongest harmonics are the lowest, and a linear axis would crowd them into its corner.
-    axis = {"title": {"text": words("frequency_hz"), "standoff": 6}, "type": "log"}
+    axis = {"title": {"text": words("Frequency, Hz"), "standoff": 6}, "type": "log"}
     figure = Figure(words.language, axis | {"tickvals": _TICKS_HZ, "exponentformat": "none"})
-    figure.panel(f"{title}, {words('unit_db')}", 220)
+    figure.panel(f"{title}, {words.unit('dB')}", 220)
     for name, column, colour in (
-        ("before_cancelling", spectrum.before_db, FAINT),
-        ("after_cancelling", spectrum.after_db, INK),
+        (words("Before cancellation"), spectrum.before_db, FAINT),
+        (words("After cancellation"), spectrum.after_db, INK),
     ):
         # Each value is the peak of a bin, and steps show how wide the bins are.
         line = {"color": colour, "width": 1.4, "shape": "hvh"}
-        figure.trace(column, words(name), True, x=spectrum.frequency_hz, line=line)
+        figure.trace(column, name, True, x=spectrum.frequency_hz, line=line)
     return figure.json()
 
 
@@ -174,9 +176,10 @@ def _draw_limits(
         if "warn" in (zone.low or ""):
             continue
         if low is not None:
-            figure.limit(low, f"{words('minimum')} {words.value(low)}", below=True)
+            figure.limit(low, f"{words('min')} {words.value(low)}", below=True)
         if high is not None:
-            figure.limit(high, f"{words(zone.ceiling)} {words.value(high)}")
+            ceiling = words("shunt max") if zone.ceiling == "shunt_maximum" else words("max")
+            figure.limit(high, f"{ceiling} {words.value(high)}")
 
 
 def _draw_spread(figure: Figure, low: Column, high: Column, name: str) -> None:
@@ -200,4 +203,4 @@ def _mark_outside(
     ]  # fmt: skip
     if any(value is not None for value in outside):
         marker = {"color": TROUBLE, "size": 5, "symbol": "diamond"}
-        figure.trace(outside, words("outside_limits"), True, mode="markers", marker=marker)
+        figure.trace(outside, words("Outside the limits"), True, mode="markers", marker=marker)

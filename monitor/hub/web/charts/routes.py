@@ -10,11 +10,11 @@ from monitor.hub.views.figures import FLOOD_ABOVE, INTERVAL_S, raises_per_interv
 from monitor.hub.views.levels import is_new, levels
 from monitor.hub.views.viewpoint import Span
 from monitor.hub.web.access import Hub
-from monitor.hub.web.charts.figure import MUTED, TROUBLE, Figure, Json, time_axis
 from monitor.hub.web.charts.levels import levels_chart, spectrum_chart
 from monitor.hub.web.charts.throws import comparison_chart, overlay_chart, trend_chart
 from monitor.hub.web.parameters import Cursor, Moment, Past, Period, View, unix_s
 from monitor.hub.web.rendering import Words
+from monitor.presentation.charts import MUTED, TROUBLE, Figure, Json, time_axis
 
 router = APIRouter(prefix="/charts", include_in_schema=False)
 
@@ -88,12 +88,12 @@ def chart_comparison(
 def chart_rate(view: View, words: Words, period: Period, site: str | None = None) -> Json:
     intervals = raises_per_interval(view, site, *period)
     figure = Figure(words.language, time_axis(*map(words.iso, period)))
-    figure.panel(words("raises_per_interval"), 200, rangemode="tozero")
+    figure.panel(words("Alarms raised in each 10 minutes"), 200, rangemode="tozero")
     middles = {
         words.iso(period[0] + (i + 0.5) * INTERVAL_S): n for i, n in enumerate(intervals) if n
     }
     colours = [TROUBLE if count > FLOOD_ABOVE else MUTED for count in middles.values()]
     bars: Json = {"type": "bar", "width": 800 * INTERVAL_S, "marker": {"color": colours}}
-    figure.trace(list(middles.values()), words("raised"), x=list(middles), **bars)
-    figure.limit(FLOOD_ABOVE, words("flood_level"))
+    figure.trace(list(middles.values()), words("Alarms raised"), x=list(middles), **bars)
+    figure.limit(FLOOD_ABOVE, words("flood"))
     return figure.json()

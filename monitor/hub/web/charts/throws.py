@@ -6,8 +6,8 @@ from statistics import median
 
 from monitor.hub.views.details import Reference
 from monitor.hub.views.throws import Comparison, StoredThrow, ThrowFigures
-from monitor.hub.web.charts.figure import FAINT, INK, MUTED, TROUBLE, Figure, Json, label, time_axis
-from monitor.hub.web.wording import Wording
+from monitor.presentation.charts import FAINT, INK, MUTED, TROUBLE, Figure, Json, label, time_axis
+from monitor.presentation.wording import Wording
 
 PHASES = ("surge", "unloaded", "movement", "locking", "tail")
 """Some are too short to carry a name, so charts number them from 1 and pages give the key."""
@@ -36,8 +36,8 @@ def overlay_chart(
         if reference and reference.unit == first.unit:
             _draw_reference(figure, reference, words)
         for other in others:
-            _draw_curve(figure, other, words("other_throws"), color=FAINT, width=0.8)
-        _draw_curve(figure, first, words("this_throw"), color=INK, width=2.2)
+            _draw_curve(figure, other, words("Earlier throws"), color=FAINT, width=0.8)
+        _draw_curve(figure, first, words("This throw"), color=INK, width=2.2)
         spans = sorted((span, phase) for phase, span in first.phases.items() if span[0] < span[1])
         for index, (span, phase) in enumerate(spans):
             text = str(PHASES.index(phase) + 1) if phase in PHASES else words.term(phase)
@@ -56,12 +56,12 @@ def comparison_chart(comparison: Comparison, words: Wording) -> Json | None:
         first = next(throw for throw in everything if throw.direction == direction)
         figure.panel(_title(first, words), 170, range=_load_range(everything))
         for side, throws, colour, dash in (
-            ("before_maintenance", comparison.before, FAINT, "dot"),
-            ("after_maintenance", comparison.after, INK, "solid"),
+            (words("Before"), comparison.before, FAINT, "dot"),
+            (words("After"), comparison.after, INK, "solid"),
         ):
             for throw in throws:
                 if throw.direction == direction:
-                    _draw_curve(figure, throw, words(side), color=colour, width=1.2, dash=dash)
+                    _draw_curve(figure, throw, side, color=colour, width=1.2, dash=dash)
     return figure.json()
 
 
@@ -73,8 +73,8 @@ def trend_chart(
     first, last = throws[0].time, throws[-1].time
     margin_s = max(30, (last - first) / 40)
     figure = Figure(words.language, time_axis(*map(words.iso, (first - margin_s, last + margin_s))))
-    mean = f"{words('throw_mean')}, {words.unit(throws[-1].unit)}"
-    for title, field in ((words("throw_duration_s"), "duration_s"), (mean, "mean")):
+    mean = f"{words('Mean load')}, {words.unit(throws[-1].unit)}"
+    for title, field in ((words("Duration, s"), "duration_s"), (mean, "mean")):
         # An axis fitted to a healthy point's scatter would make it look like a drift.
         usual = median(getattr(throw, field) for throw in throws)
         figure.panel(title, 130, autorangeoptions={"include": [0.85 * usual, 1.15 * usual]})
@@ -85,10 +85,10 @@ def trend_chart(
         for name, some, symbol in series:
             _draw_points(figure, some, field, name, words, color=MUTED, size=5, symbol=symbol)
         if flagged := [throw for throw in throws if throw.findings]:
-            name = words("with_findings")
+            name = words("With findings")
             _draw_points(figure, flagged, field, name, words, color=TROUBLE, size=8, symbol="x")
         if maintained_at and maintained_at >= first:
-            figure.mark(words.iso(maintained_at), words("maintenance"))
+            figure.mark(words.iso(maintained_at), words("Maintenance"))
     return figure.json()
 
 
@@ -96,7 +96,7 @@ def _curves_figure(words: Wording) -> Figure:
     return Figure(
         words.language,
         {
-            "title": {"text": words("time_s"), "standoff": 6},
+            "title": {"text": words("Time, s"), "standoff": 6},
             "showgrid": False,
             "rangemode": "nonnegative",
         },
@@ -142,9 +142,9 @@ def _draw_points(
 
 def _draw_reference(figure: Figure, reference: Reference, words: Wording) -> None:
     step_s = 1 / reference.curve_rate_hz
-    figure.envelope(reference.low, reference.high, words("usual_range"), dx=step_s)
+    figure.envelope(reference.low, reference.high, words("Usual range"), dx=step_s)
     line = {"color": MUTED, "width": 1.5, "dash": "dash"}
-    figure.trace(reference.curve, words("reference"), True, dx=step_s, line=line)
+    figure.trace(reference.curve, words("Reference"), True, dx=step_s, line=line)
 
 
 def _mark_findings(
@@ -166,7 +166,9 @@ def _mark_findings(
     ]
     marker = {"color": colour, "size": 4, "symbol": "diamond"}
     step_s = 1 / throw.curve_rate_hz
-    figure.trace(outside, words("outside_usual"), True, dx=step_s, mode="markers", marker=marker)
+    figure.trace(
+        outside, words("Outside the usual range"), True, dx=step_s, mode="markers", marker=marker
+    )
 
 
 def _departs(value: float | None, reference: Reference, index: int) -> bool:

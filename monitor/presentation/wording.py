@@ -1,26 +1,21 @@
 """Words, numbers and times as one reader should see them."""
 
-import math
 import re
-import tomllib
 from dataclasses import dataclass
 from datetime import datetime, tzinfo
-from functools import cache
-from importlib.resources import files
 from typing import Any
 
+from monitor.presentation.numbers import UNKNOWN, number
+from monitor.presentation.vocabulary import vocabulary
 from rules.catalogue import Language, entries, term
 
-UNKNOWN = "?"
-
 FLAGS = ("occupied", "fk", "running", "delivering")
-_STATES = ("position", "code_aspect")
 
 
-@cache
-def dictionary() -> dict[str, dict[Language, str]]:
-    """The dashboard's own words. Railway terms are in the alarm catalogue."""
-    return tomllib.loads(files("monitor.hub.web").joinpath("words.toml").read_text("utf-8"))
+def elapsed(time_s: float) -> str:
+    """Hours, minutes and seconds."""
+    minutes, seconds = divmod(round(time_s), 60)
+    return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,10 +23,27 @@ class Wording:
     """A language and a time zone. No zone is the computer's own."""
 
     language: Language
-    zone: tzinfo | None
+    zone: tzinfo | None = None
 
-    def __call__(self, key: str) -> str:
-        return dictionary()[key][self.language]
+    def __call__(self, phrase: str, /, **fields: object) -> str:
+        """A phrase, by its English text. A float in one of its `{fields}` is made `brief`."""
+        forms = vocabulary(self.language).forms.get((None, phrase))
+        return self._filled(forms[0] if forms else phrase, fields)
+
+    def plural(self, one: str, many: str, n: int, /, **fields: object) -> str:
+        """A phrase whose form depends on the count in its field `{n}`."""
+        known = vocabulary(self.language)
+        forms = known.forms.get((None, one))
+        text = forms[known.plural_form(n)] if forms else one if n == 1 else many
+        return self._filled(text, fields | {"n": n})
+
+    def name(self, group: str, value: str) -> str:
+        """One of a group of values, such as the priorities. An unknown one stays as it is."""
+        return self.known(group, value) or value
+
+    def known(self, group: str, value: str | None) -> str | None:
+        forms = vocabulary(self.language).forms.get((group, value or ""))
+        return forms[0] if forms else None
 
     def term(self, name: str) -> str:
         return term(name, self.language)
@@ -41,38 +53,32 @@ class Wording:
         return entry.text[self.language] if entry else code
 
     def unit(self, symbol: str) -> str:
-        return self._known(f"symbol_{symbol}") or symbol
+        return self.name("unit", symbol)
 
     def label(self, name: str) -> str:
         """Goes with `fact`: a state that is put into words needs no key to its numbers."""
-        text = self._known(f"label_{name}") or self.term(name)
+        text = self.known("label", name) or self.term(name)
         return re.sub(r", (?=\S+$)", ",\N{NO-BREAK SPACE}", text)
 
     def asset(self, name: str, kind: str | None) -> str:
         """An id such as `5` says little without its kind."""
-        return f"{word} {name}" if (word := self._known(f"kind_{kind}")) else name
+        return f"{word} {name}" if (word := self.known("kind", kind)) else name
 
     def input(self, name: str, kind: str) -> str:
         """An input's name, which can mean different things on different kinds of asset."""
-        return self._known(f"input_{kind}_{name}") or self.term(name)
+        return self.known("input", f"{kind}_{name}") or self.term(name)
 
     def direction(self, name: str | None) -> str:
         if name is None:
-            return self("any_direction")
-        return self._known(f"direction_{name}") or self.term(name)
+            return self("Direction unknown")
+        return self.known("direction", name) or self.term(name)
 
     def number(self, value: float | None, digits: int = 3, most_decimals: int = 4) -> str:
-        """To so many significant digits, but never rounded left of the point."""
-        if value is None:
-            return UNKNOWN
-        if round(value, most_decimals) == 0:
-            text = "≈ 0" if value else "0"
-        elif abs(value) < 1e9:
-            decimals = digits - 1 - math.floor(math.log10(abs(value)))
-            text = f"{value:.{min(max(decimals, 0), most_decimals)}f}"
-        else:
-            text = f"{value:.{digits - 1}e}"
-        return text.replace(".", ",") if self.language == "uk" else text
+        return number(value, self.language, digits, most_decimals)
+
+    def brief(self, value: float | None, digits: int = 3) -> str:
+        """A number with no zeros at its end."""
+        return number(value, self.language, digits, padded=False)
 
     def value(self, value: Any) -> str:
         """Anything that evidence or limits can hold."""
@@ -80,7 +86,7 @@ class Wording:
             case bool():
                 return self("yes" if value else "no")
             case int() | float() | None:
-                return re.sub(r"([.,]\d*[1-9])0+$|[.,]0+$", r"\1", self.number(value, 4))
+                return self.brief(value, 4)
             case list():
                 return ", ".join(map(self.value, value)) or "—"
             case dict():
@@ -92,8 +98,10 @@ class Wording:
         if isinstance(value, int | float):
             if name in FLAGS:
                 return self.value(bool(value))
-            if name in _STATES:
-                return self._known(f"{name}_{value:g}") or UNKNOWN
+            if name == "position":
+                return self.known("position", f"{value:g}") or UNKNOWN
+            if name == "code_aspect":
+                return self.known("code_aspect", f"{value:g}") or UNKNOWN
             if re.fullmatch("k[1-9]", name):
                 return self.criterion(name, value)
         return self.value(value)
@@ -101,9 +109,9 @@ class Wording:
     def criterion(self, name: str, value: float | None) -> str:
         """One of k1-k9, as the paper table numbers it and in words."""
         if value is None:
-            return f"{UNKNOWN} · {self('criterion_unjudged')}"
+            return f"{UNKNOWN} · {self.name('criterion', 'unjudged')}"
         meaning = ("train" if value else "no_train") if name == "k9" else f"{value:g}"
-        return f"{value:g} · {self._known(f'criterion_{meaning}') or UNKNOWN}"
+        return f"{value:g} · {self.known('criterion', meaning) or UNKNOWN}"
 
     def local(self, unix_s: float) -> datetime:
         return datetime.fromtimestamp(unix_s, self.zone).astimezone(self.zone)
@@ -121,10 +129,11 @@ class Wording:
         return self.local(unix_s).isoformat(timespec="seconds")
 
     def duration(self, seconds: float) -> str:
-        for unit, length_s in (("unit_d", 86400), ("unit_h", 3600), ("unit_min", 60)):
+        for unit, length_s in (("d", 86400), ("h", 3600), ("min", 60)):
             if seconds >= 2 * length_s or seconds == length_s:
-                return f"{seconds // length_s:.0f}\N{NO-BREAK SPACE}{self(unit)}"
-        return f"{max(seconds, 0):.0f}\N{NO-BREAK SPACE}{self('unit_s')}"
+                return f"{seconds // length_s:.0f}\N{NO-BREAK SPACE}{self.unit(unit)}"
+        return f"{max(seconds, 0):.0f}\N{NO-BREAK SPACE}{self.unit('s')}"
 
-    def _known(self, key: str) -> str | None:
-        return dictionary().get(key, {}).get(self.language)
+    def _filled(self, text: str, fields: dict[str, object]) -> str:
+        shown = {k: self.brief(v) if isinstance(v, float) else v for k, v in fields.items()}
+        return text.format(**shown)

@@ -3,6 +3,9 @@
 import html
 from typing import Any
 
+from monitor.presentation.numbers import decimal_mark
+from rules.catalogue import Language
+
 INK = "#23282d"
 MUTED = "#667079"
 FAINT = "#a9b0b7"
@@ -25,7 +28,7 @@ def label(text: str) -> str:
 class Figure:
     """Add a panel, then draw into it. All panels share their x axis."""
 
-    def __init__(self, language: str, x_axis: Json, shared_x: list[str] | None = None) -> None:
+    def __init__(self, language: Language, x_axis: Json, shared_x: list[Any] | None = None) -> None:
         """`shared_x` serves every trace that has no x of its own, and is sent only once."""
         self._data: list[Json] = []
         self._panels: list[tuple[int, Json]] = []
@@ -35,7 +38,7 @@ class Figure:
             "shapes": [],
             "annotations": [],
             "font": {"color": INK, "size": 12, "family": "system-ui, sans-serif"},
-            "separators": ", " if language == "uk" else ". ",
+            "separators": f"{decimal_mark(language)} ",
             "paper_bgcolor": "rgba(0, 0, 0, 0)",
             "plot_bgcolor": "#fbfcfc",
             "margin": {"l": 48, "r": 12, "t": _TITLE_PX, "b": _AXIS_PX},
@@ -71,6 +74,10 @@ class Figure:
         place = {"x": 0, "xref": "paper", "xanchor": "left", "y": level, "yref": self._y}
         font = {"size": 10, "color": MUTED}
         self.note(label(text), yanchor="top" if below else "bottom", font=font, **place)
+
+    def include(self, level: float) -> None:
+        """Make the panel's axis reach this level."""
+        self._panels[-1][1].setdefault("autorangeoptions", {"include": []})["include"].append(level)
 
     def stretch(self, start: float, end: float, text: str, shaded: bool) -> None:
         """A labelled part of the x axis."""
@@ -111,6 +118,10 @@ class Figure:
     def _shape(self, kind: str, **fields: Any) -> None:
         plain = {"type": kind, "layer": "below", "xref": "paper", "yref": self._y}
         self._layout["shapes"].append(plain | fields)
+
+
+def titled_axis(title: str, **style: Any) -> Json:
+    return {"title": {"text": title, "standoff": 6}} | style
 
 
 def time_axis(start: str, end: str) -> Json:
