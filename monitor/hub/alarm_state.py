@@ -71,7 +71,7 @@ def _stands_for(
     """Whether all who would be called for an alarm are called for its root, or chose not to be."""
     if PRIORITIES.index(root["priority"]) > PRIORITIES.index(alarm["priority"]):
         return False
-    # Work on one circuit must not hide a supply failure that this circuit happened to see first.
+    # Work on one asset must not hide a supply failure that this asset happened to see first.
     same_asset = root["asset"] == alarm["asset"]
     return same_asset or _put_aside(connection, root, now) in (None, "shelved")
 

@@ -2,9 +2,9 @@
 
 import re
 from collections.abc import Container, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
-from typing import Literal
+from typing import Any, Literal
 
 from monitor.kinds import KINDS
 from rules.catalogue import Language
@@ -41,8 +41,8 @@ class Quantity:
     tile: bool = False
     """A tile shows the first such value that is known, or the state of a flag that is set."""
     tile_digits: int = 3
-    chart: Literal["always", "reading", "hour", "on_request"] = "always"
-    """When it gets a panel without being asked for: charts are by the reading or by the hour."""
+    chart: Literal["always", "reading", "hour", "limited", "on_request"] = "always"
+    """When it gets a panel: by the chart's resolution, or only while it has a limit in force."""
     worst_of: str | None = None
     """A panel shows the family's worst share of its limit. This is its title in group `panel`."""
     dips: bool = False
@@ -77,13 +77,17 @@ class KindView:
     extras: str | None = None
     """A model of the fields that it adds to `/api/asset`, with a class method `of(asset)`."""
     page_values: str | None = None
-    """A function that gives its own template more to show."""
+    """A function that gives its own `asset.html` more to show."""
+    constants: Mapping[str, object] = field(default_factory=dict)
+    """For its own templates."""
 
     def quantity(self, name: str) -> Quantity:
         """A value that is not declared, as from a newer station, is a plain number."""
         declared = (*self.quantities, _OF_WAVEFORMS)
         found = (quantity for quantity in declared if re.fullmatch(quantity.name, name))
-        return next(found, None) or Quantity(name, chart="on_request")
+        return next(found, None) or Quantity(
+            name, chart="on_request" if self.quantities else "always"
+        )
 
     def limits_of(self, name: str, in_force: Container[str]) -> tuple[Limits, ...]:
         """A limit that is not declared is found by its name.
@@ -102,8 +106,8 @@ class KindView:
         return sorted(names, key=lambda name: places.get(self.quantity(name).name, len(places)))
 
     @property
-    def shows_trains(self) -> bool:
-        return any(quantity.shows_trains for quantity in self.quantities)
+    def signs_of_trains(self) -> list[str]:
+        return [quantity.name for quantity in self.quantities if quantity.shows_trains]
 
 
 SOURCE = "source"
@@ -112,7 +116,7 @@ SOURCE = "source"
 _SOURCE_VIEW = KindView(
     one={"en": "Source", "uk": "Джерело"},
     many={"en": "Data sources", "uk": "Джерела даних"},
-    quantities=(Quantity("delivering", flag=True),),
+    quantities=(Quantity("delivering", flag=True), Quantity(".*")),
     rank=1000,
 )
 UNKNOWN_VIEW = KindView(
@@ -130,3 +134,9 @@ def views() -> dict[str, KindView]:
 def view_of(kind: str | None) -> KindView:
     """A kind from a newer station, or none, has a view that declares nothing."""
     return views().get(kind or "", UNKNOWN_VIEW)
+
+
+def hooks(name: Literal["routes", "extras", "page_values"]) -> dict[str, Any]:
+    """What each kind that has this hook gives for it."""
+    named = ((kind, getattr(view_of(kind.name), name)) for kind in KINDS)
+    return {kind.name: kind.load(target) for kind, target in named if target}

@@ -1,15 +1,14 @@
 """Words, numbers and times as one reader should see them."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, tzinfo
-from typing import Any
+from typing import Any, Self
 
 from monitor.presentation.numbers import UNKNOWN, number
+from monitor.presentation.quantities import Quantity, view_of, views
 from monitor.presentation.vocabulary import vocabulary
 from rules.catalogue import Language, entries, term
-
-FLAGS = ("occupied", "fk", "running", "delivering")
 
 
 def elapsed(time_s: float) -> str:
@@ -24,6 +23,11 @@ class Wording:
 
     language: Language
     zone: tzinfo | None = None
+    subject: str | None = None
+    """The kind whose values are worded. With none, any kind's declaration of a name serves."""
+
+    def about(self, kind: str | None) -> Self:
+        return replace(self, subject=kind or "")
 
     def __call__(self, phrase: str, /, **fields: object) -> str:
         """A phrase, by its English text. A float in one of its `{fields}` is made `brief`."""
@@ -57,12 +61,20 @@ class Wording:
 
     def label(self, name: str) -> str:
         """Goes with `fact`: a state that is put into words needs no key to its numbers."""
-        text = self.known("label", name) or self.term(name)
+        own = self._quantity(name).label
+        text = self.term(own) if own else self.known("label", name) or self.term(name)
         return re.sub(r", (?=\S+$)", ",\N{NO-BREAK SPACE}", text)
 
     def asset(self, name: str, kind: str | None) -> str:
         """An id such as `5` says little without its kind."""
-        return f"{word} {name}" if (word := self.known("kind", kind)) else name
+        return f"{self.kind(kind)} {name}" if kind in views() else name
+
+    def kind(self, kind: str | None) -> str:
+        return view_of(kind).one[self.language]
+
+    def kinds(self, kind: str) -> str:
+        """A kind from a newer station goes by the name that the station gave it."""
+        return view_of(kind).many[self.language] if kind in views() or not kind else kind
 
     def input(self, name: str, kind: str) -> str:
         """An input's name, which can mean different things on different kinds of asset."""
@@ -95,23 +107,18 @@ class Wording:
 
     def fact(self, name: str, value: Any) -> str:
         """A named value. Readings carry states as numbers, which are put into words here."""
+        quantity = self._quantity(name)
         if isinstance(value, int | float):
-            if name in FLAGS:
+            if quantity.flag:
                 return self.value(bool(value))
-            if name == "position":
-                return self.known("position", f"{value:g}") or UNKNOWN
-            if name == "code_aspect":
-                return self.known("code_aspect", f"{value:g}") or UNKNOWN
-            if re.fullmatch("k[1-9]", name):
-                return self.criterion(name, value)
+            if quantity.states:
+                state = self.state(quantity.states, value)
+                return f"{value:g} · {state}" if quantity.numbered else state
         return self.value(value)
 
-    def criterion(self, name: str, value: float | None) -> str:
-        """One of k1-k9, as the paper table numbers it and in words."""
-        if value is None:
-            return f"{UNKNOWN} · {self.name('criterion', 'unjudged')}"
-        meaning = ("train" if value else "no_train") if name == "k9" else f"{value:g}"
-        return f"{value:g} · {self.known('criterion', meaning) or UNKNOWN}"
+    def state(self, states: str, value: float) -> str:
+        name = f"{states}_{value:g}"
+        return self.known(states, f"{value:g}") or self.term(name).replace(name, UNKNOWN)
 
     def local(self, unix_s: float) -> datetime:
         return datetime.fromtimestamp(unix_s, self.zone).astimezone(self.zone)
@@ -133,6 +140,11 @@ class Wording:
             if seconds >= 2 * length_s or seconds == length_s:
                 return f"{seconds // length_s:.0f}\N{NO-BREAK SPACE}{self.unit(unit)}"
         return f"{max(seconds, 0):.0f}\N{NO-BREAK SPACE}{self.unit('s')}"
+
+    def _quantity(self, name: str) -> Quantity:
+        kinds = views() if self.subject is None else [self.subject]
+        found = (view_of(kind).quantity(name) for kind in kinds)
+        return next((q for q in found if q.flag or q.states or q.label), Quantity(name))
 
     def _filled(self, text: str, fields: dict[str, object]) -> str:
         shown = {k: self.brief(v) if isinstance(v, float) else v for k, v in fields.items()}

@@ -14,6 +14,7 @@ from babel.messages.pofile import read_po
 from jinja2 import Environment, nodes
 
 import monitor
+from monitor.presentation.quantities import views
 from monitor.presentation.vocabulary import catalogues, forms_of
 from monitor.presentation.wording import Wording
 
@@ -86,6 +87,11 @@ def faults(calls, english, ukrainian):
                 yield f"other fields: {text}"
 
 
+def in_catalogue(group):
+    """States may be worded by terms instead, which the test of the views checks."""
+    return group and any(m.context == group for c in catalogues("uk").values() for m in c)
+
+
 def test_every_word_is_translated_and_every_translation_is_used():
     calls = []
     for path in SOURCE.rglob("*.py"):
@@ -93,6 +99,8 @@ def test_every_word_is_translated_and_every_translation_is_used():
         calls += calls_in_python(path.read_text("utf-8"), SPEAKERS + own)
     for path in SOURCE.rglob("*.html"):
         calls += calls_in_template(path.read_text("utf-8"))
+    states = (quantity.states for view in views().values() for quantity in view.quantities)
+    calls += [("name", [group]) for group in states if in_catalogue(group)]
     found = sorted(faults(calls, catalogues("en").values(), catalogues("uk").values()))
     assert not found, "\n".join(found)
 

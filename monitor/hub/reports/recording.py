@@ -10,10 +10,11 @@ from drivers.file import FileSource
 from monitor.config.site import Site
 from monitor.events import Alarm, Detail, Event, Reading, Throw
 from monitor.hub.reports.extremes import Extremes
-from monitor.hub.views.details import AssetDescription, Reference, Shape, Spectrum, read_detail
-from monitor.hub.views.throws import StoredThrow, ThrowFigures
+from monitor.hub.views.details import AssetDescription, Shape, Spectrum, read_detail
 from monitor.hub.web.charts.levels import levels_chart, spectrum_chart
-from monitor.hub.web.charts.throws import PHASES, overlay_chart, trend_chart
+from monitor.kinds.point.view import PHASES
+from monitor.kinds.point.view.charts import overlay_chart, trend_chart
+from monitor.kinds.point.view.throws import Reference, StoredThrow, ThrowFigures
 from monitor.presentation.charts import Json
 from monitor.presentation.pages import fill
 from monitor.presentation.wording import Wording

@@ -41,9 +41,9 @@ def tables(report: PeriodReport, words: Wording) -> list[Table]:
         words("result"),
     ]
     circuits = Table(
-        words.name("kinds", "track_circuit"),
+        words.kinds("track_circuit"),
         [
-            (words.name("kind", "track_circuit"), [""]),
+            (words.kind("track_circuit"), [""]),
             (words.term("clear_v"), spread),
             (words.term("residual_v"), [words("highest"), words("upper limit"), words("result")]),
             (words("Hours with data, of {hours}", hours=report.hours), [""]),
@@ -54,7 +54,7 @@ def tables(report: PeriodReport, words: Wording) -> list[Table]:
     throws = Table(
         words("Points: throws"),
         [
-            (words.name("kind", "point"), [""]),
+            (words.kind("point"), [""]),
             (words("Direction"), [""]),
             (words("Throws"), [words("in all"), words("with findings")]),
             (words("Throw time, s"), spread),
@@ -65,7 +65,7 @@ def tables(report: PeriodReport, words: Wording) -> list[Table]:
     gauging = Table(
         words("Points: gauge tests and alarms"),
         [
-            (words.name("kind", "point"), [""]),
+            (words.kind("point"), [""]),
             (
                 words("Last gauge test"),
                 [words("time"), words("on the clutch"), words("unit"), words("result")],

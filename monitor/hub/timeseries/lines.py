@@ -1,9 +1,9 @@
 """Events as InfluxDB line protocol.
 
-    reading,asset=1P,site=south receiver_v=0.81,unknown_values=0.0 1797749503957000042
+    reading,asset=1P,site=south level_v=0.81,unknown_values=0.0 1797749503957000042
     measurement,tags            fields                             nanoseconds
 
-The client's own `Point` lets a trailing backslash swallow the next tag, and is far slower.
+The client's own line builder lets a trailing backslash swallow the next tag, and is far slower.
 """
 
 import sys

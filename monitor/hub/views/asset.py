@@ -1,7 +1,5 @@
 """One asset in depth: its condition, its limits and what its station has learned of it."""
 
-import re
-
 from pydantic import BaseModel, Field
 
 from monitor.events import Time
@@ -10,26 +8,15 @@ from monitor.hub.views.alarms import CurrentAlarm
 from monitor.hub.views.conditions import AssetStatus
 from monitor.hub.views.details import (
     AssetDescription,
-    Pass,
-    Reference,
     Spectrum,
     Trend,
     Trends,
+    details_named,
     read_detail,
 )
 from monitor.hub.views.station import station_at, station_now
 from monitor.hub.views.viewpoint import Viewpoint
-
-BAND_NAME = re.compile(r"band_(\d{1,6})_a")
-
-
-class Band(BaseModel):
-    """Traction interference in one band. A level of null is not measured."""
-
-    name: str
-    frequency_hz: int
-    level_a: float | None
-    limit_a: float
+from monitor.presentation.quantities import hooks
 
 
 class AssetView(BaseModel):
@@ -37,20 +24,25 @@ class AssetView(BaseModel):
 
     status: AssetStatus
     description: AssetDescription
-    bands: list[Band]
     spectra: dict[str, Spectrum] = Field(description="By input.")
-    references: list[Reference]
     trends: list[Trend]
-    last_pass: Pass | None
     maintained_at: Time | None = Field(
         description="The latest relearning, or the end of the latest maintenance window."
     )
+    # For the asset's kind, which alone knows what the names mean.
+    details: dict[str, str] = Field(exclude=True, description="Payloads at that moment, by name.")
+    learned: dict[str, str] = Field(exclude=True, description="The newest since the relearning.")
+
+    def extras(self) -> dict[str, object]:
+        """The fields that its kind adds."""
+        own = hooks("extras").get(self.status.kind)
+        return dict(own.of(self)) if own else {}
 
 
 def asset_view(
     view: Viewpoint, site: str, asset: str, current: list[CurrentAlarm], at: float | None = None
 ) -> AssetView:
-    """References and trends are the present ones, whatever the moment."""
+    """What was learned, such as the trends, is that of the present, whatever the moment."""
     station = station_at(view, site, at) if at else station_now(view, site, current)
     status = next((status for status in station.assets if status.asset == asset), None)
     if status is None:
@@ -61,41 +53,22 @@ def asset_view(
     )
     relearned = next((row["time"] for row in rows if row["name"] == "relearned"), None)
     details = {row["name"]: row["payload"] for row in rows}
+    learned = {row["name"]: row["payload"] for row in rows if row["time"] >= (relearned or 0)}
     if at:
-        for name in [name for name in details if name.startswith(("asset", "spectrum_", "pass"))]:
-            then = view.event_before(site, asset, "detail", name, at)
-            details[name] = then or (details[name] if name == "asset" else None)
-    since = {row["name"] for row in rows if relearned is None or row["time"] >= relearned}
-    trends = read_detail(Trends, details["trend"]) if "trend" in since else None
+        then = {name: view.event_before(site, asset, "detail", name, at) for name in details}
+        then["asset"] = then.get("asset") or details.get("asset")
+        details = {name: payload for name, payload in then.items() if payload}
+    trends = read_detail(Trends, learned.get("trend"))
     description = read_detail(AssetDescription, details.get("asset"))
     return AssetView(
         status=status,
         description=description or AssetDescription(kind=status.kind),
-        bands=_bands(description, status) if description else [],
-        spectra={
-            name.removeprefix("spectrum_"): spectrum
-            for name, payload in details.items()
-            if name.startswith("spectrum_") and (spectrum := read_detail(Spectrum, payload))
-        },
-        references=[
-            reference
-            for name in sorted(since)
-            if name.startswith("reference_")
-            and (reference := read_detail(Reference, details[name]))
-        ],
+        spectra=details_named("spectrum_", Spectrum, details),
         trends=trends.trends if trends else [],
-        last_pass=read_detail(Pass, details.get("pass")),
+        details=details,
+        learned=learned,
         maintained_at=max(filter(None, (relearned, _window_end(view, site, asset))), default=None),
     )
-
-
-def _bands(description: AssetDescription, status: AssetStatus) -> list[Band]:
-    bands = [
-        Band(name=name, frequency_hz=int(match[1]), level_a=status.values.get(name), limit_a=limit)
-        for name in description.limits
-        if (match := BAND_NAME.fullmatch(name)) and (limit := description.limit(name))
-    ]
-    return sorted(bands, key=lambda band: band.frequency_hz)
 
 
 def _window_end(view: Viewpoint, site: str, asset: str) -> float | None:

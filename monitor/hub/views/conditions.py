@@ -7,6 +7,7 @@ from pydantic import BaseModel, Field
 
 from monitor.events import Time
 from monitor.hub.views.alarms import worst
+from monitor.presentation.quantities import view_of, views
 from rules.catalogue import Priority
 
 Condition = Literal["clear", "occupied", "normal", "faulty", "unknown"]
@@ -27,7 +28,6 @@ DELAY_LIMIT_S = 300.0
 """A reading stamped this long ago is backlog, or comes from a clock that cannot be trusted."""
 
 BLINDING_CODES = ("SYS_INPUT_STALE", "SYS_INPUT_GAPS", "SYS_PROBE_REVERSED", "SYS_MONITOR_FAULT")
-_SIGNS_OF_A_TRAIN = ("receiver_v", "relay_v", "k9")
 
 
 class Trouble(BaseModel):
@@ -46,7 +46,7 @@ class AssetStatus(BaseModel):
 
     site: str
     asset: str
-    kind: str = Field(description="`track_circuit`, `point`, `return_current` or `source`.")
+    kind: str = Field(description="As its station states it, or `source`. Empty if unstated.")
     condition: Condition = Field(description="`normal` is healthy, with no occupancy to show.")
     unknown_because: Doubt | None
     occupied: bool | None
@@ -57,7 +57,7 @@ class AssetStatus(BaseModel):
 
     @property
     def blind(self) -> bool:
-        """Every train takes a circuit between its levels. That is measured, and no trouble."""
+        """Every train takes an asset between its levels. That is measured, and no trouble."""
         return self.unknown_because not in (None, "between_levels")
 
 
@@ -73,12 +73,13 @@ def judge_asset(
     values = reading["values"] if reading else {}
     if doubt:
         values = dict.fromkeys(values)
-    occupied = None if values.get("occupied") is None else bool(values["occupied"])
+    told = view_of(kind).signs_of_trains and values.get("occupied") is not None
+    occupied = bool(values["occupied"]) if told else None
     faulty = any(not alarm.test for alarm in alarms)
     if not doubt and any(alarm.code in BLINDING_CODES for alarm in alarms):
         doubt, occupied = "input_lost", None
     if not doubt and not faulty:
-        doubt = doubt_of_values(values)
+        doubt = doubt_of_values(kind, values)
     return AssetStatus(
         site=site,
         asset=asset,
@@ -93,11 +94,14 @@ def judge_asset(
     )
 
 
-def doubt_of_values(values: dict[str, float | None]) -> Doubt | None:
+def doubt_of_values(kind: str, values: dict[str, float | None]) -> Doubt | None:
     """Why even a fresh reading does not say how its asset stands, where it does not."""
     if all(value is None for value in values.values()) or values.get("delivering") == 0:
         return "undetermined"
-    signs = [values[name] for name in _SIGNS_OF_A_TRAIN if name in values]
+    # Of a kind that it does not know, the hub cannot tell which values may be missing.
+    if kind not in views() and None in values.values():
+        return "undetermined"
+    signs = [values[name] for name in view_of(kind).signs_of_trains if name in values]
     if not signs or values.get("occupied") is not None:
         return None
     return "undetermined" if None in signs else "between_levels"

@@ -7,6 +7,7 @@ from pydantic import BaseModel, Field, ValidationError
 
 from monitor.events import STATION_ASSET, Time, source_asset
 from monitor.hub.views.viewpoint import Viewpoint
+from monitor.presentation.quantities import SOURCE, views
 
 Shape = TypeVar("Shape", bound=BaseModel)
 
@@ -36,20 +37,6 @@ class Spectrum(BaseModel):
     after_db: list[float | None]
 
 
-class Reference(BaseModel):
-    """What a point's healthy throw looks like in one direction."""
-
-    direction: str | None = None
-    unit: str
-    curve_rate_hz: float = Field(gt=0)
-    curve: list[float | None]
-    low: list[float | None] = Field(default_factory=list)
-    high: list[float | None] = Field(default_factory=list)
-    duration_s: float | None = None
-    throws: int | None = None
-    learned_at: Time | None = None
-
-
 class Trend(BaseModel):
     """A value on its way to a limit."""
 
@@ -60,18 +47,6 @@ class Trend(BaseModel):
     days_left: float | None = None
     days_left_low: float | None = None
     days_left_high: float | None = None
-
-
-class Pass(BaseModel):
-    """What a track circuit measured under one train."""
-
-    time: Time
-    duration_s: float | None = None
-    clear_v: float | None = None
-    residual_v: float | None = None
-    residual_max_v: float | None = None
-    shunt_losses: int | None = None
-    in_sequence: bool | None = None
 
 
 class Trends(BaseModel):
@@ -89,19 +64,29 @@ def read_detail(shape: type[Shape], payload: str | None) -> Shape | None:
         return None
 
 
+def details_named(prefix: str, shape: type[Shape], payloads: dict[str, str]) -> dict[str, Shape]:
+    """The details whose names begin so, by the rest of their names."""
+    return {
+        name.removeprefix(prefix): data
+        for name, payload in sorted(payloads.items())
+        if name.startswith(prefix) and (data := read_detail(shape, payload))
+    }
+
+
 def read_station(view: Viewpoint, site: str, payload: str | None) -> StationDescription:
     """A station's description. One that has sent none is described by what it has sent."""
     if described := read_detail(StationDescription, payload):
         return described
-    rows = view.rows(
-        "SELECT asset, max(type = 'throw'), max(instr(payload, '\"band_')) FROM latest "
-        "WHERE site = ? AND asset != ? GROUP BY asset",
+    senders = {shown.event_type: kind for kind, shown in views().items()}
+    assets: dict[str, str] = {}
+    for asset, event_type, own in view.rows(
+        "SELECT asset, type, iif(name = 'asset', payload, NULL) FROM latest "
+        "WHERE site = ? AND asset != ? ORDER BY asset",
         *(site, STATION_ASSET),
-    )
-    return StationDescription(assets={asset: _guess_kind(asset, *signs) for asset, *signs in rows})
-
-
-def _guess_kind(asset: str, has_throws: int, has_bands: int) -> str:
-    if asset.startswith(source_asset("")):
-        return "source"
-    return "point" if has_throws else "return_current" if has_bands else "track_circuit"
+    ):
+        if stated := read_detail(AssetDescription, own):
+            assets[asset] = stated.kind
+        elif not assets.get(asset):
+            is_source = asset.startswith(source_asset(""))
+            assets[asset] = SOURCE if is_source else senders.get(event_type, "")
+    return StationDescription(assets=assets)

@@ -45,8 +45,8 @@ def levels(view: Viewpoint, site: str, asset: str, start: float, end: float) -> 
     if count > MOST_READINGS or outlived:
         return _by_hour(view, site, asset, start, end)
     rows = view.rows(f"SELECT time, payload {_READINGS} ORDER BY time", *wanted)
-    points = [(time, from_json(payload)["values"]) for time, payload in rows]
-    times, held = _with_gaps(points, FRESH_S, min(end, view.now))
+    samples = [(time, from_json(payload)["values"]) for time, payload in rows]
+    times, held = _with_gaps(samples, FRESH_S, min(end, view.now))
     names = dict.fromkeys(name for values in held for name in values)
     columns = {name: [values.get(name) for values in held] for name in names}
     return Levels(resolution="reading", time_s=times, values=columns, low={}, high={})
@@ -64,8 +64,8 @@ def _by_hour(view: Viewpoint, site: str, asset: str, start: float, end: float) -
         "ORDER BY hour",
         *(site, asset, start - _HOUR_S, end),
     )
-    points = [(hour, from_json(stats)) for hour, stats in rows]
-    times, hours = _with_gaps(points, _HOUR_S, min(end, view.now))
+    samples = [(hour, from_json(stats)) for hour, stats in rows]
+    times, hours = _with_gaps(samples, _HOUR_S, min(end, view.now))
     result = Levels(resolution="hour", time_s=times, values={}, low={}, high={})
     for name in dict.fromkeys(name for stats in hours for name in stats):
         column = [stats.get(name) for stats in hours]
@@ -76,12 +76,14 @@ def _by_hour(view: Viewpoint, site: str, asset: str, start: float, end: float) -
 
 
 def _with_gaps(
-    points: list[tuple[float, Held]], holds_s: float, end: float
+    samples: list[tuple[float, Held]], holds_s: float, end: float
 ) -> tuple[list[float], list[Held]]:
-    """Let each point hold no longer than it may, so that no line is drawn across an outage."""
+    """Let each sample hold no longer than it may, so that no line is drawn across an outage."""
     times: list[float] = []
     held: list[Held] = []
-    for (time, values), following in zip(points, [*(t for t, _ in points[1:]), None], strict=False):
+    for (time, values), following in zip(
+        samples, [*(t for t, _ in samples[1:]), None], strict=False
+    ):
         times.append(time)
         held.append(values)
         if following is None or following - time > holds_s:

@@ -1,5 +1,6 @@
 """All stations at a glance, worst first."""
 
+import json
 import re
 from collections import defaultdict
 from typing import Literal
@@ -12,6 +13,7 @@ from monitor.hub.views.alarms import CurrentAlarm, worst
 from monitor.hub.views.conditions import BLINDING_CODES, DELAY_LIMIT_S, FRESH_S, doubt_of_values
 from monitor.hub.views.details import read_station
 from monitor.hub.views.viewpoint import Viewpoint
+from monitor.presentation.quantities import SOURCE, views
 from rules.catalogue import Priority
 
 _WORST_FIRST = ("critical", "unknown", "high", "partly_unknown", "low", "normal")
@@ -71,8 +73,8 @@ def _summary(
     alarms: list[CurrentAlarm],
 ) -> StationSummary:
     station = read_station(view, site, description)
-    assets = {asset for asset, kind in station.assets.items() if kind != "source"}
-    seen = _seen_assets(view, site) & assets if online else set()
+    assets = {asset: kind for asset, kind in station.assets.items() if kind != SOURCE}
+    seen = _seen_assets(view, site, assets) if online else set()
     seen -= {alarm.asset for alarm in alarms if alarm.active and alarm.code in BLINDING_CODES}
     priority = worst(alarm.priority for alarm in alarms if alarm.troubling)
     return StationSummary(
@@ -81,7 +83,7 @@ def _summary(
         condition=(
             "unknown" if not seen
             else "faulty" if priority
-            else "partly_unknown" if seen != assets
+            else "partly_unknown" if seen != assets.keys()
             else "normal"
         ),
         online=online,
@@ -91,21 +93,26 @@ def _summary(
         unacknowledged=sum(alarm.awaits_answer for alarm in alarms),
         put_aside=sum(alarm.put_aside for alarm in alarms),
         assets=len(assets),
-        unknown_assets=len(assets - seen),
+        unknown_assets=len(assets.keys() - seen),
     )  # fmt: skip
 
 
-def _seen_assets(view: Viewpoint, site: str) -> set[str]:
-    # A reading that says whether its circuit is occupied is in no doubt, and need not be fetched.
+def _seen_assets(view: Viewpoint, site: str, kinds: dict[str, str]) -> set[str]:
+    # A reading that says whether its asset is occupied is in no doubt, and need not be fetched.
+    telling = {kind for kind, shown in views().items() if shown.signs_of_trains}
     rows = view.rows(
-        "SELECT asset, iif(json_extract(payload, '$.values.occupied') IS NULL, payload, NULL) "
+        "SELECT asset, iif(json_extract(payload, '$.values.occupied') IS NOT NULL "
+        "AND asset IN (SELECT value FROM json_each(?)), NULL, payload) "
         "FROM latest WHERE site = ? AND type = 'reading' AND received > ? AND time > ?",
+        json.dumps([asset for asset, kind in kinds.items() if kind in telling]),
         *(site, view.now - FRESH_S, view.now - DELAY_LIMIT_S),
     )
     return {
         asset
         for asset, payload in rows
-        if payload is None or doubt_of_values(from_json(payload)["values"]) != "undetermined"
+        if asset in kinds
+        if not payload
+        or doubt_of_values(kinds[asset], from_json(payload)["values"]) != "undetermined"
     }
 
 

@@ -3,41 +3,32 @@
 from collections.abc import Sequence
 from typing import Annotated
 
-from fastapi import APIRouter, Depends, Request, Response
+from fastapi import APIRouter, Depends
+from pydantic import create_model
 
 from monitor.hub.accounts import Account
 from monitor.hub.views import asset as assets
-from monitor.hub.views import records, throws
+from monitor.hub.views import records
 from monitor.hub.views.alarms import AlarmFilter, CurrentAlarm, current_alarms, one_alarm
 from monitor.hub.views.figures import Figures, alarm_figures
 from monitor.hub.views.levels import Levels, levels
 from monitor.hub.views.station import StationView, station_at, station_now
 from monitor.hub.views.stations import StationSummary, station_summaries
-from monitor.hub.views.viewpoint import Item, Page
-from monitor.hub.web.access import Hub, Viewer
-from monitor.hub.web.parameters import Bounds, Moment, Paging, Past, Period, View, unix_s
+from monitor.hub.views.viewpoint import Page
+from monitor.hub.web.access import Viewer
+from monitor.hub.web.parameters import Bounds, Pager, Paging, Past, Period, View
+from monitor.presentation.quantities import hooks
 
 router = APIRouter(prefix="/api")
 
 About = Annotated[records.Subject, Depends()]
 
-
-class _Pager:
-    """Answers with a plain list, and says in headers how to get the rest."""
-
-    def __init__(self, request: Request, response: Response) -> None:
-        self._url = request.url
-        self._headers = response.headers
-
-    def __call__(self, page: Page[Item]) -> Sequence[Item]:
-        self._headers["X-Total-Count"] = str(page.total)
-        if (offset := page.span.offset + page.span.limit) < page.total:
-            following = self._url.include_query_params(offset=offset)
-            self._headers["Link"] = f'<{following.path}?{following.query}>; rel="next"'
-        return page.items
-
-
-Pager = Annotated[_Pager, Depends()]
+# Every asset has the fields of every kind, which are empty unless they are its own.
+_ASSET = create_model(
+    "Asset",
+    __base__=(*hooks("extras").values(), assets.AssetView),
+    __doc__=assets.AssetView.__doc__,
+)
 
 
 @router.get("/alarms")
@@ -82,38 +73,17 @@ def get_station(view: View, site: str, at: Past) -> StationView:
     return station_now(view, site, current_alarms(view, site))
 
 
-@router.get("/asset")
-def get_asset(view: View, site: str, asset: str, at: Past) -> assets.AssetView:
-    """An asset's condition, values, limits, spectra, references and trends."""
-    return assets.asset_view(view, site, asset, current_alarms(view, site), at)
+@router.get("/asset", response_model=_ASSET)
+def get_asset(view: View, site: str, asset: str, at: Past) -> dict[str, object]:
+    """An asset's condition, values, limits, spectra and trends, and what its kind adds."""
+    shown = assets.asset_view(view, site, asset, current_alarms(view, site), at)
+    return dict(shown) | shown.extras()
 
 
 @router.get("/levels")
 def get_levels(view: View, site: str, asset: str, period: Period) -> Levels:
     """An asset's values over a period."""
     return levels(view, site, asset, *period)
-
-
-@router.get("/throws")
-def list_throws(
-    view: View, site: str, asset: str, bounds: Bounds, span: Paging, pager: Pager
-) -> Sequence[throws.StoredThrow]:
-    """A point's throws with their curves, newest first."""
-    return pager(throws.throws(view, site, asset, span, *bounds))
-
-
-@router.get("/throws/trend")
-def get_throw_trend(view: View, site: str, asset: str, period: Period) -> list[throws.ThrowFigures]:
-    """Duration and load of a period's newest 2,000 throws, oldest first, without tests."""
-    return throws.throw_trend(view, site, asset, *period)
-
-
-@router.get("/throws/comparison")
-def get_throw_comparison(
-    view: View, hub: Hub, site: str, asset: str, at: Moment
-) -> throws.Comparison:
-    """The throws just before and just after a moment, such as an asset's `maintained_at`."""
-    return throws.compare_throws(view, site, asset, unix_s(at, hub))
 
 
 @router.get("/maintenance")

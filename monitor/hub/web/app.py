@@ -18,6 +18,7 @@ from monitor.hub.web.attempts import Attempts
 from monitor.hub.web.charts import routes as charts
 from monitor.hub.web.rendering import link, render
 from monitor.hub.web.safeguards import Safeguards
+from monitor.presentation.quantities import hooks
 
 log = logging.getLogger(__name__)
 
@@ -37,6 +38,8 @@ def build_app(context: HubContext) -> FastAPI:
     app.state.hashing = asyncio.Lock()
     for routes in (api_reading, api_handling, reports, health, pages, charts, login, static_files):
         app.include_router(routes.router)
+    for router in hooks("routes").values():
+        app.include_router(router)
     for failure in (HTTPException, RequestValidationError, Missing, sqlite3.Error):
         app.add_exception_handler(failure, _explain)
     app.add_middleware(GZipMiddleware, compresslevel=1)

@@ -2,9 +2,9 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Depends, Query, Request, Response
+from fastapi import APIRouter, Depends, Request, Response
 
-from monitor.hub.views import records, throws
+from monitor.hub.views import records
 from monitor.hub.views.alarms import AlarmFilter, grouped, one_alarm
 from monitor.hub.views.asset import asset_view
 from monitor.hub.views.figures import alarm_figures
@@ -12,9 +12,9 @@ from monitor.hub.views.station import neighbouring_changes, station_at, station_
 from monitor.hub.views.stations import station_summaries
 from monitor.hub.views.viewpoint import Page, Span
 from monitor.hub.web.access import Hub
-from monitor.hub.web.charts.throws import PHASES
-from monitor.hub.web.parameters import Bounds, Cursor, Hours, Moment, Past, Period, unix_s
-from monitor.hub.web.rendering import Screen
+from monitor.hub.web.parameters import Bounds, Hours, Offset, Past, Period
+from monitor.hub.web.rendering import Screen, template_for
+from monitor.presentation.quantities import hooks
 
 router = APIRouter(include_in_schema=False)
 
@@ -24,7 +24,6 @@ _OVERVIEW_ALARMS = Span(10)
 # With so few stations there is room for all their assets on the first page.
 _FEW_STATIONS = 3
 
-Offset = Annotated[int, Query(ge=0, le=10**9)]
 About = Annotated[records.Subject, Depends()]
 
 
@@ -57,7 +56,6 @@ def alarm(screen: Screen, site: str, asset: str, code: str) -> Response:
     return screen(
         "alarm.html",
         alarm=shown,
-        phases=PHASES,
         consequences=[other for other in screen.alarms if other.root_key == shown.key],
         trail=records.audit_trail(screen.view, subject, _RECENT),
         changes=records.alarm_history(screen.view, subject, _RECENT),
@@ -83,38 +81,25 @@ def station(screen: Screen, site: str, at: Past) -> Response:
 
 @router.get("/asset")
 def asset(
+    request: Request,
     screen: Screen,
     hub: Hub,
     site: str,
     asset: str,
     at: Past,
-    maintained: Moment | None = None,
     hours: Hours | None = None,
-    throw: Cursor | None = None,
-    offset: Offset = 0,
 ) -> Response:
-    view = screen.view
-    shown = asset_view(view, site, asset, screen.alarms, at)
-    values = {
-        "at": at,
-        "asset": shown,
-        "status": shown.status,
-        "groups": grouped([a for a in screen.alarms if (a.site, a.asset) == (site, asset)]),
-    }
-    if shown.status.kind != "point":
-        return screen("asset_levels.html", hours=hours or 0.25, **values)
-    around = unix_s(maintained, hub) if maintained else shown.maintained_at
-    listed = throws.throws(view, site, asset, Span(_RECENT.limit, offset), end=at)
+    shown = asset_view(screen.view, site, asset, screen.alarms, at)
+    own = hooks("page_values").get(shown.status.kind)
     return screen(
-        "asset_point.html",
-        hours=hours or 720,
-        throws=listed,
-        chosen=throws.one_throw(view, site, asset, throw)
-        if throw
-        else next(iter(listed.items), None),
-        phases=PHASES,
-        comparison=throws.compare_throws(view, site, asset, around) if around else None,
-        **values,
+        template_for(shown.status.kind, "asset.html"),
+        at=at,
+        hours=hours,
+        asset=shown,
+        status=shown.status,
+        groups=grouped([a for a in screen.alarms if (a.site, a.asset) == (site, asset)]),
+        **shown.extras(),
+        **(own(screen.view, hub, shown, at, request.query_params) if own else {}),
     )
 
 

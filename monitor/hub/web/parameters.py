@@ -1,13 +1,14 @@
 """Query parameters that the API, the pages and the charts share."""
 
 import time
+from collections.abc import Sequence
 from datetime import datetime
 from typing import Annotated
 
-from fastapi import Depends, HTTPException, Query
+from fastapi import Depends, HTTPException, Query, Request, Response
 from pydantic import AfterValidator, Field
 
-from monitor.hub.views.viewpoint import Span, Viewpoint
+from monitor.hub.views.viewpoint import Item, Page, Span, Viewpoint
 from monitor.hub.web.access import Hub, Store, Viewer
 from rules.catalogue import Language
 
@@ -30,6 +31,8 @@ Hours = Annotated[float, Field(ge=0.01, le=LONGEST_PERIOD_DAYS * 24)]
 Cursor = Annotated[int, Field(ge=0, lt=2**63)]
 """Names a stored event."""
 
+Offset = Annotated[int, Field(ge=0, le=10**9)]
+
 
 def unix_s(moment: datetime, hub: Hub) -> float:
     return moment.replace(tzinfo=moment.tzinfo or hub.settings.web.zone).timestamp()
@@ -51,12 +54,30 @@ View = Annotated[Viewpoint, Depends(_viewpoint)]
 
 async def _span(
     limit: Annotated[int, Query(ge=1, le=MOST_ITEMS)] = 1000,
-    offset: Annotated[int, Query(ge=0, le=10**9)] = 0,
+    offset: Offset = 0,
 ) -> Span:
     return Span(limit, offset)
 
 
 Paging = Annotated[Span, Depends(_span)]
+
+
+class _Pager:
+    """Answers with a plain list, and says in headers how to get the rest."""
+
+    def __init__(self, request: Request, response: Response) -> None:
+        self._url = request.url
+        self._headers = response.headers
+
+    def __call__(self, page: Page[Item]) -> Sequence[Item]:
+        self._headers["X-Total-Count"] = str(page.total)
+        if (offset := page.span.offset + page.span.limit) < page.total:
+            following = self._url.include_query_params(offset=offset)
+            self._headers["Link"] = f'<{following.path}?{following.query}>; rel="next"'
+        return page.items
+
+
+Pager = Annotated[_Pager, Depends()]
 
 
 async def _bounds(

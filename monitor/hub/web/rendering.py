@@ -1,6 +1,5 @@
 """Fills templates in the reader's language."""
 
-import re
 from dataclasses import replace
 from functools import cache, partial
 from typing import Annotated, Any, get_args
@@ -16,13 +15,12 @@ from monitor.hub.views.stations import station_names
 from monitor.hub.web.access import Hub, Viewer
 from monitor.hub.web.parameters import View
 from monitor.presentation.pages import environment, fill
+from monitor.presentation.quantities import view_of, views
 from monitor.presentation.wording import Wording
 from rules.catalogue import Language
 
 _LANGUAGE_COOKIE = "wayside_language"
 _TEN_YEARS_S = 10 * 365 * 86400
-# A waveform gives dozens of these values, so a page folds them away.
-_SPECTRAL = re.compile(r"_(mains|harmonic|thd|band|impulse)_|^(band|neighbour|\w+_equivalent)_\d")
 
 
 def link(path: str, **fields: object) -> str:
@@ -31,11 +29,25 @@ def link(path: str, **fields: object) -> str:
     return f"{path}?{urlencode(given, doseq=True, quote_via=quote)}" if given else path
 
 
-_TEMPLATES = environment()
-_TEMPLATES.globals.update(
-    link=link, HUB_SITE=HUB_SITE, STATION_ASSET=STATION_ASSET, SOURCE_PREFIX=source_asset("")
+@cache
+def _template_names() -> frozenset[str]:
+    return frozenset(environment().list_templates())
+
+
+def template_for(kind: str, name: str) -> str:
+    """A kind's own template, or else the general one."""
+    return own if (own := f"{kind}/{name}") in _template_names() else name
+
+
+environment().globals.update(
+    link=link,
+    template_for=template_for,
+    view_of=view_of,
+    views=views,
+    HUB_SITE=HUB_SITE,
+    STATION_ASSET=STATION_ASSET,
+    SOURCE_PREFIX=source_asset(""),
 )
-_TEMPLATES.tests.update(spectral=_SPECTRAL.search, cab_code=lambda name: name.startswith("code_"))
 
 
 def wording_for(request: Request) -> Wording:

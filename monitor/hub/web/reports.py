@@ -20,7 +20,7 @@ _REPORT_POLICY = "default-src 'none'; style-src 'unsafe-inline'; frame-ancestors
 
 @router.get("/report")
 def get_report(view: View, site: str, period: Period) -> PeriodReport:
-    """Each circuit's voltages and each point's throws over a period, against their limits."""
+    """What was measured on a station's assets over a period, against their limits."""
     if site not in station_names(view):
         raise Missing("no such station has reported")
     return build_report(view.connection, site, *period)

@@ -5,6 +5,7 @@ import pytest
 from monitor.hub.web import api_handling, api_reading, health, login, pages, reports
 from monitor.hub.web.attempts import Attempts
 from monitor.hub.web.charts import routes as charts
+from monitor.presentation.quantities import hooks
 from tests.support.fleet import alarm
 
 PASSWORD = "correct horse"
@@ -27,7 +28,8 @@ def logged_in(hub, role):
 
 def routes(method):
     modules = (api_handling, api_reading, health, login, pages, reports, charts)
-    found = [r.path for module in modules for r in module.router.routes if method in r.methods]
+    routers = [*(module.router for module in modules), *hooks("routes").values()]
+    found = [r.path for router in routers for r in router.routes if method in r.methods]
     return [path for path in found if path not in PUBLIC]
 
 

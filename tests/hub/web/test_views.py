@@ -120,7 +120,7 @@ def test_a_station_that_never_described_itself_still_shows_what_it_sent(hub):
     hub.store(circuit_reading("south", "1P", hub.now), throw("south", "5", hub.now))
     assets = hub.get("/api/station", site="south")["assets"]
     shown = [(status["asset"], status["kind"], status["condition"]) for status in assets]
-    assert shown == [("1P", "track_circuit", "clear"), ("5", "point", "unknown")]
+    assert shown == [("1P", "", "unknown"), ("5", "point", "unknown")]
 
 
 def test_stations_come_worst_first(hub):

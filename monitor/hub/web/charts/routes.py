@@ -4,21 +4,16 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query
 
-from monitor.hub.views import throws
 from monitor.hub.views.asset import asset_view
 from monitor.hub.views.figures import FLOOD_ABOVE, INTERVAL_S, raises_per_interval
 from monitor.hub.views.levels import is_new, levels
-from monitor.hub.views.viewpoint import Span
-from monitor.hub.web.access import Hub
 from monitor.hub.web.charts.levels import levels_chart, spectrum_chart
-from monitor.hub.web.charts.throws import comparison_chart, overlay_chart, trend_chart
-from monitor.hub.web.parameters import Cursor, Moment, Past, Period, View, unix_s
+from monitor.hub.web.parameters import Past, Period, View
 from monitor.hub.web.rendering import Words
 from monitor.presentation.charts import MUTED, TROUBLE, Figure, Json, time_axis
 
 router = APIRouter(prefix="/charts", include_in_schema=False)
 
-_OVERLAID = Span(16)
 _SHORTEST_S = 60
 
 
@@ -55,33 +50,6 @@ def chart_spectrum(
     return (
         spectrum_chart(spectrum, words.input(name, shown.status.kind), words) if spectrum else None
     )
-
-
-@router.get("/throws")
-def chart_throws(
-    view: View,
-    words: Words,
-    site: str,
-    asset: str,
-    at: Past,
-    throw: Cursor | None = None,
-) -> Json | None:
-    chosen = throws.one_throw(view, site, asset, throw) if throw else None
-    recent = throws.throws(view, site, asset, _OVERLAID, end=chosen.time if chosen else at)
-    return overlay_chart(recent.items, chosen, asset_view(view, site, asset, []).references, words)
-
-
-@router.get("/trend")
-def chart_trend(view: View, words: Words, site: str, asset: str, period: Period) -> Json | None:
-    maintained_at = asset_view(view, site, asset, []).maintained_at
-    return trend_chart(throws.throw_trend(view, site, asset, *period), maintained_at, words)
-
-
-@router.get("/comparison")
-def chart_comparison(
-    view: View, hub: Hub, words: Words, site: str, asset: str, at: Moment
-) -> Json | None:
-    return comparison_chart(throws.compare_throws(view, site, asset, unix_s(at, hub)), words)
 
 
 @router.get("/rate")

@@ -13,6 +13,7 @@ VIEW = KindView(
     one={"en": "Circuit", "uk": "Коло"},
     many={"en": "Track circuits", "uk": "Рейкові кола"},
     rank=1,
+    extras="view.passes:LastPass",
     # An hour's mean of a clear and a shunted receiver would mean nothing.
     quantities=(
         Quantity("receiver_v", "V", _CLEAR + _SHUNTED, chart="reading", dips=True,

@@ -4,13 +4,10 @@ import math
 from collections.abc import Sequence
 from statistics import median
 
-from monitor.hub.views.details import Reference
-from monitor.hub.views.throws import Comparison, StoredThrow, ThrowFigures
+from monitor.kinds.point.view import PHASES
+from monitor.kinds.point.view.throws import Comparison, Reference, StoredThrow, ThrowFigures
 from monitor.presentation.charts import FAINT, INK, MUTED, TROUBLE, Figure, Json, label, time_axis
 from monitor.presentation.wording import Wording
-
-PHASES = ("surge", "unloaded", "movement", "locking", "tail")
-"""Some are too short to carry a name, so charts number them from 1 and pages give the key."""
 
 _MOST_DIRECTIONS = 4
 _SYMBOLS = ("circle", "square-open", "triangle-up", "cross")

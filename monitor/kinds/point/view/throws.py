@@ -2,17 +2,44 @@
 
 import json
 from statistics import median
+from typing import Self
 
 from pydantic import BaseModel, Field
 
 from monitor.events import Throw, Time
 from monitor.hub.handling import Missing
+from monitor.hub.views.asset import AssetView
+from monitor.hub.views.details import details_named
 from monitor.hub.views.viewpoint import Page, Span, Viewpoint
 
 _COMPARED = 10
 _MOST_IN_TREND = 2000
 
 _THROWS = "FROM events WHERE site = ? AND asset = ? AND type = 'throw' AND name = ''"
+
+
+class Reference(BaseModel):
+    """What a point's healthy throw looks like in one direction."""
+
+    direction: str | None = None
+    unit: str
+    curve_rate_hz: float = Field(gt=0)
+    curve: list[float | None]
+    low: list[float | None] = Field(default_factory=list)
+    high: list[float | None] = Field(default_factory=list)
+    duration_s: float | None = None
+    throws: int | None = None
+    learned_at: Time | None = None
+
+
+class References(BaseModel):
+    """The present ones, whatever the moment."""
+
+    references: list[Reference] = []
+
+    @classmethod
+    def of(cls, asset: AssetView) -> Self:
+        return cls(references=list(details_named("reference_", Reference, asset.learned).values()))
 
 
 class StoredThrow(Throw):
