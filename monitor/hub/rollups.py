@@ -9,7 +9,7 @@ from monitor.events import Reading
 from monitor.hub.payloads import MAX_VALUES
 
 # Far beyond anything measured. Larger values could make a sum infinite, which JSON cannot hold.
-_LARGEST = 1e100
+LARGEST = 1e100
 _LOW, _HIGH, _SUM, _COUNT = range(4)
 
 
@@ -25,7 +25,7 @@ def roll_up(db: sqlite3.Connection, readings: Iterable[Reading]) -> None:
         ).fetchone()
         stats: dict[str, list[float]] = from_json(row[0]) if row else {}
         for reading in added:
-            _add(stats, reading)
+            add_reading(stats, reading)
         db.execute(
             "INSERT INTO rollups (site, asset, hour, stats) VALUES (?, ?, ?, ?) "
             "ON CONFLICT DO UPDATE SET stats = excluded.stats",
@@ -33,9 +33,9 @@ def roll_up(db: sqlite3.Connection, readings: Iterable[Reading]) -> None:
         )
 
 
-def _add(stats: dict[str, list[float]], reading: Reading) -> None:
+def add_reading(stats: dict[str, list[float]], reading: Reading) -> None:
     for name, value in reading.values.items():
-        if value is None or not -_LARGEST <= value <= _LARGEST:
+        if value is None or not -LARGEST <= value <= LARGEST:
             continue
         if held := stats.get(name):
             if value < held[_LOW]:

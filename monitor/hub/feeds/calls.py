@@ -5,21 +5,16 @@ import sqlite3
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from monitor.config.outputs import AssetKind, FeedSettings
+from monitor.config.outputs import FeedSettings
 from monitor.events import Alarm
 from monitor.hub.alarm_state import suppression
+from monitor.kinds import KINDS
 
 _INTAKE_ROWS = 500
 # A root may be raised in the same moment as its consequences, and arrive after them.
 _WAIT_FOR_ROOT_S = 2.0
 # An old raise may have its clear further on in the same backlog.
 _WAIT_FOR_BACKLOG_S = 20.0
-_KIND_BY_CODE: dict[str, AssetKind] = {
-    "FR": "track_circuit",
-    "TC_": "track_circuit",
-    "PT_": "point",
-    "EMC_": "return_current",
-}
 _ONE_CALL = "feed = ? AND site = ? AND asset = ? AND code = ?"
 
 
@@ -131,7 +126,7 @@ class Calls:
         ).fetchone()
         if described:
             return str(json.loads(described["payload"])["data"].get("kind"))
-        by_code = (kind for start, kind in _KIND_BY_CODE.items() if alarm.code.startswith(start))
+        by_code = (kind.name for kind in KINDS if alarm.code.startswith(kind.code_prefixes))
         return next(by_code, "system")
 
     def _wanted(self, row: sqlite3.Row, now: float) -> bool | None:

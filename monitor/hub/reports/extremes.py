@@ -4,8 +4,6 @@ from collections.abc import Mapping
 
 from monitor.hub.views.levels import Column, Levels
 
-_PLOTTED_ENDINGS = ("_v", "_a", "_ohm_km", "_pct", "occupied")
-
 # For each name: its lowest and highest value, and the time of each.
 _Bucket = dict[str, list[float]]
 
@@ -29,15 +27,10 @@ class Extremes:
         self._last_s = time_s
         bucket = self._buckets.setdefault(int((time_s - self._first_s) / self._width_s + 1e-6), {})
         for name, value in values.items():
-            if value is not None and name.endswith(_PLOTTED_ENDINGS):
+            if value is not None:
                 _widen(bucket, name, [value, time_s, value, time_s])
         while len(self._buckets) > self._most_buckets:
             self._halve()
-
-    def span(self, name: str) -> tuple[float, float] | None:
-        """The lowest and the highest value of all. None where it was never known."""
-        held = [bucket[name] for bucket in self._buckets.values() if name in bucket]
-        return (min(each[0] for each in held), max(each[2] for each in held)) if held else None
 
     def levels(self) -> Levels:
         """Each stretch gives its two extremes in the order in which they came."""

@@ -2,13 +2,19 @@
 
 import math
 import sqlite3
+from datetime import tzinfo
 
-from monitor.hub.reports.circuits import HOUR_S, voltages
-from monitor.hub.reports.model import PeriodReport, by_number
-from monitor.hub.reports.page import report_html
-from monitor.hub.reports.points import point_report
+from monitor.events import STATION_ASSET, source_asset
+from monitor.hub.reports.general import GENERAL
+from monitor.hub.reports.model import AssetReport, Scope, by_number
+from monitor.hub.reports.parts import OWN_PARTS, PARTS, PeriodReport
 from monitor.hub.reports.spreadsheet import report_csv
+from monitor.hub.reports.statistics import HOUR_S
+from monitor.hub.reports.tables import worded
 from monitor.hub.views.details import AssetDescription, StationDescription, read_detail
+from monitor.presentation.pages import fill
+from monitor.presentation.wording import Wording
+from rules.catalogue import Language
 
 __all__ = ["PeriodReport", "build_report", "report_csv", "report_html"]
 
@@ -20,31 +26,32 @@ def build_report(
 ) -> PeriodReport:
     """Times are Unix seconds. A site that the store does not know gives a report of no assets."""
     station = _station(connection, site)
-    report = PeriodReport(
-        site=site,
-        name=station.name if station else None,
-        start=start,
-        end=end,
-        hours=max(0, math.ceil(end / HOUR_S) - math.floor(start / HOUR_S)),
-        widened=False,
-        circuits=[],
-        points=[],
-    )
+    lists: dict[str, list[AssetReport]] = {part.key: [] for part in PARTS}
+    widened = False
     kinds = _kinds(connection, site) | (station.assets if station else {})
     for asset in sorted(kinds, key=by_number):
+        if asset == STATION_ASSET or asset.startswith(source_asset("")):
+            continue
         about = _description(connection, site, asset, end) or AssetDescription(kind=kinds[asset])
-        # An asset that has left the site file appears only in periods in which it has values.
+        alarms = _alarms(connection, site, asset, start, end)
         listed = station is None or asset in station.assets
-        if about.kind == "track_circuit":
-            found = voltages(connection, site, asset, start, end)
-            circuit = found.report(asset, about, _alarms(connection, site, asset, start, end))
-            report.widened |= found.widened
-            report.circuits += [circuit] if listed or circuit.watched_hours else []
-        elif about.kind == "point":
-            alarms = _alarms(connection, site, asset, start, end)
-            point = point_report(connection, (site, asset), (start, end), about, alarms)
-            report.points += [point] if listed or point.directions else []
-    return report
+        scope = Scope(connection, site, asset, start, end, about, alarms, listed)
+        part = OWN_PARTS.get(about.kind, GENERAL)
+        if found := part.build(scope):
+            lists[part.key].append(found)
+        widened |= scope.widened
+    hours = max(0, math.ceil(end / HOUR_S) - math.floor(start / HOUR_S))
+    name = station.name if station else None
+    return PeriodReport(
+        site=site, name=name, start=start, end=end, hours=hours, widened=widened, **lists
+    )
+
+
+def report_html(report: PeriodReport, language: Language, zone: tzinfo | None = None) -> str:
+    """A page that has no script, and prints well. No zone is the computer's own."""
+    words = Wording(language, zone)
+    tables, notes = worded(report, words)
+    return fill("period.html", words, report=report, tables=tables, notes=notes)
 
 
 def _station(db: sqlite3.Connection, site: str) -> StationDescription | None:
@@ -55,16 +62,9 @@ def _station(db: sqlite3.Connection, site: str) -> StationDescription | None:
 
 def _kinds(db: sqlite3.Connection, site: str) -> dict[str, str]:
     """Every asset that the site ever had, with its kind as far as its events show it."""
-    rows = db.execute(
-        "SELECT asset, max(type = 'throw'), "
-        "max(type = 'reading' AND json_type(payload, '$.values.receiver_v') NOT NULL) "
-        "FROM latest WHERE site = ? GROUP BY asset",
-        (site,),
-    )
-    return {
-        asset: "point" if throws else "track_circuit" if receives else ""
-        for asset, throws, receives in rows
-    }
+    signs = "".join(f"WHEN max({part.recognised_by}) THEN ? " for part in OWN_PARTS.values())
+    query = f"SELECT asset, CASE {signs} ELSE '' END FROM latest WHERE site = ? GROUP BY asset"
+    return dict(db.execute(query, (*OWN_PARTS, site)).fetchall())
 
 
 def _description(

@@ -5,8 +5,9 @@ import io
 import re
 from datetime import tzinfo
 
-from monitor.hub.reports.model import PeriodReport
-from monitor.hub.reports.tables import Cell, notes, tables
+from monitor.hub.reports.model import Cell
+from monitor.hub.reports.parts import PeriodReport
+from monitor.hub.reports.tables import worded
 from monitor.presentation.numbers import number
 from monitor.presentation.wording import Wording
 from rules.catalogue import Language
@@ -31,11 +32,12 @@ def report_csv(report: PeriodReport, language: Language, zone: tzinfo | None = N
     writer.writerow([words("Station"), _guarded(report.site, "name"), _guarded(report.name or "")])
     period = map(words.time, (report.start, report.end))
     writer.writerow([words("Period"), *period, f"UTC{words.local(report.end):%z}"])
-    for table in tables(report, words):
+    tables, notes = worded(report, words)
+    for table in tables:
         headings = (f"{top}: {own}" if own else top for top, under in table.groups for own in under)
         writer.writerows([[], headings])
         writer.writerows([_text(cell, language) for cell in row] for row in table.rows)
-    writer.writerows([[], *([note] for note in notes(report, words))])
+    writer.writerows([[], *([note] for note in notes)])
     return text.getvalue().encode("utf-8-sig")
 
 

@@ -1,0 +1,229 @@
+"""A point in reports: its throw times and last gauge test, and the throws of a recording."""
+
+import sqlite3
+from collections import defaultdict, deque
+from dataclasses import dataclass, field
+from statistics import fmean
+
+from pydantic import BaseModel, Field
+from pydantic_core import from_json
+
+from monitor.events import Event, Reading, Throw, Time
+from monitor.hub.reports import model
+from monitor.hub.reports.model import AssetReport, Cell, PeriodPart, Scope, Spread, Table, Verdict
+from monitor.hub.reports.section import Section
+from monitor.hub.views.details import AssetDescription, details_named
+from monitor.kinds.point.view import PHASES
+from monitor.kinds.point.view.charts import overlay_chart, trend_chart
+from monitor.kinds.point.view.throws import Reference, StoredThrow, ThrowFigures
+from monitor.presentation.charts import Json
+from monitor.presentation.wording import Wording
+
+GAUGE_LOOKBACK_DAYS = 31
+
+_DAY_S = 86400
+_MOST_THROWS, _MOST_FLAGGED_THROWS, _MOST_IN_TREND = 20, 5, 1000
+_THROWS = (
+    "FROM events WHERE site = ? AND asset = ? AND type = 'throw' AND name = '' "
+    "AND time >= ? AND time < ?"
+)
+_FIGURES = (
+    "json_extract(payload, '$.direction', '$.duration_s', '$.findings', '$.test', "
+    "'$.unit', '$.features.gauge_test', '$.features.clutch_a', '$.features.clutch_w')"
+)
+
+
+class DirectionReport(BaseModel):
+    """The throws of one direction, without tests."""
+
+    direction: str | None
+    throws: int
+    with_findings: int
+    duration_s: Spread
+    clutch: float | None = Field(description="Of the last run on the clutch, be it a test or not.")
+    unit: str
+
+
+class GaugeTest(BaseModel):
+    time: Time
+    clutch: float | None
+    unit: str
+
+
+class PointReport(AssetReport):
+    directions: list[DirectionReport]
+    gauge_test: GaugeTest | None = Field(description="The last before the period's end.")
+    gauging: Verdict = Field(description="Outside where a gauge test is overdue.")
+
+
+@dataclass
+class _Direction:
+    durations_s: list[float] = field(default_factory=list)
+    with_findings: int = 0
+    clutch: float | None = None
+    unit: str = ""
+
+    def report(self, name: str | None, about: AssetDescription) -> DirectionReport:
+        times_s = self.durations_s
+        seen = (min(times_s), fmean(times_s), max(times_s)) if times_s else None
+        return DirectionReport(
+            direction=name,
+            throws=len(times_s),
+            with_findings=self.with_findings,
+            duration_s=model.spread(
+                seen, about.limit("min_duration_s"), about.limit("max_duration_s")
+            ),
+            clutch=self.clutch,
+            unit=self.unit,
+        )
+
+
+def _build(scope: Scope) -> PointReport | None:
+    db, key, about, alarms = scope.db, (scope.site, scope.asset), scope.about, scope.alarms
+    period = start, end = scope.start, scope.end
+    ways: dict[str | None, _Direction] = defaultdict(_Direction)
+    gauged = None
+    query = f"SELECT cursor, {_FIGURES} {_THROWS} ORDER BY time"
+    for cursor, figures in db.execute(query, (*key, start, end)):
+        direction, duration_s, findings, test, unit, gauge_test, *clutches = from_json(figures)
+        way = ways[direction]
+        if clutch := next(filter(None, clutches), None):
+            way.clutch, way.unit = clutch, unit
+        if gauge_test:
+            gauged = cursor
+        elif not test:
+            way.durations_s.append(duration_s)
+            way.with_findings += bool(findings)
+    if not (scope.listed or ways):
+        return None
+    directions = [ways[name].report(name, about) for name in sorted(ways, key=str)]
+    test = _gauge_test(db, gauged or _gauged_before(db, key, period))
+    gauging = _gauging(test, end, about.limit("gauge_test_days"), alarms)
+    return PointReport(
+        asset=key[1], directions=directions, gauge_test=test, gauging=gauging, alarms=alarms
+    )
+
+
+def _gauged_before(
+    db: sqlite3.Connection, key: tuple[str, str], period: tuple[float, float]
+) -> int | None:
+    start, end = period
+    row = db.execute(
+        f"SELECT cursor {_THROWS} AND json_extract(payload, '$.features.gauge_test') "
+        "ORDER BY time DESC LIMIT 1",
+        (*key, end - GAUGE_LOOKBACK_DAYS * _DAY_S, start),
+    ).fetchone()
+    return row[0] if row else None
+
+
+def _gauge_test(db: sqlite3.Connection, cursor: int | None) -> GaugeTest | None:
+    row = db.execute("SELECT payload FROM events WHERE cursor = ?", (cursor,)).fetchone()
+    if row is None:
+        return None
+    throw = Throw.model_validate_json(row[0])
+    clutch = throw.features.get(f"clutch_{throw.unit.lower()}")
+    return GaugeTest(time=throw.time, clutch=clutch, unit=throw.unit)
+
+
+def _gauging(test: GaugeTest | None, end: float, days: float | None, alarms: list[str]) -> Verdict:
+    if test is None or not days:
+        return "outside" if test is None and "PT_TEST_OVERDUE" in alarms else "unknown"
+    return "within" if end - test.time <= days * _DAY_S else "outside"
+
+
+def _tables(points: list[PointReport], hours: int, words: Wording) -> list[Table]:
+    name = (words.kind("point"), [""])
+    of_throws = [
+        (words("Direction"), [""]),
+        (words("Throws"), [words("in all"), words("with findings")]),
+        (words("Throw time, s"), model.spread_headings(words)),
+        (words("Last run on the clutch"), [words("level"), words("unit")]),
+    ]
+    of_test = [words("time"), words("on the clutch"), words("unit"), words("result")]
+    of_gauging = [name, (words("Last gauge test"), of_test), (words("Alarms"), [""])]
+    throws = [row for point in points for row in _throw_rows(point, words)]
+    gauging = [_gauging_row(point, words) for point in points]
+    note = words.plural(
+        "Throw times leave out tests. Gauge tests are sought in the period, and in the {n} "
+        "day before its end.",
+        "Throw times leave out tests. Gauge tests are sought in the period, and in the {n} "
+        "days before its end.",
+        GAUGE_LOOKBACK_DAYS,
+    )
+    return [
+        Table(words("Points: throws"), [name, *of_throws], throws, note),
+        Table(words("Points: gauge tests and alarms"), of_gauging, gauging),
+    ]
+
+
+def _throw_rows(point: PointReport, words: Wording) -> list[list[Cell]]:
+    unthrown = DirectionReport(
+        direction=None, throws=0, with_findings=0, duration_s=Spread(), clutch=None, unit=""
+    )
+    return [
+        [
+            Cell(point.asset, "name"),
+            Cell(words.direction(way.direction), "whole"),
+            Cell(way.throws),
+            Cell(way.with_findings, "outside" if way.with_findings else ""),
+            *model.spread_cells(way.duration_s, words),
+            Cell(way.clutch),
+            Cell(words.unit(way.unit)),
+        ]
+        for way in point.directions or [unthrown]
+    ]
+
+
+def _gauging_row(point: PointReport, words: Wording) -> list[Cell]:
+    test = point.gauge_test
+    return [
+        Cell(point.asset, "name"),
+        Cell(words.time(test.time) if test else None, "whole"),
+        Cell(test.clutch if test else None),
+        Cell(words.unit(test.unit) if test else ""),
+        Cell(words.name("gauging", point.gauging), point.gauging),
+        model.alarms_cell(point),
+    ]
+
+
+class ThrowsSection(Section):
+    """A point's readings are only its state, so its throws are drawn in their place."""
+
+    detail_prefixes = ("spectrum_", "reference_")
+    phases = PHASES
+
+    def __init__(self, asset: str, about: AssetDescription) -> None:
+        super().__init__(asset, about)
+        self.throw_count = 0
+        self._last: deque[Throw] = deque(maxlen=_MOST_THROWS)
+        self._flagged: deque[Throw] = deque(maxlen=_MOST_FLAGGED_THROWS)
+        self._trend: deque[ThrowFigures] = deque(maxlen=_MOST_IN_TREND)
+
+    def add(self, event: Event, most_buckets: int) -> None:
+        if isinstance(event, Throw):
+            self.throw_count += 1
+            self._last.append(event)
+            if event.findings:
+                self._flagged.append(event)
+            if not event.test:
+                self._trend.append(ThrowFigures.model_validate(event, from_attributes=True))
+        elif not isinstance(event, Reading):
+            super().add(event, most_buckets)
+
+    def throws(self) -> list[Throw]:
+        """The last, and the last with findings, oldest first."""
+        by_time = {throw.time: throw for throw in (*self._flagged, *self._last)}
+        return [by_time[time] for time in sorted(by_time)]
+
+    def charts(self, period: tuple[float, float], words: Wording) -> list[Json | None]:
+        # The newest throw with findings is the one to draw in full.
+        ordered = sorted(self.throws(), key=lambda t: (bool(t.findings) and not t.test, t.time))
+        throws = [StoredThrow(**dict(throw), cursor=0) for throw in reversed(ordered)]
+        references = list(details_named("reference_", Reference, self.details).values())
+        trend = trend_chart(list(self._trend), None, words) if len(self._trend) > 2 else None
+        overlay = overlay_chart(throws, None, references, words)
+        return [overlay, trend, *super().charts(period, words)]
+
+
+PERIOD = PeriodPart("points", PointReport, _build, _tables, "type = 'throw'")
+RECORDING = ThrowsSection
