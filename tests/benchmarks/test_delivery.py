@@ -11,6 +11,7 @@ from itertools import groupby
 import aiomqtt
 import numpy as np
 import psutil
+import pytest
 
 from monitor.config.delivery import JournalSettings
 from monitor.hub.schema import open_store
@@ -23,6 +24,8 @@ from tests.support.processes import eventually
 from tests.support.stores import store_events
 
 NO_DELAY = [(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)]
+MOST_MB_A_DAY = {JournalSettings().flush_s: (1600, 4000), 30: (400, 1200), 0.05: (6400, 15_000)}
+"""By `flush_s`, for the journal and for the store: a quarter above what was measured."""
 
 
 def test_latency_from_a_raised_alarm_to_a_subscriber(tmp_path, processes, figure):
@@ -104,6 +107,8 @@ def test_a_days_backlog_is_drained(tmp_path, processes, figure):
     figure(f"station CPU {1e6 * used_s / count:.0f} µs an event")
     figure(f"{hub.metric('ingest_events_replayed_total'):,.0f} had to be asked for again")
     assert hub.count() == count + 1
+    assert first_s < 2
+    assert rate > 0.3 * bare_rate
 
 
 def test_what_a_station_writes_to_its_flash(tmp_path, figure):
@@ -111,7 +116,7 @@ def test_what_a_station_writes_to_its_flash(tmp_path, figure):
     written. The hub's store is what a station adds when it runs its own hub."""
     span_s, written = 600, lambda: psutil.Process().io_counters().write_bytes
     events = list(mixed_events(random.Random(3), "south", ASSETS * span_s // HEARTBEAT_S, span_s))
-    for flush_s in (JournalSettings().flush_s, 30, 0.05):
+    for flush_s, (most_journal_mb, most_store_mb) in MOST_MB_A_DAY.items():
         folder = tmp_path / str(flush_s)
         batches = [list(batch) for _, batch in groupby(events, lambda e, s=flush_s: e.time // s)]
         with closing(JournalFile(folder / "journal.sqlite", "south", 10**9)) as file:
@@ -124,5 +129,9 @@ def test_what_a_station_writes_to_its_flash(tmp_path, figure):
             for batch in batches:
                 store_events(db, batch)
         store_mb = (written() - began) / 1e6 * 86_400 / span_s
+        if not (journal_mb or store_mb):
+            pytest.skip("the kernel counts no writes to this folder: give --basetemp on a disk")
         label = f"flush_s = {flush_s:g}" if len(batches) < len(events) else "a commit an event"
         figure(f"{label}: journal {journal_mb:,.0f} MB a day; a hub's store {store_mb:,.0f} more")
+        assert 0 < journal_mb < most_journal_mb
+        assert 0 < store_mb < most_store_mb

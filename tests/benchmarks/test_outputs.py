@@ -79,6 +79,7 @@ def test_writer_beside_the_clients_own_points(filled, victoria, figure):
         f"{peer_s / cpu_s:.1f} times influxdb-client's Point; "
         f"{EVENTS / wall_s:,.0f} a second by the clock, with VictoriaMetrics on the same cores"
     )
+    assert peer_s > 1.5 * cpu_s
 
 
 def test_backup_and_retention(filled, tmp_path, figure):
@@ -98,6 +99,8 @@ def test_backup_and_retention(filled, tmp_path, figure):
         f"clock; the file shrank from {full_mb:.0f} to {left_mb:.0f} MB "
         f"({(full_mb - left_mb) * 1e6 / EVENTS:.0f} bytes a reading)"
     )
+    assert backup.stat().st_size / 1e6 < full_mb / 2
+    assert left_mb < full_mb / 2
 
 
 def lost_to_kills(folder, processes):

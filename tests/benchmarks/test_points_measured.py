@@ -154,9 +154,11 @@ def test_unlabelled_field_throws(curves, figure, wired):
     ]
     alone = Counter(str(findings_of(inputs, None)) for _, inputs in field)
     figure(f"{len(field)} field throws, each as a machine's first: {dict(alone)}")
+    assert alone == {"[]": 184}
     for with_tail in (True, False):
         family = [inputs for machine, inputs in field if machine.startswith("DC") == with_tail]
         throws = throws_in(joined(family), motor="ac")
         found = Counter("+".join(throw.findings) or "none" for throw in throws)
         figure(f"{len(family)} of one type, back to back as one machine: {dict(found)}")
         assert len(throws) == len(family)
+        assert len(family) - found["none"] <= (1 if "power" in wired else 0)

@@ -2,6 +2,8 @@ import json
 import time
 from contextlib import closing
 
+import pytest
+
 from monitor.hub.reports.period import build_report, report_csv, report_html
 from monitor.hub.schema import open_store
 from tests.hub.test_reports import DAY, HOUR, T0, at, described, reading, throw
@@ -10,6 +12,7 @@ from tests.support.stores import store_events
 CIRCUITS = [f"{number}P" for number in range(40)]
 POINTS = [str(number) for number in range(15)]
 DAYS, THROWS_A_DAY = 30, 40
+GOAL_MS = 300
 
 
 def fill(db):
@@ -50,6 +53,9 @@ def test_a_month_of_a_large_station(tmp_path, figure):
     throws = sum(way.throws for point in report.points for way in point.directions)
     figure(
         f"simulated, {DAYS} days, {len(CIRCUITS)} circuits, {len(POINTS)} points, {throws} throws: "
-        f"page and CSV in {min(spent_ms):.0f} ms of CPU (goal 300), "
+        f"page and CSV in {min(spent_ms):.0f} ms of CPU (goal {GOAL_MS}), "
         f"{min(spent_ms) / peer_ms:.1f} times fetching its rows"
     )
+    assert min(spent_ms) < 6 * peer_ms
+    if min(spent_ms) >= GOAL_MS:
+        pytest.xfail("missed: a month's report takes longer")

@@ -19,6 +19,8 @@ from tests.support.processes import WAYSIDE, Subscriber
 
 ROOT = Path(__file__).parents[2]
 GOAL_MB = 250
+MOST_WITH_WAVEFORMS_MB = 320
+"""Waveforms miss the goal. This is a tenth above what they were measured to take."""
 LIBRARIES = "import numpy, scipy.signal, sklearn.neighbors, psutil"
 
 
@@ -79,7 +81,7 @@ def test_the_memory_of_a_large_station(tmp_path, processes, mosquitto, figure, r
         f"{max(sizes) / libraries_mb():.1f} times Python with its libraries alone; "
         f"{station.cpu_percent():.0f}% of one core"
     )
-    if receivers == "waveform" and max(sizes) >= GOAL_MB:
+    if receivers == "waveform" and GOAL_MB <= max(sizes) < MOST_WITH_WAVEFORMS_MB:
         pytest.xfail("missed: raw receivers and their black box take more")
     assert max(sizes) < GOAL_MB
 
