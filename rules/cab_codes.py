@@ -34,6 +34,12 @@ TIME_NAMES = tuple(f"code_{part}_{n}_s" for n in (1, 2, 3) for part in ("pulse",
 GROUP_GAP_S = 0.35
 """A longer gap ends a group."""
 
+PERIODS_S = (1.1, 2.6)
+"""The shortest and the longest cycle that is still read as a code."""
+
+STOPPED_BELOW = 0.45
+"""Below this share of its level a code has stopped. Heavy noise alone reaches nearly as high."""
+
 CURRENT_MIN_A = {25: 1.4, 50: 2.0, 75: 1.4, None: 1.2}
 """By carrier. 50 Hz is taken for DC traction; the least, 1.2 A, is the norm for diesel lines."""
 
@@ -95,6 +101,16 @@ class Timing:
             for name, time_s, (low_s, high_s) in judged
             if not low_s - doubt_s <= time_s <= high_s + doubt_s
         }
+
+
+def current_low(current_a: float, least_a: float, raised: bool) -> bool:
+    """Once raised, TC_CODE_CURRENT holds until the current is 3% above its limit."""
+    return current_a < least_a * (1.03 if raised else 1)
+
+
+def unreadable(read: bool, occupied: bool, weak: bool, should_pulse: bool) -> bool | None:
+    """TC_CODE_UNREADABLE: something strong enough is fed towards a train, and it is no code."""
+    return False if read else (occupied and should_pulse and not weak) or None
 
 
 def _around(time_s: float, tolerance_s: float) -> tuple[float, float]:

@@ -56,6 +56,10 @@ ASYMMETRY_MAX_PCT: dict[Traction, float] = {"ac": 4.0, "dc": 12.0}
 MAGNETISING_MAX_A = 9.0
 """A ДТ-1-150 saturates at 6 to 10 A."""
 
+# How pulses are counted: over so many seconds, and each ends below this share of its threshold.
+ICING_PULSES = (60.0, 0.5)
+CHOKE_SATURATIONS = (20.0, 0.8)
+
 _BROKEN_RAIL_SHARE_BY_KM = {0.4: 0.217, 0.6: 0.217, 0.8: 0.215, 1.0: 0.214, 1.2: 0.214}
 
 
@@ -89,3 +93,23 @@ def broken_rail_margin_ma(
 def magnetising_a(dc_a: float, asymmetry_pct: float) -> float:
     """The part of a direct current that the two halves of a choke's winding do not cancel."""
     return dc_a * asymmetry_pct / 100
+
+
+def over_limit(value: float, limit: float, raised: bool) -> bool:
+    """A raised alarm holds until its value is 5% inside the limit."""
+    return value > limit * (0.95 if raised else 1)
+
+
+def icing(pulses: int, max_count: float, in_pulse: bool, raised: bool) -> bool:
+    """Once raised, EMC_ICING stands until a whole minute has had no new pulse."""
+    return pulses > max_count or (raised and pulses > in_pulse)
+
+
+def choke_saturated(saturations: int, lasted_s: float, raised: bool) -> bool:
+    """EMC_CHOKE. One short saturation is a switching transient, and is allowed."""
+    return saturations >= (1 if raised else 2) or lasted_s >= 1.5
+
+
+def probes_opposed(rail_a: float, rail_b: float, together_a: float) -> bool | None:
+    """Unknown below 60 A: cab-signal currents also run against each other in the rails."""
+    return together_a < (rail_a + rail_b) / 2 if rail_a + rail_b >= 60 else None

@@ -5,6 +5,11 @@ from dataclasses import dataclass
 CARRIERS_HZ = (420.0, 480.0, 580.0, 720.0, 780.0, 4545.0, 5000.0, 5555.0)
 MODULATIONS_HZ = (8.0, 12.0)
 
+BAND_HALF_WIDTH_HZ = 12.0
+
+AUDIBLE = 0.1
+"""Where no limit says what matters: below this, in volts or amperes, a signal may be crosstalk."""
+
 HYSTERESIS = 0.1
 """A raised alarm holds until its value is back inside the limit by this share of it."""
 
@@ -16,7 +21,18 @@ def default_carrier_tolerance_hz(carrier_hz: float) -> float:
 
 def is_standard(carrier_hz: float) -> bool:
     """Whether this lies in the band of a standard carrier."""
-    return any(abs(carrier_hz - standard_hz) <= 12 for standard_hz in CARRIERS_HZ)
+    return any(abs(carrier_hz - standard_hz) <= BAND_HALF_WIDTH_HZ for standard_hz in CARRIERS_HZ)
+
+
+def is_stray(hz: float, level: float, own_level: float, audible: float, in_rails: bool) -> bool:
+    """Whether a tone outside the band is being sent in place of the right carrier."""
+    # In the rails another standard carrier is a neighbour's, as far as anyone can tell.
+    return not (level < max(audible, 2 * own_level) or (in_rails and is_standard(hz)))
+
+
+def interference_excused(miskeyed: bool, off_carrier: bool, in_rails: bool) -> bool:
+    """The generator's own alarm explains it. In the rails, an unkeyed tone may be a stranger's."""
+    return off_carrier or (miskeyed and not in_rails)
 
 
 @dataclass(frozen=True, slots=True)

@@ -13,11 +13,8 @@ from monitor.station.outlet import Finding, Tick
 from rules import interference
 from rules.interference import THROUGH_CHOKES_HZ, Band
 
-# A raised alarm holds until its value is this far inside the limit.
-_RELEASE = 0.95
-# Cab-signal currents also run against each other in the rails, but stay below this.
-_OPPOSED_FROM_A = 60.0
 _NEEDS_RAILS = "needs rail_a and rail_b"
+_DC_ONLY = "on DC traction only"
 
 
 class ReturnCurrentMonitor(AssetMonitor):
@@ -69,16 +66,13 @@ class ReturnCurrentMonitor(AssetMonitor):
         if rails and (rails.raw or self._asset.traction == "dc"):
             self._choke.step(tick, math.nan if opposed else rails.unbalanced_dc_a, {})
         elif self._icing:
-            self._choke.step(
-                tick, interference.magnetising_a(self._icing.dc_a, *basis.values()), basis
-            )
+            magnetising_a = interference.magnetising_a(self._icing.dc_a, *basis.values())
+            self._choke.step(tick, magnetising_a, basis)
 
     def _find_lacks(self) -> dict[str, str | None]:
         whole, rails, ac = self._whole, self._rails, self._asset.traction == "ac"
         raw_rails = rails is not None and rails.raw
-        lacks: dict[str, str | None] = {
-            band.code: "on DC traction only" for band in interference.BANDS
-        }
+        lacks: dict[str, str | None] = {band.code: _DC_ONLY for band in interference.BANDS}
         lacks |= {band.code: whole.lack(band.high_hz) for band in self._bands}
         asymmetry = rails.lack if rails else _NEEDS_RAILS
         if ac:
@@ -91,7 +85,7 @@ class ReturnCurrentMonitor(AssetMonitor):
             "EMC_ASYMMETRY": asymmetry,
             "EMC_ICING": whole.harmonic_lack(1) if ac else "on AC traction only",
             "EMC_CHOKE": choke,
-            "EMC_RECTIFIER": "on DC traction only" if ac else whole.harmonic_lack(2),
+            "EMC_RECTIFIER": _DC_ONLY if ac else whole.harmonic_lack(2),
             "SYS_PROBE_REVERSED": None if raw_rails else f"{_NEEDS_RAILS} as waveforms",
             "SYS_INPUT_GAPS": None if whole.raw or raw_rails else "needs a waveform",
         }
@@ -102,9 +96,8 @@ class ReturnCurrentMonitor(AssetMonitor):
         tonal: list[tuple[float, float, Band]] = []
         for band in self._bands:
             level_a = values[band.name] = now.by_window.get(band.hz, math.nan)
-            by_filter = {f"band_{band.hz}_filter_a": now.by_filter.get(band.hz)}
-            values.update(by_filter)
-            more: dict[str, Any] = {**by_filter}
+            more: dict[str, Any] = {f"band_{band.hz}_filter_a": now.by_filter.get(band.hz)}
+            values.update(more)
             if band.hz in THROUGH_CHOKES_HZ:
                 at_receiver_ma = interference.receiver_equivalent_ma(
                     level_a, asymmetry_pct, asset.choke_ratio
@@ -119,8 +112,8 @@ class ReturnCurrentMonitor(AssetMonitor):
                 if not math.isnan(level_a):
                     tonal.append((level_a, at_receiver_ma, band))
             self._judge(band.code, band.name, level_a, band.name, **more)
-        values["broken_rail_margin_ma"] = None
         if not tonal:
+            values["broken_rail_margin_ma"] = None
             return
         level_a, at_receiver_ma, band = max(tonal, key=lambda found: found[0])
         values["broken_rail_margin_ma"] = self._margin_ma(level_a)
@@ -158,14 +151,12 @@ class ReturnCurrentMonitor(AssetMonitor):
 
     def _judge_polarity(self, rails: Rails) -> bool:
         a, b = rails.sizes_a
-        raised = "SYS_PROBE_REVERSED" in self.outlet.active
-        if not (rails.raw and a + b >= _OPPOSED_FROM_A):
-            if not raised:
-                self.outlet.judge("SYS_PROBE_REVERSED", False, Finding())
-            return raised and a + b > 0
-        opposed = rails.together_a < (a + b) / 2
-        self.outlet.judge("SYS_PROBE_REVERSED", opposed, Finding({"rail_a_a": a, "rail_b_a": b}))
-        return opposed
+        opposed = interference.probes_opposed(a, b, rails.together_a) if rails.raw else None
+        if opposed is None and "SYS_PROBE_REVERSED" in self.outlet.active:
+            return a + b > 0
+        evidence: dict[str, Any] = {} if opposed is None else {"rail_a_a": a, "rail_b_a": b}
+        self.outlet.judge("SYS_PROBE_REVERSED", bool(opposed), Finding(evidence))
+        return bool(opposed)
 
     def _judge_gaps(self) -> None:
         """Samples arrive, so no input is stale, and yet no window is whole."""
@@ -179,7 +170,7 @@ class ReturnCurrentMonitor(AssetMonitor):
         if self._lacks[code] or math.isnan(value):
             return
         limit = self._limits[limit_name]
-        over = value > limit * (_RELEASE if code in self.outlet.active else 1)
+        over = interference.over_limit(value, limit, code in self.outlet.active)
         # A band's limit has the name of its reading.
         shown = "limit_a" if limit_name == name else limit_name
         if any(signal.clipped for signal in self.signals.values()):

@@ -8,28 +8,26 @@ import numpy as np
 
 from monitor.kinds.return_current.monitor.probes import Measures
 from monitor.station.outlet import Finding, Outlet, Tick
+from rules.interference import CHOKE_SATURATIONS, ICING_PULSES, choke_saturated, icing
 
-_COUNTED_S = 60.0
-_SATURATIONS_COUNTED_S = 20.0
-_LASTING_S = 1.5
 _SHOWN_S = 1.0
 
 
 class _Pulses:
     """The rises of a value through 1 in the latest stretch of time."""
 
-    def __init__(self, counted_s: float, over_below: float) -> None:
+    def __init__(self, counted_s: float, ends_below: float) -> None:
         self.heights: deque[list[float]] = deque()
         """For each pulse: when it began, and its highest value."""
         self.high = False
-        self._counted_s, self._over_below = counted_s, over_below
+        self._counted_s, self._ends_below = counted_s, ends_below
 
     def add(self, ratios: Iterable[float], values: Iterable[float], now_s: float) -> None:
         for ratio, value in zip(ratios, values, strict=True):
             if ratio > 1 and not self.high:
                 self.high = True
                 self.heights.append([now_s, value])
-            elif ratio < self._over_below:
+            elif ratio < self._ends_below:
                 self.high = False
             elif self.high and value > self.heights[-1][1]:
                 self.heights[-1][1] = value
@@ -60,7 +58,7 @@ class IcingWatch:
         self.dc_a = math.nan
         """The highest direct current of the tick."""
         self._limits, self._outlet = limits, outlet
-        self._pulses = _Pulses(_COUNTED_S, over_below=0.5)
+        self._pulses = _Pulses(*ICING_PULSES)
         self._peak = _Peak()
 
     def step(self, tick: Tick, now: Measures) -> None:
@@ -82,18 +80,16 @@ class IcingWatch:
             "dc_a": pulses.highest(),
             "mains_amplitude_a": amplitude_a,
         }
-        # Once raised it stands until a whole minute has had no new pulse.
-        holds = count > (pulses.high if raised else limits["dc_pulse_max_count"])
-        holds |= count > limits["dc_pulse_max_count"]
+        holds = icing(count, limits["dc_pulse_max_count"], pulses.high, raised)
         self._outlet.judge("EMC_ICING", holds if known else None, Finding(evidence))
 
 
 class ChokeWatch:
-    """Judges EMC_CHOKE. One short saturation is a switching transient, and is allowed."""
+    """Judges EMC_CHOKE."""
 
     def __init__(self, limit_a: float | None, outlet: Outlet) -> None:
         self._limit_a, self._outlet = limit_a, outlet
-        self._saturations = _Pulses(_SATURATIONS_COUNTED_S, over_below=0.8)
+        self._saturations = _Pulses(*CHOKE_SATURATIONS)
         self._peak = _Peak()
         self._over_s = 0.0
 
@@ -105,8 +101,8 @@ class ChokeWatch:
         saturations = self._saturations
         saturations.add([magnetising_a / self._limit_a], [magnetising_a], tick.end_s)
         self._over_s = self._over_s + tick.length_s if saturations.high else 0.0
-        least = 1 if "EMC_CHOKE" in self._outlet.active else 2
-        holds = len(saturations.heights) >= least or self._over_s >= _LASTING_S
+        raised = "EMC_CHOKE" in self._outlet.active
+        holds = choke_saturated(len(saturations.heights), self._over_s, raised)
         evidence = {
             "magnetising_a": saturations.highest() or magnetising_a,
             "magnetising_max_a": self._limit_a,

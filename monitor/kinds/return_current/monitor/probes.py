@@ -109,11 +109,8 @@ class Rails:
 
     def step(self) -> None:
         if not self.raw:
-            a, b = self.sizes_a = (
-                _size(self._signals[0], self._ac),
-                _size(self._signals[1], self._ac),
-            )
-            self.together_a = a + b
+            a, b = (_size(signal, self._ac) for signal in self._signals)
+            self.sizes_a, self.together_a = (a, b), a + b
             self.unbalanced_dc_a = math.nan if self._ac else abs(a - b)
             return
         direct_a = []

@@ -9,22 +9,13 @@ from typing import NamedTuple
 from monitor.kinds.track_circuit.table.line import LineSettings
 from monitor.station.asset_monitor import Signal, WiringError
 from monitor.station.outlet import Outlet, Tick
+from rules import ballast
 from rules.rail_line.ballast import BallastCurve, Calibration, Estimate, Tolerances
 from rules.rail_line.two_port import polar
 
 _SPELL_S = 5.0
 """Ticks are averaged over this long, and two such spells in a row must agree."""
-_STEADY = 0.01
 _LEAST_NOISE = 0.002
-_HOLD_S = 1800.0
-"""How long an estimate stands while trains hide the circuit."""
-# Rain is slow. A train that draws up, or a bond that fails, lowers the level faster than this.
-_SUDDEN_CHANGE = 0.10
-_SUDDEN_S = 120.0
-_PROOF_S = 240.0
-"""Even a creeping train shows a sudden fall within this long."""
-_LONGEST_DOUBT_S = 86_400.0
-"""A level that never comes back from a sudden fall is believed in the end."""
 # End equipment that is not described may be anything, and only calibration points pin it down.
 _UNKNOWN_GAIN, _UNKNOWN_ENDS, _UNKNOWN_BEYOND = 3.0, 0.7, 0.15
 _WORST_CALIBRATION_SIGMAS = 5.0
@@ -81,7 +72,7 @@ class BallastWatch:
             self._spell.add(level, phase_deg if self._knows_phase else None, tick.length_s)
             if self._spell.length_s >= _SPELL_S:
                 self._end_spell(self._curve, tick.end_s)
-        if self._held and tick.end_s - self._held.at_s > _HOLD_S:
+        if self._held and tick.end_s - self._held.at_s > ballast.HOLD_S:
             self._hold(None)
         estimate = self._held.estimate if self._held else None
         self._outlet.values.update(
@@ -109,44 +100,40 @@ class BallastWatch:
         if before is None:
             return
         noise = max(_LEAST_NOISE, min(before.noise, mean.noise))
-        if abs(mean.log_level - before.log_level) > _STEADY + 3 * noise:
+        if not ballast.steady(mean.log_level - before.log_level, noise):
             return
         # The later spell only vouches for the earlier: a train may have begun to tell on it.
         estimate = curve.estimate(math.exp(before.log_level), before.phase_deg, noise)
         self._misfit = estimate.misfit
-        taken = _Taken(now_s, before.log_level, before.phase_deg, estimate)
-        if self._recent and now_s - self._recent[-1].at_s > _LONGEST_DOUBT_S:
+        taken = _Taken(now_s, before, estimate)
+        if self._recent and now_s - self._recent[-1].at_s > ballast.LONGEST_DOUBT_S:
             self._recent.clear()
         driest = max(self._recent, key=lambda earlier: earlier.estimate.ohm_km, default=taken)
-        sudden = abs(_change(driest, taken)) > _SUDDEN_CHANGE + 3 * noise
+        change = _change(driest.mean, before)
+        sudden = ballast.sudden(change, noise)
         fell = sudden and (estimate.ohm_km < driest.estimate.ohm_km or not estimate.fits)
-        if estimate.fits and (not fell or self._only_ballast(curve, driest, taken)):
+        # Only the phase can show that a sudden fall is a downpour, and nothing else.
+        phased = self._knows_ends and None not in (driest.mean.phase_deg, before.phase_deg)
+        doubted = fell and (not phased or curve.could_be_other(driest.estimate.ohm_km, change))
+        if estimate.fits and not doubted:
             self._recent.append(taken)
-            while now_s - self._recent[0].at_s > _SUDDEN_S:
+            while now_s - self._recent[0].at_s > ballast.SUDDEN_S:
                 self._recent.popleft()
             self._hold(taken)
         elif fell and self._held:
             # The estimates made on the way down were already spoilt.
             self._hold(driest)
 
-    def _only_ballast(self, curve: BallastCurve, before: "_Taken", now: "_Taken") -> bool:
-        """Whether the phase shows that a sudden fall is a downpour, and nothing else."""
-        if before.phase_deg is None or now.phase_deg is None or not self._knows_ends:
-            return False
-        return not curve.could_be_other(before.estimate.ohm_km, _change(before, now))
-
     def _hold(self, taken: "_Taken | None") -> None:
-        self._held, self.low = taken, None
-        if taken and taken.estimate.high_ohm_km < self._limit_ohm_km:
-            if self._low_since_s is None:
-                self._low_since_s = taken.at_s
-            sure = self._knows_ends and taken.phase_deg is not None
-            if sure or taken.at_s - self._low_since_s >= _PROOF_S:
-                self.low = True
-        else:
+        self._held, found, limit = taken, taken and taken.estimate, self._limit_ohm_km
+        self.low = ballast.low(found.low_ohm_km, found.high_ohm_km, limit) if found else None
+        if not (taken and self.low):
             self._low_since_s = None
-            if taken and taken.estimate.low_ohm_km >= self._limit_ohm_km:
-                self.low = False
+            return
+        if self._low_since_s is None:
+            self._low_since_s = taken.at_s
+        sure = self._knows_ends and taken.mean.phase_deg is not None
+        self.low = sure or taken.at_s - self._low_since_s >= ballast.PROOF_S or None
 
 
 def curve_of(line: LineSettings, carrier_hz: float, length_km: float) -> BallastCurve:
@@ -190,12 +177,11 @@ class _Mean(NamedTuple):
 
 class _Taken(NamedTuple):
     at_s: float
-    log_level: float
-    phase_deg: float | None
+    mean: _Mean
     estimate: Estimate
 
 
-def _change(before: _Taken, now: _Taken) -> complex:
+def _change(before: _Mean, now: _Mean) -> complex:
     """Of the level's logarithm and, as the imaginary part, of the phase in radians."""
     turn_deg = 0.0
     if before.phase_deg is not None and now.phase_deg is not None:

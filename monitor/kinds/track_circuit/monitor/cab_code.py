@@ -1,6 +1,7 @@
 """The part of a track circuit's monitor that judges its cab-signal codes."""
 
 from collections.abc import Mapping
+from itertools import zip_longest
 from typing import Any
 
 from pydantic import JsonValue
@@ -10,11 +11,9 @@ from monitor.kinds.track_circuit.monitor.code_reader import LEAST_DECODED_RATE_H
 from monitor.kinds.track_circuit.table.cab_code import CabCodeSettings
 from monitor.station.asset_monitor import Signal
 from monitor.station.outlet import Finding, Outlet, Tick
-from rules.cab_codes import CURRENT_MIN_A, TIME_NAMES, Timing
+from rules.cab_codes import CURRENT_MIN_A, TIME_NAMES, Timing, current_low, unreadable
 
 _SHOW_TRAINS = ("occupancy", "relay", "receiver")
-# A raised alarm holds until the current is this far above its limit.
-_RELEASE = 1.03
 
 
 class CabCodeWatch:
@@ -97,11 +96,9 @@ class CabCodeWatch:
             if self._sees_trains:
                 self._judge_readable(best, occupied)
 
-    def _carrier_hz(self) -> int | None:
-        return next((r.carrier_hz for r in self._readers.values() if r.carrier_hz), None)
-
     def _current_min_a(self) -> float:
-        return self._settings.current_min_a or CURRENT_MIN_A[self._carrier_hz()]
+        carrier_hz = next((r.carrier_hz for r in self._readers.values() if r.carrier_hz), None)
+        return self._settings.current_min_a or CURRENT_MIN_A[carrier_hz]
 
     def _publish(self, reader: CodeReader) -> None:
         # A transducer that smooths the pulses away would give nothing but empty readings.
@@ -117,15 +114,13 @@ class CabCodeWatch:
             code_cycle_s=round(timed.cycle_s, 3) if timed else None,
         )
         times_s = [round(time_s, 3) for time_s in timed.times_s] if timed else []
-        self._outlet.values.update(
-            dict.fromkeys(TIME_NAMES) | dict(zip(TIME_NAMES, times_s, strict=False))
-        )
+        self._outlet.values.update(zip_longest(TIME_NAMES, times_s))
 
     def _judge_current(self, current_a: float | None, wanted: bool | None) -> None:
         if current_a is None or wanted is None:
             return
         least_a, active = self._current_min_a(), self._outlet.active
-        low = current_a < least_a * (_RELEASE if "TC_CODE_CURRENT" in active else 1)
+        low = current_low(current_a, least_a, "TC_CODE_CURRENT" in active)
         evidence = {"code_current_a": current_a, "code_current_min_a": least_a}
         root = AlarmKey(asset=self._outlet.asset, code="FR14") if "FR14" in active else None
         self._judge("TC_CODE_CURRENT", low if wanted else None, evidence, root)
@@ -151,15 +146,12 @@ class CabCodeWatch:
         self._judge("TC_CODE_TIMING", bool(departures), evidence)
 
     def _judge_readable(self, reader: CodeReader, occupied: bool | None) -> None:
-        """Something strong enough is fed towards a train, and it is no code."""
         if reader.level is None or occupied is None:
             return
-        outlet, holds = self._outlet, None
+        outlet = self._outlet
         weak = any(c in outlet.active or outlet.pending(c) for c in ("FR14", "TC_CODE_CURRENT"))
-        if reader.code:
-            holds = False
-        elif occupied and not weak and any(map(self._should_pulse, self._decoders)):
-            holds = True
+        should_pulse = not reader.code and occupied and any(map(self._should_pulse, self._decoders))
+        holds = unreadable(reader.code is not None, occupied, weak, should_pulse)
         levels = {"code_v": self.code_v, "code_current_a": outlet.values.get("code_current_a")}
         evidence = {name: level for name, level in levels.items() if level is not None}
         self._judge("TC_CODE_UNREADABLE", holds, evidence)

@@ -10,7 +10,7 @@ from monitor.dsp.pulse_envelope import STEP_S, PulseEnvelopes, pulse_level
 from monitor.dsp.pulse_pattern import Pattern, find_period, fold
 from monitor.station.asset_monitor import Signal, WiringError
 from monitor.station.outlet import Tick
-from rules.cab_codes import CARRIERS_HZ, Code, read_code
+from rules.cab_codes import CARRIERS_HZ, PERIODS_S, STOPPED_BELOW, Code, read_code
 
 LEAST_DECODED_RATE_HZ = 20.0
 _LEAST_PULSED_RATE_HZ = 4.0
@@ -18,11 +18,8 @@ _SIDEBANDS_HZ = 12.5
 
 # The longest gap of any code is 0.78 s, so these stretches always hold a pulse.
 _LEVEL_S, _LEAST_LEVEL_S = 1.3, 0.9
-_PERIODS_S = (1.1, 2.6)
 _DECODE_EVERY_S = 0.5
 _HELD_S = 5.0
-_GONE = 0.45
-"""Below this share of its level a code has stopped. Heavy noise alone reaches nearly as high."""
 _RECENT_S, _KEPT_S = 12.0, 62.0
 
 # The noise in which so many periods give the aspect, as a share of the pulses' height.
@@ -92,7 +89,7 @@ class CodeReader:
             self._decode(tick.end_s)
         self.level = None if signal.level is None else self._level()
         # Folding remembers a code for seconds after its last pulse.
-        if self.level is None or (self.code and self.level < _GONE * self._code_level):
+        if self.level is None or (self.code and self.level < STOPPED_BELOW * self._code_level):
             self.code = self.times = self._kind = None
 
     def pulsing(self) -> bool:
@@ -152,7 +149,7 @@ class CodeReader:
 
     def _hear(self, row: int) -> _Heard | None:
         envelope = self._envelopes.latest(row, _RECENT_S)
-        if not (period := find_period(envelope, *_PERIODS_S)):
+        if not (period := find_period(envelope, *PERIODS_S)):
             return None
         for periods, most_noise in _MOST_NOISE.items():
             pattern = fold(envelope, period, periods)

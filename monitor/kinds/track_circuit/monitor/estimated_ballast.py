@@ -7,10 +7,8 @@ from monitor.kinds.track_circuit.monitor.vicinity import Vicinity
 from monitor.kinds.track_circuit.table import TrackCircuit
 from monitor.station.asset_monitor import Signal
 from monitor.station.outlet import Outlet, Tick
+from rules.ballast import HELD_IN_RAIN_S, SUNK_IN_RAIN
 from rules.track_criteria import Check, Criteria
-
-_HELD_IN_RAIN_S = 60.0
-_SUNK = 0.99
 
 
 class EstimatedBallast:
@@ -55,9 +53,9 @@ class EstimatedBallast:
         if ohm_km != self._last_ohm_km:
             self._last_ohm_km, self._level_then, self._held_s = ohm_km, level, 0.0
         self._held_s += tick.length_s
-        if self._held_s < _HELD_IN_RAIN_S or self.watch.low:
+        if self._held_s < HELD_IN_RAIN_S or self.watch.low:
             return
         self._held_s = 0.0
-        sunk = level < _SUNK * self._level_then and not usual.fell_in_a_step()
+        sunk = level < SUNK_IN_RAIN * self._level_then and not usual.fell_in_a_step()
         if sunk and vicinity.sag_shared():
             self.watch.relearn()

@@ -12,12 +12,10 @@ from monitor.kinds.track_circuit.table.tonal import TonalSettings
 from monitor.station.asset_monitor import Signal
 from monitor.station.measurements import ToneReading, WaveRequest
 from monitor.station.outlet import Finding, Outlet, Tick
-from rules.tonal import TonalLimits, default_carrier_tolerance_hz, exceeds, is_standard
+from rules import tonal
 
 # The nearer an input is to the generator, the less else it hears, and the better a witness it is.
 _WITNESSES = ("generator", "filter", "receiver", "feed_current")
-# Where no limit says what matters: below this, in volts or amperes, a signal may be crosstalk.
-_AUDIBLE = 0.1
 # Noise in so narrow a band swings widely from one window to the next.
 _INTERFERENCE_TICKS = 11
 
@@ -53,13 +51,14 @@ class TonalWatch:
         }
         self._signals, self._outlet = signals, outlet
         self._witness = next((name for name in _WITNESSES if name in self._requests), None)
-        self._audible = (shunt_max_v if self._witness == "receiver" else None) or _AUDIBLE
+        self._in_rails = self._witness not in ("generator", "filter")
+        self._audible = (shunt_max_v if self._witness == "receiver" else None) or tonal.AUDIBLE
         self._interference_v: deque[float] = deque(maxlen=_INTERFERENCE_TICKS)
         self._pick_up_v = receiver_min_v
         self._neighbour_max_v = settings.neighbour_max_v or receiver_min_v
-        self._limits = TonalLimits(
+        self._limits = tonal.TonalLimits(
             carrier_hz,
-            settings.carrier_tolerance_hz or default_carrier_tolerance_hz(carrier_hz),
+            settings.carrier_tolerance_hz or tonal.default_carrier_tolerance_hz(carrier_hz),
             modulation_hz,
             settings.modulation_tolerance_hz,
             settings.depth_min,
@@ -105,7 +104,7 @@ class TonalWatch:
             self._outlet.values["phase_deg"] = self.phase_deg = _phase_deg(sent, received)
         if "receiver" in self._requests:
             self._judge_neighbours(received, carrier_hz)
-            self._judge_interference(received, explained=miskeyed)
+            self._judge_interference(received, miskeyed)
 
     def _tone(self, name: str) -> ToneReading | None:
         measured = self._signals[name].measured if name in self._requests else None
@@ -116,8 +115,8 @@ class TonalWatch:
         limits, active = self._limits, self._outlet.active
         carrier_hz = modulation_hz = depth = None
         off_carrier = miskeyed = None
-        if tone and (stray_hz := self._stray_hz(tone)):
-            carrier_hz, off_carrier = stray_hz, True
+        if tone and self._strays(tone):
+            carrier_hz, off_carrier = tone.stray_hz, True
         elif tone and tone.carrier_hz:
             carrier_hz, modulation_hz, depth = tone.carrier_hz, tone.modulation_hz, tone.depth
             if tone.heard >= self._audible:
@@ -146,16 +145,9 @@ class TonalWatch:
         )
         return carrier_hz, bool(miskeyed)
 
-    @property
-    def _in_rails(self) -> bool:
-        return self._witness not in ("generator", "filter")
-
-    def _stray_hz(self, tone: ToneReading) -> float | None:
-        """The carrier that is sent in place of the right one, where it lies outside the band."""
-        if not tone.stray_hz or tone.stray_level < max(self._audible, 2 * tone.heard):
-            return None
-        # In the rails another standard carrier is a neighbour's, as far as anyone can tell.
-        return None if self._in_rails and is_standard(tone.stray_hz) else tone.stray_hz
+    def _strays(self, tone: ToneReading) -> bool:
+        levels = tone.stray_level, tone.heard, self._audible
+        return bool(tone.stray_hz and tonal.is_stray(tone.stray_hz, *levels, self._in_rails))
 
     def _unless_unheard(
         self, code: str, holds: bool | None, tone: ToneReading | None
@@ -170,19 +162,19 @@ class TonalWatch:
             return
         values.update((f"neighbour_{hz:g}_v", level) for hz, level in tone.neighbours.items())
         # A generator on a neighbour's carrier has been named already.
-        others = [(v, hz) for hz, v in tone.neighbours.items() if abs(hz - (sent_hz or 0)) > 12]
+        own_hz, apart_hz = sent_hz or 0, tonal.BAND_HALF_WIDTH_HZ
+        others = [(v, hz) for hz, v in tone.neighbours.items() if abs(hz - own_hz) > apart_hz]
         if limit_v:
             level_v, carrier_hz = max(others, default=(0.0, None))
             self._judge(
                 "TC_NEIGHBOUR",
-                exceeds(level_v, limit_v, "TC_NEIGHBOUR" in self._outlet.active),
+                tonal.exceeds(level_v, limit_v, "TC_NEIGHBOUR" in self._outlet.active),
                 neighbour_hz=carrier_hz,
                 neighbour_v=level_v,
                 neighbour_max_v=limit_v,
             )
 
-    def _judge_interference(self, tone: ToneReading | None, explained: bool) -> None:
-        """`explained`: the band is ruled by a wrongly keyed signal, which has its own alarm."""
+    def _judge_interference(self, tone: ToneReading | None, miskeyed: bool) -> None:
         level_v = self._signals["receiver"].level
         noise_v = None
         if tone and tone.interference is not None:
@@ -198,13 +190,11 @@ class TonalWatch:
             return
         limit_v = self._limits.interference_max(level_v, self._pick_up_v)
         raised = "TC_INTERFERENCE" in self._outlet.active
-        # Heard in the rails alone, an unkeyed tone may be the generator's or a stranger's.
-        excused = not raised and (
-            (explained and not self._in_rails) or "TC_CARRIER" in self._outlet.active
-        )
+        off_carrier = "TC_CARRIER" in self._outlet.active
+        excused = not raised and tonal.interference_excused(miskeyed, off_carrier, self._in_rails)
         self._judge(
             "TC_INTERFERENCE",
-            exceeds(noise_v, limit_v, raised) and not excused,
+            tonal.exceeds(noise_v, limit_v, raised) and not excused,
             receiver_v=level_v,
             interference_v=noise_v,
             interference_max_v=limit_v,
