@@ -114,7 +114,9 @@ class TonalWatch:
         """Returns the carrier being sent, and whether its keying is wrong."""
         limits, active = self._limits, self._outlet.active
         carrier_hz = modulation_hz = depth = None
-        off_carrier = miskeyed = None
+        # Silence, as under a train, clears no alarm, but it does forget a suspicion.
+        off_carrier = False if tone and "TC_CARRIER" not in active else None
+        miskeyed = False if tone and "TC_KEYING" not in active else None
         if tone and self._strays(tone):
             carrier_hz, off_carrier = tone.stray_hz, True
         elif tone and tone.carrier_hz:
@@ -127,7 +129,7 @@ class TonalWatch:
         self._outlet.values.update(carrier_hz=carrier_hz, modulation_hz=modulation_hz, depth=depth)
         self._judge(
             "TC_CARRIER",
-            self._unless_unheard("TC_CARRIER", off_carrier, tone),
+            off_carrier,
             input=self._witness,
             carrier_hz=carrier_hz,
             nominal_carrier_hz=limits.carrier_hz,
@@ -135,7 +137,7 @@ class TonalWatch:
         )
         self._judge(
             "TC_KEYING",
-            self._unless_unheard("TC_KEYING", miskeyed, tone),
+            miskeyed,
             input=self._witness,
             modulation_hz=modulation_hz,
             nominal_modulation_hz=limits.modulation_hz,
@@ -148,12 +150,6 @@ class TonalWatch:
     def _strays(self, tone: ToneReading) -> bool:
         levels = tone.stray_level, tone.heard, self._audible
         return bool(tone.stray_hz and tonal.is_stray(tone.stray_hz, *levels, self._in_rails))
-
-    def _unless_unheard(
-        self, code: str, holds: bool | None, tone: ToneReading | None
-    ) -> bool | None:
-        """Silence, as under a train, clears no alarm, but it does forget a suspicion."""
-        return False if holds is None and tone and code not in self._outlet.active else holds
 
     def _judge_neighbours(self, tone: ToneReading | None, sent_hz: float | None) -> None:
         values, limit_v = self._outlet.values, self._neighbour_max_v
