@@ -20,7 +20,7 @@ from pytest import approx
 from drivers.source import Layout
 from monitor.config.site import load_site
 from monitor.station.pipeline import Pipeline
-from tests.processes import analyze, eventually, free_port, listening, wayside
+from tests.support.processes import analyze, eventually, free_port, listening, wayside
 
 RELEASE = Path(__file__).with_name("0d6d587")
 JOURNAL_ID = "fec2f2d219dbe9f4"
