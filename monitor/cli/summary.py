@@ -1,15 +1,16 @@
 """The readable result of `wayside analyze`."""
 
+import re
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 
-from monitor.events import Alarm, Event, Reading, Throw, rfc3339
+from monitor.events import Alarm, Detail, Event, Reading, Throw, rfc3339
+from monitor.presentation.quantities import view_of
 from monitor.presentation.wording import Wording, elapsed
 from rules.catalogue import Language
 
 _MOST_ALARMS = 200
 _MOST_THROWS = 10
-_HEADLINE_VALUES = ("clear_v", "residual_v", "generator_v", "carrier_hz", "ballast_ohm_km")
 
 
 @dataclass
@@ -32,6 +33,7 @@ class Summary:
         self._throws: dict[str, list[Throw]] = defaultdict(list)
         self._throw_counts: Counter[str] = Counter()
         self._ranges: dict[str, dict[str, tuple[float, float]]] = defaultdict(dict)
+        self._headlines: dict[str, str] = {}
 
     def add(self, event: Event) -> None:
         if isinstance(event, Alarm):
@@ -41,6 +43,8 @@ class Summary:
             self._throws[event.asset] = [*self._throws[event.asset][1 - _MOST_THROWS :], event]
         elif isinstance(event, Reading):
             self._add_reading(event)
+        elif isinstance(event, Detail) and event.name == "asset":
+            self._headlines[event.asset] = view_of(str(event.data["kind"])).headlines
 
     def text(self, end: float) -> str:
         """The summary of a recording that ends at this Unix time."""
@@ -81,9 +85,9 @@ class Summary:
             self._unlisted[" ".join(key)] += 1
 
     def _add_reading(self, reading: Reading) -> None:
+        headlines = self._headlines.get(reading.asset, "")
         for name, value in reading.values.items():
-            band = name.startswith("band_") and name.count("_") == 2
-            if value is not None and (band or name in _HEADLINE_VALUES):
+            if value is not None and re.fullmatch(headlines, name):
                 low, high = self._ranges[reading.asset].get(name, (value, value))
                 self._ranges[reading.asset][name] = (min(low, value), max(high, value))
 

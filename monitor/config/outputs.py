@@ -1,6 +1,6 @@
 """Where a hub sends events, and how long it keeps them."""
 
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 from urllib.parse import urlsplit
 
 from pydantic import Field, field_validator
@@ -8,10 +8,14 @@ from pydantic import Field, field_validator
 from drivers.settings import RelativePath, Settings
 from monitor.config.asset import Id
 from monitor.config.secrets import Secret
+from monitor.kinds import KINDS
 from rules.catalogue import PRIORITIES, Language, Priority
 
-AssetKind = Literal["track_circuit", "point", "return_current", "system"]
-"""`system` is a source, a station or the hub itself."""
+if TYPE_CHECKING:
+    AssetKind = str
+else:
+    # `system` is a source, a station or the hub itself.
+    AssetKind = Literal[*(kind.name for kind in KINDS), "system"]
 
 _Days = Annotated[float, Field(gt=0, le=36_500)]
 

@@ -68,6 +68,8 @@ class KindView:
     many: Mapping[Language, str]
     quantities: tuple[Quantity, ...] = ()
     """In the order in which they are shown."""
+    headlines: str = ""
+    """A regular expression for the values whose ranges `wayside analyze` prints."""
     rank: int = 100
     """Kinds are shown by rank, and then in the order of the registry."""
     event_type: str | None = None

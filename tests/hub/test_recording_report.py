@@ -1,8 +1,13 @@
+import re
+
 import numpy as np
 import pytest
 import soundfile
 
+from monitor.config.site import load_site
+from monitor.events import Detail, Reading
 from monitor.hub.reports.extremes import Extremes
+from monitor.hub.reports.recording import RecordingReport
 from tests.support.browser import chromium
 from tests.support.processes import wayside
 
@@ -72,6 +77,20 @@ def test_a_recording_that_broke_off_is_named_on_its_page(tmp_path):
     )
     wayside("analyze", "site.toml", "--report", "page.html", cwd=tmp_path, status=2)
     assert "line 20002: a second header" in (tmp_path / "page.html").read_text()
+
+
+def test_a_kind_with_no_part_of_its_own_gets_the_general_table_and_chart(site):
+    path, where = site.with_name("report.html"), {"site": "south", "asset": "B1"}
+    report = RecordingReport(path, load_site(site), site, 0)
+    about = {"kind": "battery", "limits": {"cell_min_v": 1.9}}
+    report.add(Detail(**where, time=0, name="asset", data=about))
+    for time_s, cell_v in enumerate([2.2, 1.8]):
+        report.add(Reading(**where, time=time_s, values={"cell_v": cell_v}))
+    report.write([])
+    page = path.read_text("utf-8")
+    cells = re.findall(r"<td[^>]*>([^<]*)</td>", page[: page.index("<script")])
+    assert cells == ["cell_v", "1,800", "2,00", "2,20", "1,90", "—", "нижче межі"]
+    assert '"y": [2.2, 1.8]' in page
 
 
 def test_a_long_recording_keeps_its_extremes_and_gaps_in_few_points():

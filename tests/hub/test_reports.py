@@ -127,6 +127,39 @@ def test_throw_times_are_given_by_direction_without_tests(db):
     assert (normal.clutch, reverse.clutch, reverse.unit) == (None, 2.65, "A")
 
 
+def other(kind, limits, *readings):
+    yield from described({"B1": kind}, 0)
+    yield Detail(**at(1, "B1"), name="asset", data={"kind": kind, "limits": limits})
+    yield from (Reading(**at(time, "B1"), values=values) for time, values in readings)
+
+
+def test_a_kind_with_no_part_of_its_own_gets_the_general_table(db):
+    limits = {"band_25_a": 1.0, "band_50_a": 2.0}
+    levels = [(10, 0.5), (HOUR + 10, 1.5)]
+    readings = [(t, {"band_25_a": a, "band_50_a": None, "current_thd_pct": 3}) for t, a in levels]
+    found = report(db, other("return_current", limits, *readings))
+    verdicts = {name: spread.verdict for name, spread in found.others[0].quantities.items()}
+    assert verdicts == {"band_25_a": "outside", "band_50_a": "unknown"}
+    cells = ["0.5", "1", "1.5", "", "1", "above the limit", "2", ""]
+    assert cells in [row[2:] for row in rows(report_csv(found, "en"))]
+
+
+@pytest.mark.parametrize("end", [100, DAY])
+def test_a_kind_from_a_newer_station_shows_its_values_limits_and_alarms(db, end):
+    readings = [(10, {"cell_v": 2.2}), (20, {"cell_v": 1.8}), (end, {"cell_v": 9})]
+    raised = alarm(30, "BAT_LOW").model_copy(update={"asset": "B1"})
+    found = report(db, [*other("<battery>", {"cell_min_v": 1.9}, *readings), raised], end=end)
+    (battery,), cell = found.others, found.others[0].quantities["cell_v"]
+    assert (found.circuits, battery.kind, battery.alarms) == ([], "<battery>", ["BAT_LOW"])
+    assert (cell.low, cell.mean, cell.high, cell.verdict) == (1.8, 2.0, 2.2, "outside")
+    assert "&lt;battery&gt;" in report_html(found, "uk")
+
+
+def test_an_asset_of_an_unknown_kind_with_no_readings_is_unknown(db):
+    table = rows(report_csv(report(db, other("battery", {})), "en"))
+    assert ["B1", *[""] * 6, "unknown", "0", ""] in table
+
+
 def test_a_page_shows_counts_whole_and_explains_its_codes(db):
     page = report_html(report(db, [*(throw(n, 3.5) for n in range(17)), alarm(5, "FR3")]), "en")
     assert ">17<" in page and entries()["FR3"].text["en"] in page

@@ -12,6 +12,7 @@ def command(
     """Validate a site file, and list the rules that each asset's wiring supports."""
     from monitor.config.site import Site
     from monitor.config.site_or_hub import load_site_or_hub
+    from monitor.kinds import KINDS
     from monitor.station.assembly import assemble, read_layouts
 
     site = load_site_or_hub(file)
@@ -26,11 +27,12 @@ def command(
         print(f"source {name}: {driver}, {channels} channels at {layout.rate_hz:g} samples/s")
     if not pipeline.monitors:
         print("It has no assets, so nothing is monitored.")
+    names = {kind.table: kind.name.replace("_", " ") for kind in KINDS}
     for table, asset in site.assets():
         by_lack: dict[str | None, list[str]] = {}
         for code, lack in pipeline.monitors[asset.id].rules().items():
             by_lack.setdefault(lack, []).append(code)
-        print(f"\n{table.removesuffix('s').replace('_', ' ')} {asset.id}")
+        print(f"\n{names[table]} {asset.id}")
         print(f"  on:  {', '.join(by_lack.pop(None, ['no rule']))}")
         for lack, codes in by_lack.items():
             print(f"  off: {', '.join(codes)} ({lack})")

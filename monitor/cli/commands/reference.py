@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from drivers.errors import InputError
+
 command = typer.Typer(
     help="Show what a point has learned, or have an asset learn anew.", no_args_is_help=True
 )
@@ -21,35 +23,49 @@ def show(
     """Print the usual throw of each machine and direction, and its trend."""
     import json
 
-    from monitor.cli.references import learned_by_points, reference_text
     from monitor.config.site import load_site
+    from monitor.kinds.point.references import learned_by_points, reference_text
+    from monitor.kinds.point.table import Point
+    from monitor.presentation.wording import Wording
 
     site = load_site(file)
+    if not (points := [each.id for each in site.assets_of(Point)]):
+        raise InputError(f"{file}: there is no [[points]] table")
+    _refuse_unknown(file, "point", [] if point is None else [point], points)
+    words = Wording(site.site.language)
     for learned in learned_by_points(site, file, point):
-        print(json.dumps(learned) if as_json else reference_text(learned, site.site.language))
+        print(json.dumps(learned) if as_json else reference_text(learned, words))
 
 
 @command.command()
 def relearn(
     file: _File,
-    assets: Annotated[list[str], typer.Argument(help="Ids of points or track circuits.")],
+    assets: Annotated[list[str], typer.Argument(help="Ids of assets that learn what is usual.")],
 ) -> None:
     """Forget what was usual, after maintenance. The daemon need not be stopped."""
-    from monitor.cli.references import refuse_unknown
+    from pkgutil import resolve_name
+
     from monitor.config.site import load_site
-    from monitor.kinds.point.table import Point
-    from monitor.kinds.track_circuit.table import TrackCircuit
+    from monitor.presentation.wording import Wording
+    from monitor.station.asset_monitor import AssetMonitor
     from monitor.station.learned import FOLDER_NAME, LearnedStore
-    from rules.catalogue import term
+    from monitor.station.pipeline import MONITORS
 
     site = load_site(file)
-    refuse_unknown(
-        file,
-        "point or track circuit",
-        assets,
-        [*site.assets_of(Point), *site.assets_of(TrackCircuit)],
-    )
-    store = LearnedStore(site.state_dir / FOLDER_NAME)
+    learners = [
+        asset.id
+        for table, asset in site.assets()
+        if resolve_name(MONITORS[table]).relearn is not AssetMonitor.relearn
+    ]
+    _refuse_unknown(file, "asset that learns", assets, learners)
+    store, words = LearnedStore(site.state_dir / FOLDER_NAME), Wording(site.site.language)
     for asset in assets:
         store.request_relearn(asset)
-        print(f"{asset}: {term('relearn_pending', site.site.language)}")
+        print(f"{asset}: {words.name('reference_note', 'relearn_pending')}")
+
+
+def _refuse_unknown(file: Path, kind: str, wanted: list[str], ids: list[str]) -> None:
+    for name in wanted:
+        if name not in ids:
+            others = ", ".join(ids[:30]) + ", …" * (len(ids) > 30)
+            raise InputError(f"{file}: no {kind} has the id {name!r}; it has: {others or 'none'}")

@@ -34,7 +34,7 @@ def command(
     as_csv: Annotated[bool, typer.Option("--csv", help="CSV for Excel, in place of HTML.")] = False,
     language: Annotated[Language | None, typer.Option(help="Default: the site's.")] = None,
 ) -> None:
-    """Report each circuit's voltages and each point's throws over a period."""
+    """Report what was measured on each asset over a period, against its limits."""
     import sys
     from contextlib import closing
 

@@ -9,6 +9,7 @@ VIEW = KindView(
     one={"en": "Return current", "uk": "Зворотний струм"},
     many={"en": "Traction return currents", "uk": "Зворотні тягові струми"},
     rank=3,
+    headlines=BAND,
     quantities=(
         Quantity("asymmetry_pct", "%", chart="limited"),
         Quantity(BAND, "A", chart="limited", worst_of="worst_band", card=None),

@@ -13,6 +13,7 @@ VIEW = KindView(
     one={"en": "Circuit", "uk": "Коло"},
     many={"en": "Track circuits", "uk": "Рейкові кола"},
     rank=1,
+    headlines="clear_v|residual_v|generator_v|carrier_hz|ballast_ohm_km",
     extras="view.passes:LastPass",
     # An hour's mean of a clear and a shunted receiver would mean nothing.
     quantities=(

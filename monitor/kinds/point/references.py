@@ -1,39 +1,24 @@
 """Reads and words what a station's points have learned, for `wayside reference`."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from drivers.errors import InputError
-from monitor.config.asset import Asset
 from monitor.config.site import Site
 from monitor.events import rfc3339
 from monitor.kinds.point.monitor import PointMonitor
-from monitor.kinds.point.table import Point
+from monitor.presentation.wording import Wording
 from monitor.station.assembly import assemble, read_layouts
 from monitor.station.learned import FOLDER_NAME, LearnedStore
-from rules.catalogue import Language, term
 
 _BARS = "▁▂▃▄▅▆▇█"
 _SKETCH_WIDTH = 50
 
 
-def refuse_unknown(file: Path, kind: str, wanted: Sequence[str], known: Sequence[Asset]) -> None:
-    """Raise `InputError` for an id that none of these assets has."""
-    ids = [asset.id for asset in known]
-    for name in wanted:
-        if name not in ids:
-            others = ", ".join(ids[:30]) + ", …" * (len(ids) > 30)
-            raise InputError(f"{file}: no {kind} has the id {name!r}; it has: {others or 'none'}")
-
-
 def learned_by_points(site: Site, file: Path, only: str | None) -> Iterator[dict[str, Any]]:
     """The stored state of each point, as JSON. This changes nothing, and touches no device."""
-    if not site.assets_of(Point):
-        raise InputError(f"{file}: there is no [[points]] table")
-    refuse_unknown(file, "point", [] if only is None else [only], site.assets_of(Point))
     store = LearnedStore(site.state_dir / FOLDER_NAME)
     for name, monitor in assemble(site, file, read_layouts(site, file)).monitors.items():
         if not isinstance(monitor, PointMonitor) or only not in (None, name):
@@ -62,40 +47,38 @@ def _listed(fields: dict[str, Any]) -> dict[str, Any]:
     return {k: v.round(3).tolist() if isinstance(v, np.ndarray) else v for k, v in fields.items()}
 
 
-def reference_text(learned: dict[str, Any], language: Language) -> str:
+def reference_text(learned: dict[str, Any], words: Wording) -> str:
     """One point's references as lines of text."""
-
-    def word(name: str) -> str:
-        return term(name, language)
-
-    lines = [f"{learned['asset']}: {word('learned_throws')}: {learned['throws']}"]
+    term, count = words.term, words("Throws learned")
+    lines = [f"{learned['asset']}: {count}: {learned['throws']}"]
     if learned["note"]:
-        lines.append(f"  {word(learned['note'])}")
+        lines.append(f"  {words.name('reference_note', learned['note'])}")
     for reference in learned["references"].values():
         way, place = reference["direction"], reference["machine"]
-        head = word(way or "either_direction") + f", {word('machine')} {place}" * (place > 1)
-        since = word("still_learning") if reference["learning"] else reference["learned_at"]
-        lines.append(f"  {head} ({word('learned_throws')}: {reference['throws']}; {since})")
+        head = words.direction(way) if way else words("Either direction")
+        head += f", {term('machine')} {place}" * (place > 1)
+        since = words("still learning") if reference["learning"] else reference["learned_at"]
+        lines.append(f"  {head} ({count}: {reference['throws']}; {since})")
         curve, rate_hz = np.array(reference["curve"]), reference["curve_rate_hz"]
         lines.append(f"    {_sketch(curve)}")
-        lines.append(f"    {word('duration_s')}: {reference['duration_s']:.2f}")
+        lines.append(f"    {term('duration_s')}: {words.number(reference['duration_s'])}")
         for phase, (start_s, stop_s) in reference["phases"].items():
             part = curve[int(start_s * rate_hz) : int(stop_s * rate_hz) + 1]
-            level = part.max() if phase == "surge" else np.median(part)
-            lines.append(f"    {word(phase + '_' + reference['unit'].lower())}: {level:.4g}")
+            level = words.value(float(part.max() if phase == "surge" else np.median(part)))
+            lines.append(f"    {term(phase + '_' + reference['unit'].lower())}: {level}")
         for trend in learned["trends"]:
             if (trend["direction"], trend["machine"]) == (way, place):
-                lines.append(f"    {word('lately')}. {_trend_text(trend, language)}")
+                lines.append(f"    {words('Lately')}. {_trend_text(trend, words)}")
     return "\n".join(lines)
 
 
-def _trend_text(trend: dict[str, Any], language: Language) -> str:
-    text = f"{term(trend['name'], language)}: {trend['value']:.4g}"
-    text += f"; {term('limit', language)}: {trend['limit']:.4g}"
+def _trend_text(trend: dict[str, Any], words: Wording) -> str:
+    text = f"{words.term(trend['name'])}: {words.value(trend['value'])}"
+    text += f"; {words('Limit')}: {words.value(trend['limit'])}"
     if trend["days_left"] is None:
         return text
-    days, low, high = (trend[f"days_left{end}"] for end in ("", "_low", "_high"))
-    return f"{text}; {term('days_left', language)}: {days:.0f} ({low:.0f}–{high:.0f})"
+    days, low, high = (words.brief(trend[f"days_left{end}"], 1) for end in ("", "_low", "_high"))
+    return f"{text}; {words.term('days_left')}: {days} ({low}–{high})"
 
 
 def _sketch(curve: np.ndarray[Any, Any]) -> str:
