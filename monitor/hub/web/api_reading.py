@@ -25,7 +25,7 @@ About = Annotated[records.Subject, Depends()]
 
 # Every asset has the fields of every kind, which are empty unless they are its own.
 _ASSET = create_model(
-    "Asset",
+    "AssetView",
     __base__=(*hooks("extras").values(), assets.AssetView),
     __doc__=assets.AssetView.__doc__,
 )

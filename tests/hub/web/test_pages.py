@@ -111,10 +111,11 @@ def test_a_chosen_language_is_remembered_over_the_browsers(hub):
         ("/figures?start=2026-02-01T00:00&end=2026-01-01T00:00", 422),
         ("/history?offset=99999999999999999999", 422),
         ("/asset?site=south&asset=1P&hours=soon", 422),
+        ("/asset?site=south&asset=5&throw=last", 422),
     ],
 )
 def test_a_bad_address_gets_a_page_that_says_so(hub, address, status):
-    hub.store(*described("south", hub.now, {"1P": "track_circuit"}))
+    hub.store(*described("south", hub.now, {"1P": "track_circuit", "5": "point"}))
     response = hub.client.get(address, headers={"Accept": "text/html"})
     assert response.status_code == status
     assert f"{status}: " in response.text
