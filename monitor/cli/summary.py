@@ -94,11 +94,12 @@ class Summary:
     def _alarm_lines(self, episode: _Episode) -> list[str]:
         alarm, words = episode.alarm, self._words
         end = self._clock(episode.cleared) if episode.cleared else words("still active")
+        evidence = (f"{words.term(k)}: {words.value(v)}" for k, v in alarm.evidence.items())
         priority = words.name("priority", alarm.priority).lower()
         lines = [
             f"  {self._clock(alarm.time)} – {end}  {alarm.asset}  {alarm.code} [{priority}]",
             f"      {alarm.text}",
-            f"      {words.value(alarm.evidence)}",
+            f"      {'; '.join(evidence)}",
         ]
         if alarm.cause:
             lines.append(f"      {words('Likely cause')}: {words.term(alarm.cause)}")

@@ -70,7 +70,7 @@ class Figure:
 
     def limit(self, level: float, text: str, below: bool = False) -> None:
         dashed = {"color": MUTED, "width": 1, "dash": "dash"}
-        self._shape("line", x0=0, x1=1, y0=level, y1=level, line=dashed)
+        self._shape("line", x0=0, x1=1, y0=level, y1=level, line=dashed, layer="above")
         place = {"x": 0, "xref": "paper", "xanchor": "left", "y": level, "yref": self._y}
         font = {"size": 10, "color": MUTED}
         self.note(label(text), yanchor="top" if below else "bottom", font=font, **place)

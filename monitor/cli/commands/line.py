@@ -90,9 +90,11 @@ def command(
     else:
         print("\n\n\n".join(wording.as_text(each, words) for each in studied))
     if output:
-        from monitor.cli.line.page import page
+        from monitor.cli.line.plots import plots
+        from monitor.presentation.pages import fill
 
-        output.write(page(studied, words).encode())
+        page = fill("line.html", words, subjects=studied, wording=wording, plots=plots)
+        output.write(page.encode())
 
 
 def _range(flag: str, text: str | None, low_key: str, high_key: str) -> dict[str, float]:

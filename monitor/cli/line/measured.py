@@ -74,45 +74,24 @@ def solved(method: Method, length_km: float | None) -> dict[str, Any]:
     }
 
 
-def as_text(result: dict[str, Any], words: Wording) -> str:
+def as_text(result: dict[str, Any], w: Wording) -> str:
     rail, rail_deg = result["rail_ohm_per_km"], result["rail_deg"]
-    low, high = result["rail_low_ohm_per_km"], result["rail_high_ohm_per_km"]
+    span = {"low": result["rail_low_ohm_per_km"], "high": result["rail_high_ohm_per_km"]}
     lines = [
-        words.name("field_method", result["method"]).format(
-            length_km=words.value(result["length_km"])
-        ),
-        words(
-            "Rails: {rail} Ω/km at {rail_deg}° ({low} to {high})",
-            rail=rail,
-            rail_deg=rail_deg,
-            low=low,
-            high=high,
-        ),
+        w.name("field_method", result["method"]).format(length_km=w.value(result["length_km"])),
+        w("Rails: {rail} Ω/km at {deg}° ({low} to {high})", rail=rail, deg=rail_deg, **span),
     ]
     if ballast := result["ballast_ohm_km"]:
-        low, high = result["ballast_low_ohm_km"], result["ballast_high_ohm_km"]
-        lines.append(
-            words("Ballast: {ballast} Ω·km ({low} to {high})", ballast=ballast, low=low, high=high)
-        )
-    lines.append(
-        words(
-            "The ranges are for a meter that is good to {share}% and {degrees}°.",
-            share=100 * field.METER_SHARE,
-            degrees=field.METER_DEG,
-        )
-    )
+        span = {"low": result["ballast_low_ohm_km"], "high": result["ballast_high_ohm_km"]}
+        lines.append(w("Ballast: {ballast} Ω·km ({low} to {high})", ballast=ballast, **span))
+    meter = {"share": 100 * field.METER_SHARE, "degrees": field.METER_DEG}
+    lines.append(w("The ranges are for a meter that is good to {share}% and {degrees}°.", **meter))
     to_paste = f'\n[track_circuits.line]\nrail_ohm_per_km = "{phasor_text(polar(rail, rail_deg))}"'
-    return "\n".join(
-        [
-            *lines,
-            to_paste
-            if result["plausible"]
-            else words(
-                "These measurements do not describe a uniform line. Check their order and angles,"
-                " and that the end equipment is off."
-            ),
-        ]
+    doubt = w(
+        "These measurements do not describe a uniform line. Check their order and angles, and "
+        "that the end equipment is off."
     )
+    return "\n".join([*lines, to_paste if result["plausible"] else doubt])
 
 
 def _load(text: str) -> tuple[complex, complex]:

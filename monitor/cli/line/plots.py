@@ -12,41 +12,18 @@ _TICKS_OHM_KM = (0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 50, 100, 200, 500, 
 
 
 def plots(study: Study, words: Wording) -> list[Json]:
-    design, checks = study.design, study.checks
-    return [
-        *_against_ballast(study, words),
-        _along(
-            study,
-            checks["shunt"],
-            modes.shunted_v(design.shunt_ohm),
-            words("Shunt: the receiver, V"),
-            words,
-        ),
-        _along(
-            study,
-            checks["broken_rail"],
-            modes.broken_v,
-            words("Broken rail: the receiver, V"),
-            words,
-        ),
-        _along(
-            study,
-            checks["cab_signal"],
-            modes.cab_a(design.shunt_ohm),
-            words("Cab signal: current in the rails, A"),
-            words,
-        ),
-        _along(
-            study,
-            checks["short_circuit"],
-            modes.shorted_a,
-            words("Short circuit: load on the source, VA"),
-            words,
-        ),
-    ]
+    shunt_ohm = study.design.shunt_ohm
+    along = {
+        "shunt": modes.shunted_v(shunt_ohm),
+        "broken_rail": modes.broken_v,
+        "cab_signal": modes.cab_a(shunt_ohm),
+        "short_circuit": modes.shorted_a,
+    }
+    by_place = (_along(study, study.checks[name], each, words) for name, each in along.items())
+    return [figure.json() for figure in (*_against_ballast(study, words), *by_place)]
 
 
-def _against_ballast(study: Study, words: Wording) -> list[Json]:
+def _against_ballast(study: Study, words: Wording) -> list[Figure]:
     design, checks = study.design, study.checks
     wet, dry = design.ballast_ohm_km
     ballasts = np.geomspace(min(wet / 4, checks["broken_rail"].worst.ballast_ohm_km), dry, _POINTS)
@@ -54,13 +31,11 @@ def _against_ballast(study: Study, words: Wording) -> list[Json]:
     varied = with_rails(circuit, np.linspace(*design.rail_shares, 5)[:, None])
     low_v, high_v = (share * study.source_v for share in design.supply_shares)
     axis = titled_axis(words("Ballast, Ω·km"), type="log", tickvals=_TICKS_OHM_KM)
+    usual, bold = words("Nominal supply and rails"), {"color": INK, "width": 2}
 
     levels = modes.clear_v(varied, ballasts)
-    normal = _plot(
-        words("Normal: the receiver, V"), axis, ballasts, low_v * levels, high_v * levels, words
-    )
-    usual_v = study.source_v * modes.clear_v(circuit, ballasts)
-    _draw_usual(normal, usual_v, words)
+    normal = _plot("normal", axis, ballasts, low_v * levels, high_v * levels, words)
+    normal.trace(_short(study.source_v * modes.clear_v(circuit, ballasts)), usual, True, line=bold)
     for check in (checks["pick_up"], checks["overload"]):
         _mark(normal, check, check.worst.ballast_ohm_km, words)
 
@@ -69,26 +44,17 @@ def _against_ballast(study: Study, words: Wording) -> list[Json]:
         np.degrees(np.unwrap(np.angle(each.solve(ballasts[::-1]).receiver_v)))[..., ::-1]
         for each in (varied, circuit)
     )
-    phase = _plot(
-        words("The receiver's phase against the source, °"), axis, ballasts, phases, phases, words
-    )
-    _draw_usual(phase, usual_deg, words)
+    phase = _plot("phase", axis, ballasts, phases, phases, words)
+    phase.trace(_short(usual_deg), usual, True, line=bold)
 
     worst = checks["broken_rail"].worst
     levels = modes.broken_v(varied, ballasts, worst.position_km)
-    broken = _plot(
-        words("Broken rail at the worst place: the receiver, V"),
-        axis,
-        ballasts,
-        low_v * levels,
-        high_v * levels,
-        words,
-    )
+    broken = _plot("worst_break", axis, ballasts, low_v * levels, high_v * levels, words)
     _mark(broken, checks["broken_rail"], worst.ballast_ohm_km, words)
-    return [normal.json(), phase.json(), broken.json()]
+    return [normal, phase, broken]
 
 
-def _along(study: Study, check: Check, quantity: Quantity, title: str, words: Wording) -> Json:
+def _along(study: Study, check: Check, quantity: Quantity, words: Wording) -> Figure:
     """A mode against the position of its shunt or break, over all the other ranges."""
     design = study.design
     feed = design.code if design.code and check.mode == "cab_signal" else design.signal
@@ -99,29 +65,20 @@ def _along(study: Study, check: Check, quantity: Quantity, title: str, words: Wo
     nominal_v = check.source_v / design.supply_shares[0 if check.at_least else 1]
     power = 2 if check.unit == "va" else 1
     low, high = (per_volt * (share * nominal_v) ** power for share in design.supply_shares)
-    plot = _plot(
-        title, titled_axis(words("Distance from the feed end, km")), places, low, high, words
-    )
+    axis = titled_axis(words("Distance from the feed end, km"))
+    plot = _plot(check.name, axis, places, low, high, words)
     _mark(plot, check, check.worst.position_km, words)
-    return plot.json()
+    return plot
 
 
-def _plot(
-    title: str, x_axis: Json, x: Floats, lows: Floats, highs: Floats, words: Wording
-) -> Figure:
+def _plot(name: str, x_axis: Json, x: Floats, lows: Floats, highs: Floats, w: Wording) -> Figure:
     """A band from the least of the rows of `lows` to the greatest of those of `highs`."""
-    figure = Figure(words.language, x_axis, _short(x))
-    figure.panel(title, 250, rangemode="tozero")
+    figure = Figure(w.language, x_axis, _short(x))
+    figure.panel(w.name("line_plot", name), 250, rangemode="tozero")
     edge = {"width": 1, "color": FAINT}
     edges = _short(lows.min(axis=0)), _short(highs.max(axis=0))
-    figure.envelope(*edges, words("Over the ranges"), line=edge, hoverinfo="all")
+    figure.envelope(*edges, w("Over the ranges"), line=edge, hoverinfo="all")
     return figure
-
-
-def _draw_usual(figure: Figure, y: Floats, words: Wording) -> None:
-    figure.trace(
-        _short(y), words("Nominal supply and rails"), True, line={"color": INK, "width": 2}
-    )
 
 
 def _mark(figure: Figure, check: Check, x: float | None, words: Wording) -> None:

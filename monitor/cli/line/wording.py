@@ -16,11 +16,8 @@ def degrees(phasor: Any) -> float:
 
 def heading(subject: Subject, words: Wording) -> str:
     signal = subject.study.design.signal
-    text = words(
-        "{carrier_hz} Hz, {length_km} km",
-        carrier_hz=signal.carrier_hz,
-        length_km=words.value(signal.circuit.length_km),
-    )
+    length = words.value(signal.circuit.length_km)
+    text = words("{carrier_hz} Hz, {length_km} km", carrier_hz=signal.carrier_hz, length_km=length)
     return text if subject.id is None else f"{subject.id}: {text}"
 
 
@@ -48,15 +45,8 @@ def conditions(subject: Subject, words: Wording) -> list[str]:
     ]
 
 
-def columns(words: Wording) -> list[str]:
-    return [
-        words("Mode"),
-        words("Worst"),
-        words("Limit"),
-        words("Margin"),
-        words("Result"),
-        words("Worst case"),
-    ]
+def columns(w: Wording) -> list[str]:
+    return [w("Mode"), w("Worst"), w("Limit"), w("Margin"), w("Result"), w("Worst case")]
 
 
 def row(check: Check, words: Wording) -> list[str]:
@@ -70,56 +60,36 @@ def row(check: Check, words: Wording) -> list[str]:
     )
     if worst.position_km is not None:
         case += words(", at {place} km", place=worst.position_km)
+    # Rounded down, so that a margin which fails never reads 1.00.
+    margin = None if check.margin is None else math.floor(min(check.margin, 9999) * 100) / 100
     return [
         words.name("line_check", check.name),
         f"{words.brief(check.value)} {unit}",
         "-" if check.limit is None else f"{sign} {words.brief(check.limit)} {unit}",
-        # Rounded down, so that a margin which fails never reads 1.00.
-        "-"
-        if check.margin is None
-        else words.number(math.floor(min(check.margin, 9999) * 100) / 100, 6, 2),
+        "-" if margin is None else words.number(margin, 6, 2),
         words("not judged" if check.holds is None else "holds" if check.holds else "FAILS"),
         case,
     ]
 
 
-def conclusions(subject: Subject, words: Wording) -> list[str]:
+def conclusions(subject: Subject, w: Wording) -> list[str]:
     study, design = subject.study, subject.study.design
-    least, most = study.source_min_v, study.source_max_v
+    volts = {"low": study.source_min_v, "high": study.source_max_v}
     lines = [
-        words("Every mode that is judged holds." if study.holds else "Not every mode holds."),
-        words(
-            "The source may be set from {least} to {most} V."
-            if least <= most
-            else "No setting will do: the circuit needs {least} V, and allows only {most} V.",
-            least=least,
-            most=most,
-        ),
+        w("Every mode that is judged holds." if study.holds else "Not every mode holds."),
+        w("The source may be set from {low} to {high} V.", **volts)
+        if volts["low"] <= volts["high"]
+        else w("No setting will do: the circuit needs {low} V, and allows only {high} V.", **volts),
     ]
-    if study.critical_ohm_km:
-        lines.append(
-            words(
-                "Below {ballast} Ω·km of ballast the receiver may not pick up.",
-                ballast=study.critical_ohm_km,
-            )
-        )
+    if ohm_km := study.critical_ohm_km:
+        lines += [w("Below {ohm_km} Ω·km of ballast the receiver may not pick up.", ohm_km=ohm_km)]
     if design.code:
-        code_hz = design.code.carrier_hz
-        lines.append(
-            words(
-                "The {code_hz} Hz cab code needs a source of {least} V (line.code_source_v).",
-                code_hz=code_hz,
-                least=study.code_source_min_v,
-            )
-        )
+        code = {"hz": design.code.carrier_hz, "v": study.code_source_min_v}
+        lines += [w("The {hz} Hz cab code needs a source of {v} V (line.code_source_v).", **code)]
     if design.source_max_va is None:
-        lines.append(words("To judge the short circuit, give line.source_max_va."))
-    if subject.assumed:
-        lines.append(
-            words(
-                "Assumed, until the line table gives them: {keys}.", keys=", ".join(subject.assumed)
-            )
-        )
+        lines += [w("To judge the short circuit, give line.source_max_va.")]
+    if keys := ", ".join(subject.assumed):
+        lines += [w("Assumed, until the line table gives them: {keys}.", keys=keys)]
     return lines
 
 
@@ -139,12 +109,9 @@ def as_text(subject: Subject, words: Wording) -> str:
     rows += [row(check, words) for check in subject.study.checks.values()]
     widths = [max(map(len, cells)) for cells in zip(*rows, strict=True)]
     table = ["  ".join(map(str.ljust, cells, widths)).rstrip() for cells in rows]
-    parts = [
-        [heading(subject, words), *conditions(subject, words)],
-        table,
-        conclusions(subject, words),
-    ]
-    return "\n\n".join([*map("\n".join, parts), limits_toml(subject, words)])
+    head = [heading(subject, words), *conditions(subject, words)]
+    parts = [head, table, conclusions(subject, words), [limits_toml(subject, words)]]
+    return "\n\n".join(map("\n".join, parts))
 
 
 def as_json(subject: Subject) -> dict[str, Any]:

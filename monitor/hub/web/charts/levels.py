@@ -13,6 +13,7 @@ from monitor.presentation.charts import (
     Figure,
     Json,
     time_axis,
+    titled_axis,
 )
 from monitor.presentation.quantities import Limits, view_of
 from monitor.presentation.wording import Wording
@@ -70,7 +71,7 @@ def levels_chart(
 
 def spectrum_chart(spectrum: Spectrum, title: str, words: Wording) -> Json:
     # The strongest harmonics are the lowest, and a linear axis would crowd them into its corner.
-    axis = {"title": {"text": words("Frequency, Hz"), "standoff": 6}, "type": "log"}
+    axis = titled_axis(words("Frequency, Hz"), type="log")
     figure = Figure(words.language, axis | {"tickvals": _TICKS_HZ, "exponentformat": "none"})
     figure.panel(f"{title}, {words.unit('dB')}", 220)
     for name, column, colour in (

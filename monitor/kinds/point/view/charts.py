@@ -6,7 +6,17 @@ from statistics import median
 
 from monitor.kinds.point.view import PHASES
 from monitor.kinds.point.view.throws import Comparison, Reference, StoredThrow, ThrowFigures
-from monitor.presentation.charts import FAINT, INK, MUTED, TROUBLE, Figure, Json, label, time_axis
+from monitor.presentation.charts import (
+    FAINT,
+    INK,
+    MUTED,
+    TROUBLE,
+    Figure,
+    Json,
+    label,
+    time_axis,
+    titled_axis,
+)
 from monitor.presentation.wording import Wording
 
 _MOST_DIRECTIONS = 4
@@ -90,14 +100,8 @@ def trend_chart(
 
 
 def _curves_figure(words: Wording) -> Figure:
-    return Figure(
-        words.language,
-        {
-            "title": {"text": words("Time, s"), "standoff": 6},
-            "showgrid": False,
-            "rangemode": "nonnegative",
-        },
-    )
+    axis = titled_axis(words("Time, s"), showgrid=False, rangemode="nonnegative")
+    return Figure(words.language, axis)
 
 
 def _directions(throws: Sequence[StoredThrow | ThrowFigures]) -> list[str | None]:

@@ -1,6 +1,5 @@
 """A point in reports: its throw times and last gauge test, and the throws of a recording."""
 
-import sqlite3
 from collections import defaultdict, deque
 from dataclasses import dataclass, field
 from statistics import fmean
@@ -27,6 +26,7 @@ _THROWS = (
     "FROM events WHERE site = ? AND asset = ? AND type = 'throw' AND name = '' "
     "AND time >= ? AND time < ?"
 )
+_IS_GAUGE_TEST = "json_extract(payload, '$.features.gauge_test')"
 _FIGURES = (
     "json_extract(payload, '$.direction', '$.duration_s', '$.findings', '$.test', "
     "'$.unit', '$.features.gauge_test', '$.features.clutch_a', '$.features.clutch_w')"
@@ -66,13 +66,12 @@ class _Direction:
     def report(self, name: str | None, about: AssetDescription) -> DirectionReport:
         times_s = self.durations_s
         seen = (min(times_s), fmean(times_s), max(times_s)) if times_s else None
+        limits = about.limit("min_duration_s"), about.limit("max_duration_s")
         return DirectionReport(
             direction=name,
             throws=len(times_s),
             with_findings=self.with_findings,
-            duration_s=model.spread(
-                seen, about.limit("min_duration_s"), about.limit("max_duration_s")
-            ),
+            duration_s=model.spread(seen, *limits),
             clutch=self.clutch,
             unit=self.unit,
         )
@@ -80,11 +79,10 @@ class _Direction:
 
 def _build(scope: Scope) -> PointReport | None:
     db, key, about, alarms = scope.db, (scope.site, scope.asset), scope.about, scope.alarms
-    period = start, end = scope.start, scope.end
     ways: dict[str | None, _Direction] = defaultdict(_Direction)
     gauged = None
     query = f"SELECT cursor, {_FIGURES} {_THROWS} ORDER BY time"
-    for cursor, figures in db.execute(query, (*key, start, end)):
+    for cursor, figures in db.execute(query, (*key, scope.start, scope.end)):
         direction, duration_s, findings, test, unit, gauge_test, *clutches = from_json(figures)
         way = ways[direction]
         if clutch := next(filter(None, clutches), None):
@@ -97,27 +95,19 @@ def _build(scope: Scope) -> PointReport | None:
     if not (scope.listed or ways):
         return None
     directions = [ways[name].report(name, about) for name in sorted(ways, key=str)]
-    test = _gauge_test(db, gauged or _gauged_before(db, key, period))
-    gauging = _gauging(test, end, about.limit("gauge_test_days"), alarms)
+    test = _gauge_test(scope, gauged)
+    gauging = _gauging(test, scope.end, about.limit("gauge_test_days"), alarms)
     return PointReport(
         asset=key[1], directions=directions, gauge_test=test, gauging=gauging, alarms=alarms
     )
 
 
-def _gauged_before(
-    db: sqlite3.Connection, key: tuple[str, str], period: tuple[float, float]
-) -> int | None:
-    start, end = period
-    row = db.execute(
-        f"SELECT cursor {_THROWS} AND json_extract(payload, '$.features.gauge_test') "
-        "ORDER BY time DESC LIMIT 1",
-        (*key, end - GAUGE_LOOKBACK_DAYS * _DAY_S, start),
-    ).fetchone()
-    return row[0] if row else None
-
-
-def _gauge_test(db: sqlite3.Connection, cursor: int | None) -> GaugeTest | None:
-    row = db.execute("SELECT payload FROM events WHERE cursor = ?", (cursor,)).fetchone()
+def _gauge_test(scope: Scope, cursor: int | None) -> GaugeTest | None:
+    """That of the cursor, or with none, the last before the period."""
+    before = (scope.site, scope.asset, scope.end - GAUGE_LOOKBACK_DAYS * _DAY_S, scope.start)
+    last = f"SELECT cursor {_THROWS} AND {_IS_GAUGE_TEST} ORDER BY time DESC LIMIT 1"
+    query = f"SELECT payload FROM events WHERE cursor = coalesce(?, ({last}))"
+    row = scope.db.execute(query, (cursor, *before)).fetchone()
     if row is None:
         return None
     throw = Throw.model_validate_json(row[0])
