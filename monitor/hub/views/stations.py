@@ -17,6 +17,10 @@ from monitor.presentation.quantities import SOURCE, views
 from rules.catalogue import Priority
 
 _WORST_FIRST = ("critical", "unknown", "high", "partly_unknown", "low", "normal")
+_DESCRIBED = (
+    "FROM stations AS s LEFT JOIN latest ON latest.site = s.site AND asset = ? "
+    "AND type = 'detail' AND name = 'station' WHERE s.site != ?"
+)
 
 
 class StationSummary(BaseModel):
@@ -37,13 +41,8 @@ class StationSummary(BaseModel):
 
 def station_names(view: Viewpoint) -> dict[str, str]:
     """What to call each station, by id."""
-    rows = view.rows(
-        "SELECT s.site, json_extract(payload, '$.data.name') FROM stations AS s LEFT JOIN latest "
-        "ON latest.site = s.site AND asset = ? AND type = 'detail' AND name = 'station' "
-        "WHERE s.site != ? ORDER BY 1",
-        *(STATION_ASSET, HUB_SITE),
-    )
-    return {site: str(name or site) for site, name in rows}
+    query = f"SELECT s.site, json_extract(payload, '$.data.name') {_DESCRIBED} ORDER BY 1"
+    return {site: str(name or site) for site, name in view.rows(query, STATION_ASSET, HUB_SITE)}
 
 
 def station_summaries(view: Viewpoint, alarms: list[CurrentAlarm]) -> list[StationSummary]:
@@ -51,12 +50,8 @@ def station_summaries(view: Viewpoint, alarms: list[CurrentAlarm]) -> list[Stati
     by_site = defaultdict(list)
     for alarm in alarms:
         by_site[alarm.site].append(alarm)
-    stations = view.rows(
-        "SELECT s.site, online, last_seen, payload FROM stations AS s LEFT JOIN latest "
-        "ON latest.site = s.site AND asset = ? AND type = 'detail' AND name = 'station' "
-        "WHERE s.site != ?",
-        *(STATION_ASSET, HUB_SITE),
-    )
+    query = f"SELECT s.site, online, last_seen, payload {_DESCRIBED}"
+    stations = view.rows(query, STATION_ASSET, HUB_SITE)
     summaries = [
         _summary(view, site, bool(online) and view.hearing, last_seen, payload, by_site[site])
         for site, online, last_seen, payload in stations

@@ -16,12 +16,10 @@ from monitor.hub.views.station import StationView, station_at, station_now
 from monitor.hub.views.stations import StationSummary, station_summaries
 from monitor.hub.views.viewpoint import Page
 from monitor.hub.web.access import Viewer
-from monitor.hub.web.parameters import Bounds, Pager, Paging, Past, Period, View
+from monitor.hub.web.parameters import About, Bounds, Pager, Paging, Past, Period, View
 from monitor.presentation.quantities import hooks
 
 router = APIRouter(prefix="/api")
-
-About = Annotated[records.Subject, Depends()]
 
 # Every asset has the fields of every kind, which are empty unless they are its own.
 _ASSET = create_model(

@@ -12,7 +12,7 @@ from monitor.hub.views.station import neighbouring_changes, station_at, station_
 from monitor.hub.views.stations import station_summaries
 from monitor.hub.views.viewpoint import Page, Span
 from monitor.hub.web.access import Hub
-from monitor.hub.web.parameters import Bounds, Hours, Offset, Past, Period
+from monitor.hub.web.parameters import About, Bounds, Hours, Offset, Past, Period
 from monitor.hub.web.rendering import Screen, template_for
 from monitor.presentation.quantities import hooks
 
@@ -23,8 +23,6 @@ _RECENT = Span(15)
 _OVERVIEW_ALARMS = Span(10)
 # With so few stations there is room for all their assets on the first page.
 _FEW_STATIONS = 3
-
-About = Annotated[records.Subject, Depends()]
 
 
 @router.get("/")

@@ -8,6 +8,7 @@ from typing import Annotated
 from fastapi import Depends, HTTPException, Query, Request, Response
 from pydantic import AfterValidator, Field
 
+from monitor.hub.views.records import Subject
 from monitor.hub.views.viewpoint import Item, Page, Span, Viewpoint
 from monitor.hub.web.access import Hub, Store, Viewer
 from rules.catalogue import Language
@@ -32,6 +33,8 @@ Cursor = Annotated[int, Field(ge=0, lt=2**63)]
 """Names a stored event."""
 
 Offset = Annotated[int, Field(ge=0, le=10**9)]
+
+About = Annotated[Subject, Depends()]
 
 
 def unix_s(moment: datetime, hub: Hub) -> float:

@@ -58,9 +58,9 @@ def levels_chart(
         peak = max(value or 0 for value in (levels.high or levels.values)[name])
         _draw_limits(figure, zones, peak, asset, words)
         if levels.resolution == "hour":
-            _draw_spread(
-                figure, levels.low[name], levels.high[name], words("Lowest and highest of the hour")
-            )
+            for column in (levels.low[name], levels.high[name]):
+                faint = line | {"color": FAINT, "width": 1}
+                figure.trace(column, words("Lowest and highest of the hour"), True, line=faint)
         figure.trace(levels.values[name], title, line=line)
         if zones:
             _mark_outside(figure, levels, name, zones[0], asset, words)
@@ -110,9 +110,8 @@ def _worst_pct(levels: Levels, asset: AssetDescription) -> dict[str, Column]:
     families: dict[str, list[Column]] = {}
     for name in levels.values:
         if shares := _share_pct(name, levels, asset):
-            families.setdefault(view_of(asset.kind).quantity(name).worst_of or "", []).append(
-                shares
-            )
+            title = view_of(asset.kind).quantity(name).worst_of or ""
+            families.setdefault(title, []).append(shares)
     return {
         title: [
             max((s for s in at if s is not None), default=None) for at in zip(*family, strict=True)
@@ -138,11 +137,6 @@ def _draw_limits(
         if high is not None:
             ceiling = words.name("limit", zone.high_label)
             figure.limit(high, f"{ceiling} {words.value(high)}")
-
-
-def _draw_spread(figure: Figure, low: Column, high: Column, name: str) -> None:
-    for column in (low, high):
-        figure.trace(column, name, True, line={"color": FAINT, "width": 1, "shape": "hv"})
 
 
 def _mark_outside(

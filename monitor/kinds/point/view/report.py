@@ -1,7 +1,6 @@
 """A point in reports: its throw times and last gauge test, and the throws of a recording."""
 
 from collections import defaultdict, deque
-from dataclasses import dataclass, field
 from statistics import fmean
 
 from pydantic import BaseModel, Field
@@ -56,45 +55,36 @@ class PointReport(AssetReport):
     gauging: Verdict = Field(description="Outside where a gauge test is overdue.")
 
 
-@dataclass
-class _Direction:
-    durations_s: list[float] = field(default_factory=list)
-    with_findings: int = 0
-    clutch: float | None = None
-    unit: str = ""
-
-    def report(self, name: str | None, about: AssetDescription) -> DirectionReport:
-        times_s = self.durations_s
-        seen = (min(times_s), fmean(times_s), max(times_s)) if times_s else None
-        limits = about.limit("min_duration_s"), about.limit("max_duration_s")
-        return DirectionReport(
-            direction=name,
-            throws=len(times_s),
-            with_findings=self.with_findings,
-            duration_s=model.spread(seen, *limits),
-            clutch=self.clutch,
-            unit=self.unit,
-        )
+def _unthrown(direction: str | None) -> DirectionReport:
+    return DirectionReport(
+        direction=direction, throws=0, with_findings=0, duration_s=Spread(), clutch=None, unit=""
+    )
 
 
 def _build(scope: Scope) -> PointReport | None:
     db, key, about, alarms = scope.db, (scope.site, scope.asset), scope.about, scope.alarms
-    ways: dict[str | None, _Direction] = defaultdict(_Direction)
+    ways: dict[str | None, DirectionReport] = {}
+    durations_s: dict[str | None, list[float]] = defaultdict(list)
     gauged = None
     query = f"SELECT cursor, {_FIGURES} {_THROWS} ORDER BY time"
     for cursor, figures in db.execute(query, (*key, scope.start, scope.end)):
         direction, duration_s, findings, test, unit, gauge_test, *clutches = from_json(figures)
-        way = ways[direction]
+        way = ways[direction] = ways.get(direction) or _unthrown(direction)
         if clutch := next(filter(None, clutches), None):
             way.clutch, way.unit = clutch, unit
         if gauge_test:
             gauged = cursor
         elif not test:
-            way.durations_s.append(duration_s)
+            durations_s[direction].append(duration_s)
             way.with_findings += bool(findings)
     if not (scope.listed or ways):
         return None
-    directions = [ways[name].report(name, about) for name in sorted(ways, key=str)]
+    directions = [ways[name] for name in sorted(ways, key=str)]
+    limits = about.limit("min_duration_s"), about.limit("max_duration_s")
+    for way in directions:
+        times_s = durations_s[way.direction]
+        seen = (min(times_s), fmean(times_s), max(times_s)) if times_s else None
+        way.throws, way.duration_s = len(times_s), model.spread(seen, *limits)
     test = _gauge_test(scope, gauged)
     gauging = _gauging(test, scope.end, about.limit("gauge_test_days"), alarms)
     return PointReport(
@@ -147,9 +137,6 @@ def _tables(points: list[PointReport], hours: int, words: Wording) -> list[Table
 
 
 def _throw_rows(point: PointReport, words: Wording) -> list[list[Cell]]:
-    unthrown = DirectionReport(
-        direction=None, throws=0, with_findings=0, duration_s=Spread(), clutch=None, unit=""
-    )
     return [
         [
             Cell(point.asset, "name"),
@@ -160,7 +147,7 @@ def _throw_rows(point: PointReport, words: Wording) -> list[list[Cell]]:
             Cell(way.clutch),
             Cell(words.unit(way.unit)),
         ]
-        for way in point.directions or [unthrown]
+        for way in point.directions or [_unthrown(None)]
     ]
 
 

@@ -1,6 +1,7 @@
 """A point's throws: one by one, as a trend, and before and after maintenance."""
 
 import json
+import sqlite3
 from statistics import median
 from typing import Self
 
@@ -89,16 +90,14 @@ def throws(
     """Newest first."""
     table = "(SELECT * FROM events WHERE type = 'throw' AND name = '')"
     conditions = {"site = ?": site, "asset = ?": asset, "time >= ?": start, "time < ?": end}
-    return view.page(
-        lambda row: _throw(row["cursor"], row["payload"]), table, conditions, "time DESC", span
-    )
+    return view.page(_throw, table, conditions, "time DESC", span)
 
 
 def one_throw(view: Viewpoint, site: str, asset: str, cursor: int) -> StoredThrow:
     rows = view.rows(f"SELECT cursor, payload {_THROWS} AND cursor = ?", site, asset, cursor)
     if not rows:
         raise Missing("no such throw")
-    return _throw(*rows[0])
+    return _throw(rows[0])
 
 
 def throw_trend(
@@ -120,7 +119,7 @@ def compare_throws(view: Viewpoint, site: str, asset: str, at: float) -> Compari
             f"AND json_extract(payload, '$.test') IS NOT 1 ORDER BY time {order} LIMIT ?",
             *(site, asset, at, _COMPARED),
         )
-        return [_throw(*row) for row in rows]
+        return [_throw(row) for row in rows]
 
     before, after = side("<", "DESC"), side(">=", "ASC")
     shared = {t.direction for t in before} & {t.direction for t in after}
@@ -138,5 +137,5 @@ def _change(direction: str | None, *sides: list[StoredThrow]) -> Change:
     )
 
 
-def _throw(cursor: int, payload: str) -> StoredThrow:
-    return StoredThrow.model_validate(json.loads(payload) | {"cursor": cursor})
+def _throw(row: sqlite3.Row) -> StoredThrow:
+    return StoredThrow.model_validate(json.loads(row["payload"]) | {"cursor": row["cursor"]})
