@@ -9,6 +9,8 @@ from typing import Protocol
 
 from drivers.ad7714_frames import FRAME_BYTES, FrameDecoder
 from drivers.file.capture import Capture
+from drivers.file.change_columns import looks_like_changes
+from drivers.file.changes import ChangeLog
 from drivers.file.comtrade import Comtrade, companion
 from drivers.file.damage import Damage
 from drivers.file.options import (
@@ -23,6 +25,8 @@ from drivers.file.reading import head
 from drivers.file.riff import RIFF_MAGICS
 from drivers.file.sound import Sound
 from drivers.file.table import Table
+from drivers.file.table_shape import Kind
+from drivers.file.table_text import TableText
 from drivers.source import Block, Layout, Recording
 
 
@@ -34,8 +38,23 @@ class Reader(Protocol):
     def blocks(self, damage: Damage) -> Iterator[Block]: ...
 
 
+def _text_reader(options: FileOptions) -> Reader:
+    """A table is taken for a log of changes where the keys say so."""
+    text = TableText(options)
+    if options.channel_column is not None or options.value_column is not None:
+        return ChangeLog(text)
+    if options.format != "changes" and not options.states:
+        return Table(options, text)
+    columns = [c for i, c in enumerate(text.shape.columns) if i not in text.times]
+    column_for_each = text.times and all(c.kind in (Kind.NUMBER, Kind.EMPTY) for c in columns)
+    if looks_like_changes(text) or (options.format == "changes" and not column_for_each):
+        return ChangeLog(text)
+    return Table(options, text)
+
+
 _READERS: dict[str, Callable[[FileOptions], Reader]] = {
-    "csv": Table,
+    "csv": _text_reader,
+    "changes": _text_reader,
     "wav": Sound,
     "flac": Sound,
     "comtrade": Comtrade,

@@ -22,12 +22,14 @@ BLOCK_VALUES = 2**18
 
 FIRST_YEAR, LAST_YEAR = 1970, 2099
 
+_Column = Annotated[StrictInt, Field(ge=0)] | str
+
 
 class FileOptions(Settings):
     """Only `path` is always needed. The rest settle what a file leaves open."""
 
     path: RelativePath
-    format: Literal["csv", "wav", "flac", "comtrade", "ad7714"] | None = None
+    format: Literal["csv", "changes", "wav", "flac", "comtrade", "ad7714"] | None = None
     rate_hz: float | None = Field(default=None, ge=MIN_RATE_HZ, le=MAX_RATE_HZ)
     start: datetime | None = None
     """The time of the first sample, in place of the file's own."""
@@ -36,12 +38,17 @@ class FileOptions(Settings):
     encoding: str | None = None
     separator: Literal[",", ";", "\t", "|", " "] | None = None
     decimal: Literal[".", ","] | None = None
-    time_column: Annotated[StrictInt, Field(ge=0)] | str | Literal[False] | None = None
+    time_column: _Column | Literal[False] | None = None
     """A name, a position among all columns, or false where the table has no time column."""
     time_unit: Literal["s", "ms", "us", "ns", "min", "h", "day"] | None = None
     date_order: Literal["dmy", "mdy"] | None = None
-    max_gap_s: float | None = Field(default=None, gt=0, le=86400)
+    max_gap_s: float | None = Field(default=None, gt=0, le=366 * 86400)
     """Rows further apart than this have unknown values between them."""
+    states: dict[str, float] | None = None
+    """The value of each word that stands for a state."""
+    channel_column: _Column | tuple[_Column, ...] | None = None
+    """In a log of changes: the column, or the columns, with the channel's name."""
+    value_column: _Column | None = None
     full_scale_v: float = Field(default=10.0, gt=0)
     lsb_first: bool = False
 

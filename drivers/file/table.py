@@ -7,25 +7,23 @@ import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
-from itertools import islice
 
 import numpy as np
 
 from drivers.errors import InputError
-from drivers.file import reading
 from drivers.file.damage import Damage
 from drivers.file.grid import Grid
-from drivers.file.options import BLOCK_VALUES, FileOptions, rows_a_block
+from drivers.file.held import Changes, held_blocks, held_rate_hz
+from drivers.file.options import BLOCK_VALUES, FileOptions
 from drivers.file.pace import Pace, find_pace
-from drivers.file.table_rows import RowParser, Rows
-from drivers.file.table_shape import Column, Kind, find_shape
-from drivers.file.table_time import TimeReader, time_columns
+from drivers.file.table_changes import column_changes, leaves_blanks, written_on_change
+from drivers.file.table_shape import Column, Kind
+from drivers.file.table_text import TableText
+from drivers.file.table_time import TimeReader
 from drivers.source import Block, Layout, Samples
-from drivers.text import detect_encoding, note_code_page
 
 log = logging.getLogger(__name__)
 
-_HEAD_LINES = 1024
 _NUMERIC = (Kind.NUMBER, Kind.EMPTY)
 _PACE_ROWS, _PACE_STEPS, _MOST_PACE_ROWS = 4000, 12, 500_000
 _MOST_EMPTY_ROWS_AT_THE_END = 20
@@ -81,40 +79,41 @@ def _alike(name: str, wanted: int | str) -> bool:
 class Table:
     """The channels are the columns other than date and time, counted from 0."""
 
-    def __init__(self, options: FileOptions) -> None:
+    def __init__(self, options: FileOptions, text: TableText | None = None) -> None:
         self._options = options
-        path, quiet = options.path, Damage(options.path, quiet=True)
-        self._encoding = options.encoding or detect_encoding(reading.head(path), str(path))
-        lines = reading.lines(reading.Bytes(path, quiet), self._encoding, quiet)
-        self._shape = find_shape(next(reading.batches(lines, _HEAD_LINES), []), options)
-        self._times = time_columns(self._shape, options)
+        self._text = text or TableText(options)
+        self._shape, self._times = self._text.shape, self._text.times
         self._channels = [i for i in range(len(self._shape.columns)) if i not in self._times]
         self._pace: Pace | None = None
-        self._maybe_milliseconds = False
-        start = self._read_pace(quiet) if self._times else None
+        self._maybe_milliseconds = self._on_change = self._blanks = False
+        start = self._read_pace(Damage(options.path, quiet=True)) if self._times else None
         rate_hz = self._pace.rate_hz if self._pace else options.rate_hz
+        if self._on_change:
+            rate_hz = held_rate_hz(options)
         if rate_hz is None:
             cause = "its times never advance" if self._times else "it has no known time column"
             raise options.refusal(f"{cause}: set rate_hz, or name one with time_column")
         self.layout = self._layout(rate_hz, start)
 
     def blocks(self, damage: Damage) -> Iterator[Block]:
-        if not self._options.encoding:
-            note_code_page(self._encoding, str(self._options.path))
+        self._text.note_encoding()
+        if self._on_change:
+            changes = self._changes(self._text.time_reader(), damage)
+            yield from held_blocks(changes, len(self._channels), self._options, damage)
+            return
         if self._maybe_milliseconds:
             damage.note(
                 f"its times have no unit, so rows count as {1 / self.layout.rate_hz:g} s apart: "
                 'set time_unit = "s" or "ms"'
             )
-        source = reading.Bytes(self._options.path, damage)
         if self._pace is None:
-            blocks = self._counted(source, damage)
+            blocks = self._counted(damage)
         else:
             grid = Grid(self._pace, self._options, damage)
-            batches = _whole_ticks(self._timed(source, self._time_reader(), damage))
+            batches = _whole_ticks(self._timed(self._text.time_reader(), damage))
             blocks = (block for batch in batches for block in grid.blocks(*batch))
         for block in blocks:
-            yield replace(block, progress=source.progress)
+            yield replace(block, progress=self._text.progress)
 
     def _layout(self, rate_hz: float, start: float | None) -> Layout:
         columns = [self._shape.columns[index] for index in self._channels]
@@ -124,24 +123,29 @@ class Table:
         aliases = tuple(column.aliases for column in columns)
         return TableLayout(rate_hz, names, start, text, time_name, aliases)
 
-    def _time_reader(self) -> TimeReader:
-        return TimeReader(self._shape, self._times, self._options)
-
     def _read_pace(self, quiet: Damage) -> float | None:
         """Find the pace from the first rows, and return the time of the very first."""
-        options, reader, times_s = self._options, self._time_reader(), np.empty(0)
-        for batch, _ in self._timed(reading.Bytes(options.path, quiet), reader, quiet):
+        options, reader, times_s = self._options, self._text.time_reader(), np.empty(0)
+        values = np.empty((len(self._channels), 0))
+        for batch, more in self._timed(reader, quiet):
             times_s = np.r_[times_s, batch]
+            values = np.hstack([values, more]) if values.size < BLOCK_VALUES else values
             enough = len(times_s) >= _PACE_ROWS and np.count_nonzero(np.diff(times_s)) > _PACE_STEPS
             if enough or len(times_s) >= _MOST_PACE_ROWS:
                 break
         if not len(times_s):
             example = _example(self._shape.columns[self._times[0]])
             raise options.refusal(f"no row has a valid time: the first is {example!r}")
+        self._pace = find_pace(times_s)
+        first_s = times_s[: values.shape[1]]
+        if written_on_change(first_s, values, self._pace or find_pace(times_s[::-1]), options):
+            self._on_change, self._blanks = True, leaves_blanks(values)
+            reader = self._text.time_reader()
+            earliest_s = float(self._changes(reader, quiet).rows_s[0])
+            return None if (origin := reader.origin()) is None else origin + earliest_s
         steps = np.diff(times_s)
         if (steps < 0).sum() > max(2, (steps > 0).sum() / 2):
             raise options.refusal("the time keeps going back: sort the rows by time, oldest first")
-        self._pace = find_pace(times_s)
         if self._pace and not self._pace.even and options.rate_hz:
             self._pace = replace(self._pace, rate_hz=options.rate_hz)
         if self._pace and math.isclose(self._pace.rate_hz * 1000, options.rate_hz or 0):
@@ -153,36 +157,17 @@ class Table:
             self._maybe_milliseconds = round(1 / self._pace.rate_hz, 6) in _USUAL_STEPS_MS
         return None if origin is None else origin + float(times_s[0])
 
-    def _rows(self, source: reading.Bytes, damage: Damage) -> Iterator[Rows]:
-        parser = RowParser(self._shape, self._times, self._options, damage)
-        line = self._shape.lines_above + 1
-        lines = islice(reading.lines(source, self._encoding, damage), line - 1, None)
-        for batch in reading.batches(lines, rows_a_block(len(self._shape.columns)) // 2):
-            rows = parser.parse(batch, line)
-            line += len(batch)
-            if rows.lines:
-                yield rows
+    def _timed(self, reader: TimeReader, damage: Damage) -> Iterator[tuple[Samples, Samples]]:
+        for times_s, rows in self._text.timed(reader, damage):
+            yield times_s, rows.numbers[self._channels]
 
-    def _timed(
-        self, source: reading.Bytes, reader: TimeReader, damage: Damage
-    ) -> Iterator[tuple[Samples, Samples]]:
-        for rows in self._rows(source, damage):
-            if reader.numeric:
-                times_s = reader.from_numbers(rows.numbers[self._times[0]])
-            else:
-                times_s = reader.from_stamps(rows.stamps)
-            values = rows.numbers[self._channels]
-            if (untimed := np.isnan(times_s)).any():
-                place = f"line {rows.lines[int(untimed.argmax())]}"
-                damage.note("a row without a valid time is left out", place, int(untimed.sum()))
-                times_s, values = times_s[~untimed], values[:, ~untimed]
-            if len(times_s):
-                yield times_s, values
+    def _changes(self, reader: TimeReader, damage: Damage) -> Changes:
+        return column_changes(self._timed(reader, damage), self._blanks, self._options)
 
-    def _counted(self, source: reading.Bytes, damage: Damage) -> Iterator[Block]:
+    def _counted(self, damage: Damage) -> Iterator[Block]:
         """Blocks timed by the count of rows. A few empty rows at the very end are not samples."""
         count, held = 0, np.empty((len(self._channels), 0))
-        for rows in self._rows(source, damage):
+        for rows in self._text.rows(damage):
             samples = np.hstack([held, rows.numbers[self._channels]])
             known = np.flatnonzero(~np.isnan(samples).all(axis=0))
             end = known[-1] + 1 if len(known) else 0

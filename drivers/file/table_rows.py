@@ -9,10 +9,11 @@ from itertools import chain
 
 import numpy as np
 
-from drivers.cells import TOTAL_ROW, number, split
+from drivers.cells import TOTAL_ROW, split
 from drivers.file.damage import Damage
 from drivers.file.options import FileOptions
-from drivers.file.table_shape import CONTACT_WORDS, Kind, Shape
+from drivers.file.states import States
+from drivers.file.table_shape import Kind, Shape
 from drivers.source import Samples
 
 _MOST_LINES_IN_A_CELL = 10
@@ -25,14 +26,32 @@ class Rows:
     numbers: Samples
     stamps: Sequence[str]
     lines: Sequence[int]
+    texts: Sequence[Sequence[str]] = ()
+    """The cells of the columns that were asked for as text."""
+
+    def only(self, rows: list[int]) -> "Rows":
+        """The same batch with these rows alone."""
+        return Rows(
+            self.numbers[:, rows],
+            [self.stamps[row] for row in rows] if self.stamps else (),
+            [self.lines[row] for row in rows],
+            [[cells[row] for row in rows] for cells in self.texts],
+        )
 
 
 class RowParser:
     """Clean batches go through NumPy's parser. Any other is taken cell by cell."""
 
     def __init__(
-        self, shape: Shape, times: tuple[int, ...], options: FileOptions, damage: Damage
+        self,
+        shape: Shape,
+        times: tuple[int, ...],
+        options: FileOptions,
+        damage: Damage,
+        texts: tuple[int, ...] = (),
     ) -> None:
+        self._texts = texts
+        self._states = States(options.states)
         self._shape = shape
         self._options = options
         self._damage = damage
@@ -41,19 +60,22 @@ class RowParser:
         self._stamped = times if times and columns[times[-1]].kind != Kind.NUMBER else ()
         self._names = set(filter(None, shape.header))
         self._numeric = [
-            i for i, column in enumerate(columns) if column.kind in (Kind.NUMBER, Kind.EMPTY)
+            i
+            for i, column in enumerate(columns)
+            if column.kind in (Kind.NUMBER, Kind.EMPTY) and (i in times or not texts)
         ]
 
     def parse(self, lines: list[str], first_line: int) -> Rows:
-        with suppress(ValueError, IndexError):
-            return self._clean(lines, first_line)
+        if not (self._texts or self._options.states):
+            with suppress(ValueError, IndexError):
+                return self._clean(lines, first_line)
         rows, line_numbers = self._split(lines, first_line)
         numbers = np.full((len(self._shape.columns), len(rows)), np.nan)
         columns = list(zip(*rows, strict=True))
         for index in self._numeric if rows else ():
             numbers[index] = self._numbers(columns[index], index, line_numbers)
         stamps = [" ".join(row[index].strip() for index in self._stamped) for row in rows]
-        return Rows(numbers, stamps, line_numbers)
+        return Rows(numbers, stamps, line_numbers, [columns[i] for i in self._texts if rows])
 
     def _clean(self, lines: list[str], first_line: int) -> Rows:
         """Raises `ValueError` or `IndexError` unless each line is a full row of plain numbers."""
@@ -131,13 +153,10 @@ class RowParser:
 
     def _numbers(self, cells: Sequence[str], index: int, line_numbers: list[int]) -> list[float]:
         thousands = self._shape.thousands
-        if not thousands and "_" not in "".join(cells):
+        if not (thousands or self._options.states) and "_" not in "".join(cells):
             with suppress(ValueError):
                 return [float(cell.replace(",", ".") or "nan") for cell in cells]
-        known = {
-            cell: CONTACT_WORDS.get(cell.strip().casefold(), number(cell, thousands))
-            for cell in set(cells)
-        }
+        known = {cell: self._states.value(cell, thousands) for cell in set(cells)}
         values = [known[cell] for cell in cells]
         if None in values:
             row, name = values.index(None), self._shape.columns[index].name or index

@@ -11,13 +11,9 @@ from drivers.cells import declared_separator, find_separator, number, split, tho
 from drivers.errors import InputError
 from drivers.file.options import MAX_CHANNELS, FileOptions
 from drivers.file.stamps import COMPACT_STAMP, DATE, is_stamp
+from drivers.file.states import CONTACT_WORDS, States
 from drivers.file.table_header import Heading, padded, read_header, used_width
 
-CONTACT_WORDS = {
-    **dict.fromkeys(("true", "on", "yes", "так", "да", "істина", "истина", "вкл", "увімк"), 1.0),
-    **dict.fromkeys(("false", "off", "no", "ні", "нет", "хибність", "ложь"), 0.0),
-    **dict.fromkeys(("выкл", "откл", "викл", "вимк"), 0.0),
-}
 _DECIMAL_COMMA = re.compile(r" *[-+]?\d+(,\d+([eE][-+]?\d+)?)? *")
 _ANY_GROUPING = re.compile(r"[-+]?\d{1,3}([.,]\d{3})+([.,]\d*)?")
 _JUDGED_CELLS = 8000
@@ -82,7 +78,10 @@ def find_shape(lines: list[str], options: FileOptions) -> Shape:
         )
     width = max(len(headings), usual_width)
     headings += [Heading()] * (width - len(headings))
-    columns = tuple(map(_column, headings, _sample(body, width)))
+    states = States(options.states)
+    columns = tuple(
+        _column(*pair, states) for pair in zip(headings, _sample(body, width), strict=True)
+    )
     # Rows of bare separators before the first number are samples with no values.
     while first and len(rows[first - 1]) >= width > 1 and not any(rows[first - 1]):
         first -= 1
@@ -122,8 +121,13 @@ def _column_kind(cells: tuple[str, ...]) -> Kind:
     return max(counts, key=lambda kind: (counts[kind], -kind.value), default=Kind.EMPTY)
 
 
-def _column(heading: Heading, cells: tuple[str, ...]) -> Column:
-    return Column(heading.name, heading.unit, heading.aliases, _column_kind(cells), cells)
+def _column(heading: Heading, cells: tuple[str, ...], states: States) -> Column:
+    kind = _column_kind(cells)
+    if kind == Kind.TEXT:
+        filled = [cell for cell in cells if cell]
+        if 2 * sum(states.word(cell) is not None for cell in filled) > len(filled):
+            kind = Kind.NUMBER
+    return Column(heading.name, heading.unit, heading.aliases, kind, cells)
 
 
 def _sample(rows: list[list[str]], width: int) -> list[tuple[str, ...]]:

@@ -58,7 +58,8 @@ def _words(text: str) -> list[str]:
     return re.findall(r"[^\W_]+", re.sub("(?<=[a-z]{2})(?=[A-Z])", " ", text).casefold())
 
 
-def _heading_words(column: Column) -> list[str]:
+def heading_words(column: Column) -> list[str]:
+    """The words of a column's name and unit, in lower case."""
     names = (name for name in column.aliases if any(map(_TIME_WORD.fullmatch, _words(name))))
     return _words(" ".join((column.name, column.unit, *names)))
 
@@ -121,7 +122,7 @@ class TimeReader:
             order = month_first(shape.columns[positions[0]].cells, options)
             self._stamps = StampReader(options.zone, order)
         elif column.kind == Kind.NUMBER:
-            unit = options.time_unit or _unit(_heading_words(column))
+            unit = options.time_unit or _unit(heading_words(column))
             self.unit_assumed = unit is None
             self._unit_s = _UNIT_S[unit or self._likely_unit(column, _numbers(column, shape))]
         else:
@@ -158,7 +159,7 @@ class TimeReader:
         return first_s if _within(first_s, _UNIX_TIMES_S) else None
 
     def _likely_unit(self, column: Column, values: Samples) -> str:
-        words = _heading_words(column)
+        words = heading_words(column)
         first = float(values[0]) if len(values) else 0.0
         step = float(np.ptp(values)) / len(values) if len(values) else 0.0
         if _within(first, _SPREADSHEET_DAYS) and (step < 0.01 or {"date", "дата"} & set(words)):
