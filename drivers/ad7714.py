@@ -41,7 +41,7 @@ class Board(Source):
         return text
 
     def layout(self) -> Layout:
-        return Layout(true_rate_hz(self.rate_hz), CHANNELS)
+        return Layout(true_rate_hz(self.rate_hz), CHANNELS, sinc3=True)
 
     def stream(self, clock: Clock) -> Iterator[Block]:
         try:

@@ -3,8 +3,8 @@
 import threading
 import time
 from abc import abstractmethod
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 
 import numpy as np
@@ -26,6 +26,13 @@ class Layout:
     channels: tuple[str, ...]
     start_time: float | None = None
     """Unix time of a recording's first sample, where the file tells it."""
+    sinc3: bool = field(default=False, kw_only=True)
+    """The samples passed the board's sinc³ filter, whose first notch lies at the rate."""
+
+    @property
+    def gain(self) -> Callable[[Samples], Samples] | None:
+        """The share of a sine that is left in the samples, by its Hz. None where all is."""
+        return (lambda hz: np.sinc(hz / self.rate_hz) ** 3) if self.sinc3 else None
 
     def index(self, channel: int | str) -> int:
         """Find a channel by index or by name. Case and spaces in a name do not matter."""

@@ -72,6 +72,8 @@ class FileSource(Recording, FileOptions):
     def layout(self) -> Layout:
         with self._errors_named():
             layout = self._reader().layout
+        if self.sinc3 is not None:
+            layout = replace(layout, sinc3=self.sinc3)
         return replace(layout, start_time=self.unix_time(self.start)) if self.start else layout
 
     def blocks(self) -> Iterator[Block]:

@@ -20,7 +20,8 @@ class Capture:
         decoder = FrameDecoder()
         if not decoder.feed(head(options.path)) and not decoder.finish():
             raise options.refusal("holds no AD7714 frames: was it captured as binary, 115200 8N1?")
-        self.layout = Layout(true_rate_hz(options.rate_hz or _POWER_UP_RATE_HZ), CHANNELS)
+        rate_hz = true_rate_hz(options.rate_hz or _POWER_UP_RATE_HZ)
+        self.layout = Layout(rate_hz, CHANNELS, sinc3=True)
 
     def blocks(self, damage: Damage) -> Iterator[Block]:
         source = Bytes(self._options.path, damage)

@@ -51,6 +51,8 @@ class FileOptions(Settings):
     value_column: _Column | None = None
     full_scale_v: float = Field(default=10.0, gt=0)
     lsb_first: bool = False
+    sinc3: bool | None = None
+    """The samples came from the board, through its filter. Default: only in a serial capture."""
 
     @property
     def zone(self) -> tzinfo:

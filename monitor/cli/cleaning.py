@@ -59,6 +59,8 @@ def clean_recording(
             file.write(_frames(canceller.finish()))
     except soundfile.SoundFileError:
         raise OSError(f"{out}: writing failed; is the disk full?") from None
+    if layout.sinc3:
+        log.warning("%s: the board's filter is still in it: read it with sinc3 = true", out)
     if not canceller.ever_found:
         log.warning("%s: no %g Hz mains was found, so nothing was removed", source.path, mains_hz)
 

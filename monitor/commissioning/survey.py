@@ -1,13 +1,14 @@
 """What each channel of a source carries, for somebody who is wiring it up."""
 
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from drivers.source import Block, Layout, Samples
 from drivers.timebase import is_wrong_rate
+from monitor.dsp.equalising import rms_factor
 from monitor.station.measurements import WaveRequest
 from monitor.station.pipeline import TICK_S
 from monitor.station.waveforms import WaveformMeters, refusal
@@ -84,6 +85,8 @@ class Survey:
         if not known.any():
             return ChannelView(name)
         mean, ac_rms = float(samples[known].mean()), float(samples[known].std())
+        gain = replace(self.layout, rate_hz=self.rate_hz).gain
+        ac_rms *= rms_factor(samples - mean, self.rate_hz, gain)
         clipped = any(b.clipped is not None and b.clipped[row].any() for b in self._blocks)
         if len(samples) < max(64, _SHORTEST_SPECTRUM_S * self.rate_hz) or ac_rms <= 1e-9 * abs(
             mean

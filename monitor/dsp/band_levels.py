@@ -6,6 +6,7 @@ import numpy as np
 from scipy import fft, signal
 
 from monitor.dsp.arrays import Reals
+from monitor.dsp.equalising import Gain, band_equaliser
 from monitor.dsp.history import History
 
 HOPS = 4
@@ -47,26 +48,31 @@ class Windows:
 class HannBands:
     """Adds up the power of the bins whose middles lie in each band."""
 
-    def __init__(self, rate_hz: float, length: int, bands: Sequence[Edges]) -> None:
+    def __init__(
+        self, rate_hz: float, length: int, bands: Sequence[Edges], gain: Gain | None = None
+    ) -> None:
         self._taper = signal.windows.hann(length, sym=False)
         self._to_power = 2 / (length * np.sum(self._taper**2))
         bins_hz = fft.rfftfreq(length, 1 / rate_hz)
+        self._gains = gain(bins_hz) if gain else 1.0
         self._bins = [np.flatnonzero((low <= bins_hz) & (bins_hz <= high)) for low, high in bands]
 
     def levels(self, window: Reals) -> list[float]:
         """One channel's RMS in each band. NaN where a sample of the window is."""
-        spectrum = fft.rfft(window * self._taper)
+        spectrum = fft.rfft(window * self._taper) / self._gains
         return [float(np.linalg.norm(spectrum[bins]) * self._to_power**0.5) for bins in self._bins]
 
 
 class FilterBand:
     """A band-pass filter and a moving RMS. After a start or a gap it is NaN until it settles."""
 
-    def __init__(self, rate_hz: float, band: Edges) -> None:
-        zeros, poles, gain = signal.butter(
+    def __init__(self, rate_hz: float, band: Edges, gain: Gain | None = None) -> None:
+        zeros, poles, factor = signal.butter(
             _BUTTERWORTH_ORDER, band, "bandpass", fs=rate_hz, output="zpk"
         )
-        self._sections = signal.zpk2sos(zeros, poles, gain)
+        self._sections = signal.zpk2sos(zeros, poles, factor)
+        if gain:
+            self._sections = np.vstack([self._sections, band_equaliser(rate_hz, band, gain)])
         self._settling = _SETTLED / -np.log(np.abs(poles).max())
         self._state = np.zeros((len(self._sections), 2))
         self._powers = [np.nan] * HOPS

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from monitor.dsp.arrays import Phasors, Reals
+from monitor.dsp.equalising import Gain
 from monitor.dsp.history import History
 
 STEP_S = 0.01
@@ -28,9 +29,13 @@ _LONGEST_BRIDGED = round(0.15 / STEP_S)
 class PulseEnvelopes:
     """One input, heard on each of several carriers. A carrier of 0 Hz takes it as a level."""
 
-    def __init__(self, rate_hz: float, carriers_hz: Sequence[float], kept_s: float) -> None:
+    def __init__(
+        self, rate_hz: float, carriers_hz: Sequence[float], kept_s: float, gain: Gain | None = None
+    ) -> None:
         self._turns = np.array(carriers_hz, dtype=float)[:, None] / rate_hz
         self._gains = np.where(self._turns, math.sqrt(2), 1.0)
+        if gain:
+            self._gains /= gain(self._turns * rate_hz)
         self._step = STEP_S * rate_hz
         self._waves: Phasors = np.empty((len(carriers_hz), 0), dtype=complex)
         self._left: Phasors = self._waves

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import fft
 
 from monitor.dsp.arrays import Phasors, Reals
+from monitor.dsp.equalising import Gain
 
 WINDOW_S = 0.75
 """Lines 4 Hz apart, as those of 8 and 12 Hz keying can be, fall on each other's zeros."""
@@ -31,7 +32,7 @@ class Spectrum:
     Frequencies are given with one row for each channel, or one row for all.
     """
 
-    def __init__(self, samples: Reals, rate_hz: float) -> None:
+    def __init__(self, samples: Reals, rate_hz: float, gain: Gain | None = None) -> None:
         size = 2 * fft.next_fast_len(round(_PADDED_S * rate_hz / 2), real=True)
         length = samples.shape[1]
         window, half = _hann(length), length // 2
@@ -47,6 +48,8 @@ class Spectrum:
         self.bin_hz = rate_hz / size
         self.top_hz = rate_hz / 2
         self.bins: Phasors = fft.rfft(padded)
+        if gain:
+            self.bins /= gain(fft.rfftfreq(size, 1 / rate_hz))
         self._starts = np.arange(len(samples)) * self.bins.shape[1]
         self._bins_a_line = float(size * np.sum(window**2) / 4)
 

@@ -5,11 +5,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 from pydantic import JsonValue
 
 from drivers.source import Samples
 from monitor.config.asset import Contact, Input
 from monitor.config.site import Site
+from monitor.dsp.equalising import Gain
 from monitor.station.framing import Frame
 from monitor.station.measurements import Measured, WaveRequest
 from monitor.station.outlet import Outlet, Tick
@@ -38,6 +40,12 @@ class Signal:
     clipped: bool = False
     """The converter reached the end of its range, so `level` may be too small."""
     measured: Measured | None = None
+    gain: Gain | None = None
+    """The droop of the source's own filter. `samples` have it, and `measured` is corrected."""
+
+    def gain_at(self, hz: float) -> float:
+        """Divide by this what is measured in `samples` at one frequency. Phases need nothing."""
+        return float(self.gain(np.array(hz))) if self.gain else 1.0
 
     @property
     def samples(self) -> Samples:

@@ -104,7 +104,8 @@ def _write_track(path: Path, track: Track) -> dict[str, Any]:
     timing = (
         {"start": rfc3339(track.start)} if path.suffix == ".wav" else {"rate_hz": layout.rate_hz}
     )
-    return {"driver": "file", "path": path.name, **timing}
+    filtered = {"sinc3": True} if track.layout.sinc3 else {}
+    return {"driver": "file", "path": path.name, **timing, **filtered}
 
 
 def _site_tables(capture: Capture) -> dict[str, Any]:

@@ -51,13 +51,14 @@ class SourceWatch:
     def connect(self, wire: Input) -> Signal:
         """Make the signal of one input. Raises `InputError` where there is no such channel."""
         nothing = Frame(0.0, np.empty((len(self.layout.channels), 0)), None, 0)
-        signal = Signal(wire, self.layout.rate_hz, self.layout.index(wire.channel), nothing)
+        channel = self.layout.index(wire.channel)
+        signal = Signal(wire, self.layout.rate_hz, channel, nothing, gain=self.layout.gain)
         self._signals.append(signal)
         return signal
 
     def measure(self, name: str, signal: Signal, request: WaveRequest) -> None:
         """Have a waveform input measured."""
-        if cause := refusal(request, self.layout.rate_hz, self._mains_hz):
+        if cause := refusal(request, self.layout.rate_hz, self._mains_hz, self.layout.gain):
             raise WiringError(f"inputs.{name}", cause)
         signal.measured = Measured(None)
         self._requests.append((signal, request))
@@ -82,7 +83,9 @@ class SourceWatch:
         try:
             if self._meters is None:
                 requests = [request for _, request in self._requests]
-                self._meters = WaveformMeters(self.layout.rate_hz, self._mains_hz, requests)
+                self._meters = WaveformMeters(
+                    self.layout.rate_hz, self._mains_hz, requests, self.layout.gain
+                )
             chunk = frame.samples[[signal.channel for signal, _ in self._requests]]
             chunk *= [[signal.wire.scale] for signal, _ in self._requests]
             chunk += [[signal.wire.offset] for signal, _ in self._requests]

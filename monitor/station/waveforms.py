@@ -10,6 +10,7 @@ from scipy.ndimage import maximum_filter1d
 
 from drivers.source import Samples
 from monitor.dsp.canceller import HIGHEST_RATE_HZ, LOWEST_RATE_IN_PERIODS, MainsCanceller
+from monitor.dsp.equalising import Gain, rms_factor
 from monitor.dsp.history import History
 from monitor.dsp.impulses import ImpulseCounter
 from monitor.dsp.levels import ripple, true_rms
@@ -34,11 +35,16 @@ _KINDRED_ORDERS = 4
 _LARGEST = 1e12
 
 
-def refusal(request: WaveRequest, rate_hz: float, mains_hz: float) -> str | None:
+def refusal(
+    request: WaveRequest, rate_hz: float, mains_hz: float, gain: Gain | None = None
+) -> str | None:
     """Why a source of this rate cannot serve the request, or None where it can."""
     if rate_hz > HIGHEST_RATE_HZ:
         return f"{rate_hz:g} samples/s is more than the limit of {HIGHEST_RATE_HZ:g} for waveforms"
     what, least_hz = f"a {mains_hz:g} Hz waveform", LOWEST_RATE_IN_PERIODS * mains_hz
+    if request.measure == "ripple" and gain:
+        # A folded ripple cannot be corrected: the filter weakened it at its true frequency.
+        what, least_hz = f"a {2 * mains_hz:g} Hz ripple", 2 * least_hz
     if request.measure == "tone":
         for key, hz, (low_hz, high_hz) in (
             ("carrier_hz", request.carrier_hz, _CARRIER_RANGE_HZ),
@@ -59,15 +65,21 @@ def refusal(request: WaveRequest, rate_hz: float, mains_hz: float) -> str | None
 class WaveformMeters:
     """Row i of each chunk is the input of `requests[i]`, already scaled."""
 
-    def __init__(self, rate_hz: float, mains_hz: float, requests: Sequence[WaveRequest]) -> None:
-        self._requests = requests
+    def __init__(
+        self,
+        rate_hz: float,
+        mains_hz: float,
+        requests: Sequence[WaveRequest],
+        gain: Gain | None = None,
+    ) -> None:
+        self._requests, self._rate_hz, self._gain = requests, rate_hz, gain
         self._period = rate_hz / mains_hz
         self._plain = [i for i, request in enumerate(requests) if request.measure != "tone"]
         self._cleaned = [i for i, r in enumerate(requests) if r.measure == "tone" or r.spectral]
         self._spectral = None
         if self._cleaned:
             chosen = [requests[i] for i in self._cleaned]
-            self._spectral = _SpectralMeters(rate_hz, mains_hz, chosen)
+            self._spectral = _SpectralMeters(rate_hz, mains_hz, chosen, gain)
         self._delay = deque([math.nan] * len(self._plain) for _ in range(LOOKAHEAD_TICKS))
 
     def push(self, chunk: Samples) -> list[Measured]:
@@ -85,13 +97,22 @@ class WaveformMeters:
         return results
 
     def _level(self, request: WaveRequest, samples: Samples) -> float:
-        return ripple(samples, self._period) if request.measure == "ripple" else true_rms(samples)
+        if request.measure != "ripple":
+            return true_rms(samples) * rms_factor(samples, self._rate_hz, self._gain)
+        if self._gain is None:
+            return ripple(samples, self._period)
+        # The filter leaves only the ripple's fundamental, with too few samples to show its peaks.
+        swing = samples - np.nanmean(samples) if np.isfinite(samples).any() else samples
+        return math.sqrt(2) * true_rms(swing) * rms_factor(swing, self._rate_hz, self._gain)
 
 
 class _SpectralMeters:
     """The inputs that go through the canceller."""
 
-    def __init__(self, rate_hz: float, mains_hz: float, requests: Sequence[WaveRequest]) -> None:
+    def __init__(
+        self, rate_hz: float, mains_hz: float, requests: Sequence[WaveRequest], gain: Gain | None
+    ) -> None:
+        self._gain = gain
         self._rate_hz, self._mains_hz, self._requests = rate_hz, mains_hz, requests
         count, self._length = len(requests), window_length(rate_hz)
         self._canceller = MainsCanceller(rate_hz, count, mains_hz)
@@ -123,12 +144,12 @@ class _SpectralMeters:
         features_due = (self._ticks - LOOKAHEAD_TICKS) % _FEATURE_TICKS == 0
         if not (self._meter or features_due):
             return [Measured(None)] * count
-        after = Spectrum(self._clean.latest, self._rate_hz)
+        after = Spectrum(self._clean.latest, self._rate_hz, self._gain)
         values: list[dict[str, float | None]] = [{}] * count
         outlines: list[dict[str, JsonValue] | None] = [None] * count
         if features_due:
             raw = self._raw.latest[:, -self._behind - self._length :][:, : self._length]
-            before = Spectrum(raw, self._rate_hz)
+            before = Spectrum(raw, self._rate_hz, self._gain)
             values, outlines = self._features(before, after), self._outlines(before, after)
         tones = self._tones(self._meter, after) if self._meter else [(None, None)] * count
         rows = zip(tones, values, outlines, strict=True)

@@ -51,4 +51,6 @@ def command(
         table["start"] = rfc3339(start or epoch)
     else:
         table["rate_hz"] = layout.rate_hz
+    if layout.sinc3:
+        table["sinc3"] = True
     print(tomli_w.dumps({"sources": {name: table}}), end="")

@@ -92,7 +92,8 @@ class MotorInputs:
             self._volts.extend(volts)
             self.voltage_v = None if math.isnan(volts[-1]) else volts[-1]
         if self._multiplies:
-            rows.append(_covariance(windows["voltage"], windows["current"]))
+            gain = self._gain("voltage") * self._gain("current")
+            rows.append(_covariance(windows["voltage"], windows["current"]) / gain)
         bursts = self._finder.push(np.array(rows), first)
         found = [sighting for burst in bursts for sighting in self._sightings(burst)]
         if self._raw and self._finder.open_since is None:
@@ -113,6 +114,9 @@ class MotorInputs:
         waveform = self._signals[name].wire.kind == "waveform"
         return self._three_phase and waveform and name != "power"
 
+    def _gain(self, name: str) -> float:
+        return self._signals[name].gain_at(self._mains_hz) if self._alternates(name) else 1.0
+
     def _refuse_slow_inputs(self) -> None:
         for name, signal in self._signals.items():
             needed_hz = 2.4 * self._mains_hz if self._alternates(name) else _SLOWEST_HZ
@@ -128,7 +132,7 @@ class MotorInputs:
         if windows.shape[1] == 1:
             return windows[:, 0]
         if self._alternates(name):
-            return np.sqrt(_covariance(windows, windows))
+            return np.sqrt(_covariance(windows, windows)) / self._gain(name)
         return _mean(windows)
 
     def _sightings(self, burst: Burst, *, spectra: bool = True) -> list[Sighting]:

@@ -11,6 +11,7 @@ from monitor.dsp.arrays import Reals
 from monitor.dsp.band_levels import Edges, FilterBand, HannBands, Windows, least_rate_hz
 from monitor.dsp.canceller import HIGHEST_RATE_HZ
 from monitor.dsp.direct_current import direct_component
+from monitor.dsp.equalising import rms_factor
 from monitor.station.asset_monitor import Signal, WiringError
 from rules.interference import RECTIFIER_FAULT_ORDERS, WINDOW_S, Traction, bands_of
 
@@ -42,14 +43,14 @@ class WholeCurrent:
         self.raw = _is_raw(names[0], self._first, traction, mains_hz)
         if not self.raw:
             return
-        rate_hz = self._first.rate_hz
+        rate_hz, gain = self._first.rate_hz, self._first.gain
         self._windows = Windows(1, rate_hz, WINDOW_S)
         bands = {b.hz: (b.low_hz, b.high_hz) for b in bands_of(traction)}
         bands = {hz: edges for hz, edges in bands.items() if not self.lack(edges[1])}
-        self._filters = {hz: FilterBand(rate_hz, edges) for hz, edges in bands.items()}
+        self._filters = {hz: FilterBand(rate_hz, edges, gain) for hz, edges in bands.items()}
         lines = [_line(order * mains_hz) for order in (1, *RECTIFIER_FAULT_ORDERS)]
         self._lines = [edges for edges in lines if not self.lack(edges[1])]
-        self._hann = HannBands(rate_hz, self._windows.length, [*bands.values(), *self._lines])
+        self._hann = HannBands(rate_hz, self._windows.length, [*bands.values(), *self._lines], gain)
 
     def lack(self, high_hz: float) -> str | None:
         """Why frequencies up to this one are not measured, or None where they are."""
@@ -84,7 +85,7 @@ class WholeCurrent:
         now.by_filter = {hz: band.push(hop) for hz, band in self._filters.items()}
         now.mains_a, *faults = levels[len(self._filters) :] or [math.nan]
         now.rectifier_a = math.hypot(*faults) if faults else math.nan
-        now.traction_a = _rms(window)
+        now.traction_a = _rms(window, self._first)
 
 
 class Rails:
@@ -102,7 +103,9 @@ class Rails:
         self.lack = None
         if self.raw:
             self._windows = Windows(2, first.rate_hz, WINDOW_S)
-            self._mains = HannBands(first.rate_hz, self._windows.length, [_line(mains_hz)])
+            self._mains = HannBands(
+                first.rate_hz, self._windows.length, [_line(mains_hz)], first.gain
+            )
             self._period = first.rate_hz / mains_hz
         elif self._ac and first.wire.kind == "waveform":
             self.lack = f"needs {math.ceil(least_rate_hz(_line(mains_hz)[1]))} samples/s"
@@ -126,7 +129,7 @@ class Rails:
 
     def _traction_a(self, window: Reals) -> float:
         # On DC traction an RMS serves also for probes that pass only the ripple.
-        return self._mains.levels(window)[0] if self._ac else _rms(window)
+        return self._mains.levels(window)[0] if self._ac else _rms(window, self._signals[0])
 
 
 def _line(hz: float) -> Edges:
@@ -158,5 +161,7 @@ def _samples(signal: Signal) -> Samples:
     return np.where(np.abs(samples) < _ABSURD_A, samples, np.nan)
 
 
-def _rms(window: Reals) -> float:
-    return math.sqrt(window @ window / len(window))
+def _rms(window: Reals, signal: Signal) -> float:
+    return math.sqrt(window @ window / len(window)) * rms_factor(
+        window, signal.rate_hz, signal.gain
+    )

@@ -71,7 +71,7 @@ class CodeReader:
         self.decodes = signal.rate_hz >= LEAST_DECODED_RATE_HZ
         self._signal = signal
         self._carriers_hz = _carriers_of(name, signal, carrier_hz) if self.raw else [0]
-        self._envelopes = PulseEnvelopes(signal.rate_hz, self._carriers_hz, _KEPT_S)
+        self._envelopes = PulseEnvelopes(signal.rate_hz, self._carriers_hz, _KEPT_S, signal.gain)
         self._row: int | None = None
         self._heard: _Heard | None = None
         self._since_s = self._confirmed_s = self._decoded_s = self._timed_s = -math.inf
