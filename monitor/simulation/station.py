@@ -29,13 +29,20 @@ CYCLE_S = 360.0
 THROW_EVERY_S = 20.0
 
 CIRCUITS = {
-    "1P": SimulatedCircuit(480, 8, start_km=0.0, length_km=0.5, neighbour_hz=580),
-    "3P": SimulatedCircuit(
-        580, 12, start_km=0.5, length_km=0.5, neighbour_hz=720, dc_traction=True
+    "1P": SimulatedCircuit(
+        carrier_hz=480, modulation_hz=8, start_km=0.0, length_km=0.5, jointed=True
     ),
-    "5P": SimulatedCircuit(720, 8, start_km=1.0, length_km=0.4),
-    "7P": SimulatedCircuit(420, 12, start_km=1.4, length_km=0.6),
-    "2P": SimulatedCircuit(780, 8, start_km=100.0, length_km=0.3),
+    "3P": SimulatedCircuit(
+        carrier_hz=580,
+        modulation_hz=12,
+        start_km=0.5,
+        length_km=0.5,
+        neighbour_hz=720,
+        dc_traction=True,
+    ),
+    "5P": SimulatedCircuit(carrier_hz=720, modulation_hz=8, start_km=1.0, length_km=0.4),
+    "7P": SimulatedCircuit(carrier_hz=420, modulation_hz=12, start_km=1.4, length_km=0.6),
+    "2P": SimulatedCircuit(carrier_hz=780, modulation_hz=8, start_km=100.0, length_km=0.3),
 }
 POINTS: dict[str, SeriesMotor | InductionMotor] = {"1/3": SeriesMotor(), "5": InductionMotor()}
 RETURN_CURRENT = "DT1"

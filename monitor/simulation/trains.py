@@ -1,14 +1,18 @@
-"""Trains on one line of track. A position is a function of time alone."""
+"""Trains with axles and a route. A position is a function of time alone."""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from drivers.source import Samples
 from rules.rail_line import SHUNT_OHM
 
 _BRAKING_KMH_PER_S = 2.0
+_WAGON_KM = 0.014
+_WAGON_AXLES = np.array([0.12, 0.25, 0.75, 0.88])
+"""Two bogies, as shares of a wagon's length."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -16,6 +20,8 @@ class Train:
     """Its head reaches `at_km` at `at_s`, stands there for `stands_s`, and goes on.
 
     A train that stands brakes to its stop, and gathers speed after it at the same rate.
+    To reverse or divide a train, end it with `until_s` while it stands, and let others take its
+    place with `since_s`.
     """
 
     at_s: float
@@ -25,8 +31,24 @@ class Train:
     length_km: float = 0.4
     stands_s: float = 0.0
     shunt_ohm: float = SHUNT_OHM
+    """Of each axle, on clean rails."""
     every_s: float = math.inf
     """It comes again this often. Each run starts a quarter of this time before `at_s`."""
+    route: tuple[str, ...] = ()
+    """The nodes that it runs through. A plain line needs none."""
+    since_s: float = -math.inf
+    until_s: float = math.inf
+    shunting: bool = False
+    """A shunting move gets no cab code."""
+
+    def axles_km(self) -> Samples:
+        """Each axle's distance from the train's lower end. Its length is between the outer two."""
+        wagons = np.arange(max(1, round(self.length_km / _WAGON_KM)))
+        places = np.add.outer(wagons, _WAGON_AXLES).ravel() - _WAGON_AXLES[0]
+        return np.asarray(places / places[-1] * self.length_km)
+
+    def exists(self, time_s: Samples) -> NDArray[np.bool_]:
+        return (time_s >= self.since_s) & (time_s < self.until_s)
 
     def span_km(self, time_s: Samples) -> tuple[Samples, Samples]:
         """The lower and the higher end of the train."""

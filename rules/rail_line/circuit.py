@@ -66,7 +66,7 @@ class RailCircuit:
             ahead = self._rails(ballast_ohm_km, place_km)
             behind = self._rails(ballast_ohm_km, self.length_km - place_km)
         else:
-            gap_ohm = self._gap_ohm(ballast_ohm_km, break_km, break_ohm)
+            gap_ohm = self.gap_ohm(ballast_ohm_km, break_km, break_ohm)
             first = np.less_equal(break_km, place_km)
             ahead = self._broken(ballast_ohm_km, 0.0, place_km, break_km, gap_ohm * first)
             behind = self._broken(
@@ -89,7 +89,7 @@ class RailCircuit:
         before = self._rails(ballast_ohm_km, at_km - from_km)
         return before @ series(gap_ohm) @ self._rails(ballast_ohm_km, to_km - at_km)
 
-    def _gap_ohm(self, ballast_ohm_km: Reals, break_km: Reals, break_ohm: Reals) -> Phasors:
+    def gap_ohm(self, ballast_ohm_km: Reals, break_km: Reals, break_ohm: Reals) -> Phasors:
         """The way round a break through the earth, in parallel with what still joins the ends."""
         spread = math.sqrt(1 + 2 * self.surface_leakage)
         gamma = np.sqrt(self.rail_ohm_per_km / ballast_ohm_km + 0j)

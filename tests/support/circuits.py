@@ -58,7 +58,7 @@ def following(receiver_v, time_s, relay_lag_s=0.6, occupancy_lag_s=2.0):
 def some_row(random, count):
     """Simulated circuits that adjoin, each with its own line, equipment and adjustment."""
     carriers_hz = random.permutation([420.0, 480.0, 580.0, 720.0, 780.0])
-    approach_km = random.choice([0.0, 0.25, 0.4, 0.4])
+    jointed = random.choice([True, False, False, False])
     row = []
     for place in range(count):
         row.append(
@@ -71,7 +71,7 @@ def some_row(random, count):
                 clear_v=random.uniform(0.55, 1.05),
                 rail_factor=random.uniform(0.9, 1.1),
                 leads_ohm=random.uniform(-0.03, 0.08),
-                approach_km=approach_km,
+                jointed=jointed,
                 relay_lag_s=random.uniform(0.3, 1.2),
                 occupancy_lag_s=random.uniform(0.5, 5),
                 occupancy_follows_relay=random.random() < 0.5,

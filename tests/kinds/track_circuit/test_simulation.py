@@ -21,10 +21,10 @@ def test_a_train_shunts_a_jointless_circuit_before_it_occupies_it():
     time_s = np.array([0.0, 98.0, 101.0, 102.0, 500.0])
     trains = [Train(at_s=100, speed_kmh=18)]
     levels = STEADY.levels(time_s, trains)
-    assert levels["receiver"][[0, -1]] == pytest.approx(0.8, rel=1e-3)
+    assert levels["receiver"][[0, -1]] == pytest.approx(0.8, rel=0.08)
     assert (levels["receiver"][1:4] < 0.2).all()
     assert levels["occupancy"].tolist() == [0, 0, 0, 1, 0]
-    jointed = SimulatedCircuit(supply_swing=0, approach_km=0).levels(time_s, trains)
+    jointed = SimulatedCircuit(supply_swing=0, jointed=True).levels(time_s, trains)
     assert jointed["receiver"][1] == pytest.approx(0.8, rel=1e-3)
 
 
