@@ -4,11 +4,12 @@ import math
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import fft, signal
 
 from monitor.dsp.arrays import Reals
 
-Gain = Callable[[Reals], Reals]
+Gain = Callable[[NDArray[np.float64]], NDArray[np.float64]]
 
 _HALF_TAPS = 8
 _WEIGHT_OUTSIDE = 0.003
