@@ -26,6 +26,8 @@ class Layout:
     channels: tuple[str, ...]
     start_time: float | None = None
     """Unix time of a recording's first sample, where the file tells it."""
+    triggered: bool = field(default=False, kw_only=True)
+    """Samples come only while something happens. The time between them is rest, not unknown."""
     sinc3: bool = field(default=False, kw_only=True)
     """The samples passed the board's sinc³ filter, whose first notch lies at the rate."""
 
@@ -73,6 +75,8 @@ class Block:
     """The rate at which a device really delivers, once that is known."""
     progress: float | None = None
     """The share of a recording read so far, 0 to 1."""
+    resting: NDArray[np.bool_] | None = field(default=None, kw_only=True)
+    """Of a triggered source, same shape as `samples`: true where a channel was not recorded."""
 
     def split(self, most: int, rate_hz: float) -> Iterator["Block"]:
         """The same samples, in blocks of at most this many."""
@@ -84,6 +88,7 @@ class Block:
                 samples=self.samples[:, part],
                 gap=self.gap and first == 0,
                 clipped=None if self.clipped is None else self.clipped[:, part],
+                resting=None if self.resting is None else self.resting[:, part],
                 dropped=self.dropped if first == 0 else 0,
             )
 

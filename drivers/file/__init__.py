@@ -27,6 +27,7 @@ from drivers.file.sound import Sound
 from drivers.file.table import Table
 from drivers.file.table_shape import Kind
 from drivers.file.table_text import TableText
+from drivers.file.triggered import throw_rows
 from drivers.source import Block, Layout, Recording
 
 
@@ -40,6 +41,8 @@ class Reader(Protocol):
 
 def _text_reader(options: FileOptions) -> Reader:
     """A table is taken for a log of changes where the keys say so."""
+    if throws := throw_rows(options):
+        return throws
     text = TableText(options)
     if options.channel_column is not None or options.value_column is not None:
         return ChangeLog(text)
@@ -71,7 +74,7 @@ class FileSource(Recording, FileOptions):
 
     def layout(self) -> Layout:
         with self._errors_named():
-            layout = self._reader().layout
+            layout = replace(self._reader().layout, triggered=self.triggered)
         if self.sinc3 is not None:
             layout = replace(layout, sinc3=self.sinc3)
         return replace(layout, start_time=self.unix_time(self.start)) if self.start else layout

@@ -50,13 +50,14 @@ class Grid:
         after_gap = np.diff(times_s, prepend=self._last_s) > self._gap_s
         for first, stop in pairwise(sorted({0, *np.flatnonzero(after_gap), len(times_s)})):
             gap = bool(after_gap[first])
-            if gap:
+            if gap and not self._options.triggered:
                 missing_s = times_s[first] - self._last_s - self._period_s
                 self._damage.note(
                     f"rows are more than {self._gap_s:.4g} s apart, and the time between is "
                     f"unknown (max_gap_s sets this limit){_summer_time_hint(missing_s)}",
                     f"at {self._last_s:.3f} s",
                 )
+            if gap:
                 self._next_s = max(self._next_s, float(times_s[first]))
             yield from self._run(times_s[first:stop], values[:, first:stop], gap)
             self._last_s, self._last_values = float(times_s[stop - 1]), values[:, stop - 1 : stop]

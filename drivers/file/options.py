@@ -49,6 +49,10 @@ class FileOptions(Settings):
     channel_column: _Column | tuple[_Column, ...] | None = None
     """In a log of changes: the column, or the columns, with the channel's name."""
     value_column: _Column | None = None
+    triggered: bool = False
+    """The file holds only the throws of points, so the time between them is rest."""
+    only: dict[str, str] = Field(default_factory=dict)
+    """With a row for each throw: read only the rows that have this text in these columns."""
     full_scale_v: float = Field(default=10.0, gt=0)
     lsb_first: bool = False
     sinc3: bool | None = None

@@ -19,7 +19,7 @@ def written_on_change(
     """Whether the first rows of a table show a logger that keeps no rate."""
     if options.format == "changes":
         return True
-    if pace is None:
+    if pace is None or options.triggered:
         return False
     known = values[~np.isnan(values)]
     contacts = len(known) > 0 and bool(np.isin(known, (0, 1)).all())

@@ -30,6 +30,26 @@ class _Run:
     first: int
     samples: Samples
     clipped: NDArray[np.bool_] | None
+    resting: NDArray[np.bool_] | None
+
+
+class Rest:
+    """What the channels of a triggered source show while they are not recorded."""
+
+    def __init__(self, channels: int) -> None:
+        self.levels = np.zeros((channels, 1))
+        self.held: set[int] = set()
+        """The channels of contacts, which stay as they were last seen."""
+
+    def fill(self, samples: Samples, unrecorded: NDArray[np.bool_]) -> None:
+        """Put the levels at rest into these samples, which follow the last that were filled."""
+        np.copyto(samples, self.levels, where=unrecorded)
+        for channel in self.held:
+            seen = np.where(unrecorded[channel], -1, np.arange(samples.shape[1]))
+            if seen.max(initial=-1) >= 0:
+                last = np.maximum.accumulate(seen)
+                samples[channel, last >= 0] = samples[channel, last[last >= 0]]
+                self.levels[channel] = samples[channel, -1]
 
 
 class Framer:
@@ -42,6 +62,7 @@ class Framer:
         self._origin_s = 0.0
         self._cut = 0
         self._end: int | None = None
+        self.rest = Rest(self._channels) if layout.triggered else None
 
     @property
     def reach_s(self) -> float:
@@ -76,7 +97,7 @@ class Framer:
             samples = np.where(np.isinf(samples), np.nan, samples)
         self._end = first + samples.shape[1]
         if self._end > max(first, self._cut):
-            self._runs.append(_Run(first, samples, block.clipped))
+            self._runs.append(_Run(first, samples, block.clipped, block.resting))
 
     def skip(self, time_s: float) -> None:
         """Discard everything before this time."""
@@ -90,6 +111,7 @@ class Framer:
         samples = np.full((self._channels, stop - start), np.nan)
         clipped = None
         missing = stop - start
+        unrecorded = np.ones(samples.shape, dtype=bool) if self.rest else None
         for run in self._runs:
             low, high = max(start, run.first), min(stop, run.first + run.samples.shape[1])
             if low >= high:
@@ -97,9 +119,15 @@ class Framer:
             part = slice(low - run.first, high - run.first)
             samples[:, low - start : high - start] = run.samples[:, part]
             missing -= high - low
+            if unrecorded is not None:
+                resting = run.resting is not None and run.resting[:, part]
+                unrecorded[:, low - start : high - start] = resting
             if run.clipped is not None:
                 hit = np.asarray(run.clipped[:, part].any(axis=1))
                 clipped = hit if clipped is None else clipped | hit
+        if self.rest and unrecorded is not None:
+            self.rest.fill(samples, unrecorded)
+            missing = 0
         self.skip(time_s)
         return Frame(self._time(start), samples, clipped, missing)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from drivers.source import Block, Layout, Samples
 from drivers.timebase import is_wrong_rate
-from monitor.config.asset import Input
+from monitor.config.asset import Contact, Input
 from monitor.station.asset_monitor import Signal, WiringError
 from monitor.station.framing import Frame, Framer
 from monitor.station.measurements import Measured, WaveRequest
@@ -54,6 +54,11 @@ class SourceWatch:
         channel = self.layout.index(wire.channel)
         signal = Signal(wire, self.layout.rate_hz, channel, nothing, gain=self.layout.gain)
         self._signals.append(signal)
+        if (rest := self.framer.rest) and isinstance(wire, Contact):
+            rest.held.add(signal.channel)
+            rest.levels[signal.channel] = math.nan
+        elif rest and wire.scale:
+            rest.levels[signal.channel] = -wire.offset / wire.scale
         return signal
 
     def measure(self, name: str, signal: Signal, request: WaveRequest) -> None:
