@@ -3,12 +3,13 @@
 import os
 import sqlite3
 import sys
-from contextlib import ExitStack, closing
+from contextlib import ExitStack
 from datetime import UTC, datetime
 from pathlib import Path
 
 from drivers.errors import InputError
-from monitor.hub.schema import STORE_NAME, open_store
+from monitor.hub.carry_over import carry_over
+from monitor.hub.schema import STORE_NAME
 from monitor.station.delivery.journal import JOURNAL_NAME
 from monitor.station.delivery.journal_file import JournalFile
 from monitor.station.learned import FOLDER_NAME
@@ -28,13 +29,15 @@ def restore(backup: Path, manifest: Manifest, state_dir: Path) -> Path | None:
         staged = held.enter_context(scratch_folder(state_dir))
         unpack_backup(backup, manifest, staged)
         try:
-            _prepare(staged, manifest)
+            notes = _prepare(staged, manifest, state_dir)
         except sqlite3.DatabaseError as error:
             raise InputError(f"{backup}: a database in it cannot be used: {error}") from None
         kept = _move_aside(state_dir)
         for path in list(staged.iterdir()):
             path.rename(state_dir / path.name)
         make_durable(state_dir)
+    for note in notes:
+        print(note)
     return kept
 
 
@@ -47,26 +50,14 @@ def _check_owner(state_dir: Path) -> None:
         )
 
 
-def _prepare(staged: Path, manifest: Manifest) -> None:
+def _prepare(staged: Path, manifest: Manifest, state_dir: Path) -> list[str]:
     """Open each database as its service will, which refuses the format of a newer release."""
-    if STORE_NAME in manifest.files:
-        open_store(staged).close()
+    notes = carry_over(state_dir, staged) if STORE_NAME in manifest.files else []
     if JOURNAL_NAME in manifest.files:
-        _renew_journal(staged / JOURNAL_NAME, manifest.site or "")
+        JournalFile(staged / JOURNAL_NAME, manifest.site or "", sys.maxsize).close()
     for path in staged.rglob("*"):
         make_durable(path)
-
-
-def _renew_journal(path: Path, site: str) -> None:
-    """Give the journal a new identity: hubs have seen the numbers that it would give out next."""
-    with closing(JournalFile(path, site, sys.maxsize)) as journal:
-        journal.renew()
-    # Under the new identity a hub would ask for the confirmed events too, and store them twice.
-    with closing(sqlite3.connect(path)) as connection, connection:
-        connection.execute(
-            "DELETE FROM events WHERE seq <= (SELECT confirmed FROM journal) "
-            "AND seq NOT IN (SELECT seq FROM current)"
-        )
+    return notes
 
 
 def _move_aside(state_dir: Path) -> Path | None:

@@ -1,5 +1,6 @@
 """How events leave a station: `[mqtt]`, `[broker]` and `[journal]`."""
 
+import re
 from typing import Any, Self
 
 from pydantic import Field, field_validator, model_validator
@@ -12,6 +13,24 @@ from monitor.config.web import is_loopback
 PORT, TLS_PORT = 1883, 8883
 
 
+def _is_host(host: str) -> bool:
+    if not host or host.count(":") == 1 or not host.isprintable() or set(host) & set("/[ "):
+        return False
+    try:
+        host.encode("idna")
+    except UnicodeError:
+        return False
+    return True
+
+
+def _node(address: str, usual_port: int) -> tuple[str, int]:
+    if found := re.fullmatch(r"(?:\[(.+)\]|([^:]+))(?::([0-9]{1,5}))?", address):
+        host, port = found[1] or found[2], int(found[3] or usual_port)
+        if _is_host(host) and 1 <= port <= 65535:
+            return host, port
+    raise ValueError(f"{address!r} should be like broker2.example:1883 or [fd00::2]:1883")
+
+
 class _Endpoint(Settings):
     host: str = "127.0.0.1"
     cert_file: RelativePath | None = None
@@ -21,13 +40,8 @@ class _Endpoint(Settings):
     @field_validator("host")
     @classmethod
     def _a_bare_host(cls, host: str) -> str:
-        wrong = ValueError("should be a host name or an IP address, with no scheme and no port")
-        if not host or host.count(":") == 1 or not host.isprintable() or set(host) & set("/[ "):
-            raise wrong
-        try:
-            host.encode("idna")
-        except UnicodeError:
-            raise wrong from None
+        if not _is_host(host):
+            raise ValueError("should be a host name or an IP address, with no scheme and no port")
         return host
 
     @model_validator(mode="after")
@@ -46,6 +60,22 @@ class MqttSettings(_Endpoint):
     tls: bool = False
     ca_file: RelativePath | None = None
     """Who vouches for the broker. By default, the authorities that the system trusts."""
+    fallback: tuple[str, ...] = Field(default=(), max_length=20)
+    """Further nodes of the same cluster, each as `host:port`."""
+    strict_topics: bool = False
+    """Also percent-encode spaces and dots in ids, for brokers that refuse them."""
+
+    @property
+    def nodes(self) -> list[tuple[str, int]]:
+        """Each host and port, in the order in which they are tried."""
+        return [(self.host, self.port), *(_node(node, self.port) for node in self.fallback)]
+
+    @field_validator("fallback")
+    @classmethod
+    def _hosts_with_ports(cls, fallback: tuple[str, ...]) -> tuple[str, ...]:
+        for address in fallback:
+            _node(address, PORT)
+        return fallback
 
     @model_validator(mode="before")
     @classmethod

@@ -2,6 +2,7 @@
 
 import json
 import sqlite3
+from collections.abc import Callable
 from typing import NamedTuple
 
 from monitor.events import STATION_ASSET, Alarm, Detail, Reading
@@ -19,16 +20,24 @@ class Place(NamedTuple):
     seq: int
     time: float
 
-    def follows(self, other: "Place", live_journal: str | None) -> bool:
+    def follows(self, other: "Place", line: "Line") -> bool:
         """Whether this is the newer. Clocks step, so time decides only where nothing else can."""
         if self.journal == HUB_JOURNAL:
             return True
         if self.journal == other.journal:
             # A sender with no journal may have begun to count afresh.
             return self.seq > other.seq or (not self.journal and self.time > other.time)
-        if self.journal and other.journal and live_journal in (self.journal, other.journal):
-            return self.journal == live_journal
+        if self.journal and other.journal:
+            mine, theirs = line(self), line(other)
+            if mine != theirs:
+                return mine
+            if mine and self.seq != other.seq:
+                return self.seq > other.seq
         return self.time >= other.time
+
+
+Line = Callable[[Place], bool]
+"""Whether a place is in the history that its station has now, across all segments."""
 
 
 def _place(delivery: Delivery) -> Place:
@@ -36,9 +45,12 @@ def _place(delivery: Delivery) -> Place:
 
 
 def apply_alarm(
-    db: sqlite3.Connection, delivery: Delivery, cursor: int, live_journal: str | None
+    db: sqlite3.Connection, delivery: Delivery, cursor: int, line: Line, *, stands: bool = False
 ) -> None:
-    """Bring `alarms` up to date with an alarm event, which is stored at `cursor`."""
+    """Bring `alarms` up to date with an alarm event, which is stored at `cursor`.
+
+    `stands` is the station's word that this is the present, whatever its place.
+    """
     alarm, place = delivery.event, _place(delivery)
     assert isinstance(alarm, Alarm)
     key = (alarm.site, alarm.asset, alarm.code)
@@ -51,9 +63,10 @@ def apply_alarm(
             "acked_at) VALUES (?, ?, ?, 0, ?, ?, ?, ?, ?)",
             (*key, alarm.priority, alarm.time, cursor, delivery.payload, alarm.time),
         )
-    if row is None or place.follows(Place(row["journal"], row["seq"], row["time"]), live_journal):
-        same_journal = row is not None and row["journal"] == place.journal
-        raise_seq = place.seq if alarm.active else row["raise_seq"] if same_journal else -1
+    held = Place(row["journal"], row["seq"], row["time"]) if row else None
+    same_line = held is not None and (held.journal == place.journal or (line(held) and line(place)))
+    if held is None or stands or place.follows(held, line):
+        raise_seq = place.seq if alarm.active else row["raise_seq"] if same_line else -1
         db.execute(
             "UPDATE alarms SET active = ?, cleared_at = ?, journal = ?, seq = ?, time = ?, "
             f"raise_seq = ? {where}",
@@ -61,10 +74,10 @@ def apply_alarm(
         )
         # One journal never raises twice without a clearing, though that may be still to come.
         # A raise from elsewhere only repeats what is known.
-        new_episode = row is None or not row["active"] or (same_journal and place.journal != "")
+        new_episode = row is None or not row["active"] or (same_line and place.journal != "")
     else:
         # Raised and cleared during an outage: the clearing came first.
-        new_episode = row["journal"] == place.journal and row["raise_seq"] < place.seq
+        new_episode = same_line and row["raise_seq"] < place.seq
         new_episode &= alarm.active and not row["active"] and cursor != row["episode"]
         if new_episode:
             db.execute(f"UPDATE alarms SET raise_seq = ? {where}", (place.seq, *key))
@@ -76,9 +89,7 @@ def apply_alarm(
         )
 
 
-def apply_latest(
-    db: sqlite3.Connection, delivery: Delivery, received: float, live_journal: str | None
-) -> None:
+def apply_latest(db: sqlite3.Connection, delivery: Delivery, received: float, line: Line) -> None:
     """Bring `latest` up to date with a reading, throw or detail."""
     event, place = delivery.event, _place(delivery)
     key = (event.site, event.asset, event.type, name_of(event))
@@ -97,9 +108,9 @@ def apply_latest(
         key,
     ).fetchone()
     if row is None:
-        if _was_removed(db, delivery, live_journal):
+        if _was_removed(db, delivery, line):
             return
-    elif not place.follows(Place(*row), live_journal):
+    elif not place.follows(Place(*row), line):
         return
     db.execute(
         "INSERT INTO latest (site, asset, type, name, journal, seq, time, received, payload) "
@@ -109,31 +120,29 @@ def apply_latest(
         (*key, *place, received, delivery.payload),
     )
     if isinstance(event, Detail) and (event.asset, event.name) == (STATION_ASSET, "station"):
-        _drop_removed(db, event, place, live_journal)
+        _drop_removed(db, event, place, line)
 
 
 def _lacks(assets: object, asset: str) -> bool:
     return isinstance(assets, dict) and asset != STATION_ASSET and asset not in assets
 
 
-def _drop_removed(
-    db: sqlite3.Connection, listing: Detail, place: Place, live_journal: str | None
-) -> None:
+def _drop_removed(db: sqlite3.Connection, listing: Detail, place: Place, line: Line) -> None:
     rows = db.execute(
         "SELECT rowid, asset, journal, seq, time FROM latest WHERE site = ?", (listing.site,)
     ).fetchall()
     for rowid, asset, *held in rows:
-        if _lacks(listing.data.get("assets"), asset) and place.follows(Place(*held), live_journal):
+        if _lacks(listing.data.get("assets"), asset) and place.follows(Place(*held), line):
             db.execute("DELETE FROM latest WHERE rowid = ?", (rowid,))
 
 
-def _was_removed(db: sqlite3.Connection, delivery: Delivery, live_journal: str | None) -> bool:
+def _was_removed(db: sqlite3.Connection, delivery: Delivery, line: Line) -> bool:
     """Whether this is backfill of an asset that the station has since stopped listing."""
     listing = db.execute(
         "SELECT journal, seq, time, payload FROM latest "
         "WHERE site = ? AND asset = ? AND type = 'detail' AND name = 'station'",
         (delivery.event.site, STATION_ASSET),
     ).fetchone()
-    if listing is None or _place(delivery).follows(Place(*listing[:3]), live_journal):
+    if listing is None or _place(delivery).follows(Place(*listing[:3]), line):
         return False
     return _lacks(json.loads(listing["payload"])["data"].get("assets"), delivery.event.asset)

@@ -13,7 +13,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
 
-from aiomqtt import Client, MqttError
+from aiomqtt import MqttError
 from pydantic import JsonValue
 
 from monitor.config.delivery import MqttSettings
@@ -23,14 +23,14 @@ from monitor.hub.context import HubContext
 from monitor.hub.inbox import Inbox
 from monitor.hub.schema import STORE_NAME
 from monitor.storage.damage import is_damage, newest_damaged
-from monitor.transport.mqtt import Arrival, Link
+from monitor.transport.mqtt import Arrival, Client, Link
 from monitor.transport.protocol import (
     EVENTS_ROOT,
     MAX_PAYLOAD_BYTES,
     SYNC_ROOT,
     Receipt,
     escape,
-    sync_topic,
+    strict,
 )
 from rules.catalogue import entries
 
@@ -109,11 +109,11 @@ class Ingest:
     async def _subscribe(self, client: Client) -> None:
         self._client = client
         try:
-            for site in map(escape, self._sites) if self._sites else ["+"]:
+            sites = list(map(escape, self._sites or ()))
+            # Both spellings, so that stations can turn `strict_topics` on one at a time.
+            for site in dict.fromkeys(map(client.spelled, [*sites, *map(strict, sites)] or ["+"])):
                 topics = [(f"{EVENTS_ROOT}/{site}/{t}", qos) for t, qos in _SUBSCRIPTIONS.items()]
-                granted = await client.subscribe([*topics, (f"{SYNC_ROOT}/{site}/replay", 0)])
-                if any(getattr(code, "is_failure", False) for code in granted):
-                    raise MqttError(f"the broker refuses a subscription to {EVENTS_ROOT}/{site}")
+                await client.subscribe(*topics, (f"{SYNC_ROOT}/{site}/replay", 0))
             # Only now, or a broker that refuses the subscription would never count as lost.
             self._link_changed(None)
             self.subscribed.set()
@@ -168,7 +168,7 @@ class Ingest:
             metrics["ingest_batches_total"] += 1
             self.context.storing = True
         metrics.update({f"ingest_{name}_total": count for name, count in writer.counts.items()})
-        metrics["ingest_events_missing"] = sum(writer.missing.values())
+        metrics["ingest_events_missing"] = writer.missing
         self.context.turns += 1
         return receipts
 
@@ -196,13 +196,14 @@ class Ingest:
         self._writer.presence.forget_saved()
 
     async def _confirm(self, receipts: dict[str, Receipt]) -> None:
+        topics = self._writer.receipt_topics
         if client := self._client:
             # A lost receipt is made good by the one that answers the next status.
             with suppress(MqttError, TimeoutError):
                 async with asyncio.timeout(_GATHER_S):
                     await asyncio.gather(
                         *(
-                            client.publish(sync_topic(site, "receipt"), receipt.model_dump_json())
+                            client.publish(topics[site], receipt.model_dump_json())
                             for site, receipt in receipts.items()
                         )
                     )

@@ -1,5 +1,6 @@
 """Checks what arrives from the broker. Nothing else in the hub handles an unchecked payload."""
 
+import base64
 import re
 from typing import Annotated, Any, NamedTuple
 from urllib.parse import unquote
@@ -7,7 +8,7 @@ from urllib.parse import unquote
 from pydantic import BaseModel, Field, ValidationError
 from pydantic_core import from_json, to_json
 
-from monitor.events import EVENT, HUB_SITE, Event, Reading
+from monitor.events import EVENT, HUB_SITE, Event, Reading, rfc3339
 from monitor.transport.protocol import (
     EVENTS_ROOT,
     JOURNAL_ID,
@@ -39,6 +40,7 @@ class Delivery(NamedTuple):
     id: str
     payload: str
     """Written anew from the checked event, so readers of the store can rely on its form."""
+    retimed: bool = False
 
 
 class Replayed(NamedTuple):
@@ -49,6 +51,17 @@ class Replayed(NamedTuple):
     covers: list[Run]
     deliveries: list[Delivery]
     refusals: list[str]
+    ancestors: list[tuple[str, int]] | None
+    restated: bool
+
+
+class Piece(NamedTuple):
+    """A part of a replay that was too large for the broker."""
+
+    site: str
+    number: int
+    total: int
+    data: bytes
 
 
 class _Envelope(BaseModel):
@@ -64,6 +77,14 @@ def delivery_of(event: Event, seq: int, event_id: str) -> Delivery:
     return Delivery(event, journal, seq, event_id, payload.decode())
 
 
+def retimed(delivery: Delivery, time: float) -> Delivery:
+    """With a corrected time. The station's own stays in the payload, as `station_time`."""
+    fields = from_json(delivery.payload)
+    fields |= {"time": rfc3339(time), "station_time": fields["time"]}
+    event = delivery.event.model_copy(update={"time": round(time, 3)})
+    return delivery._replace(event=event, payload=to_json(fields).decode(), retimed=True)
+
+
 def split_topic(topic: str) -> tuple[str, list[str]] | None:
     """The site of a topic and the levels below it, or None if it is not one of ours."""
     for root in (EVENTS_ROOT, SYNC_ROOT):
@@ -73,7 +94,7 @@ def split_topic(topic: str) -> tuple[str, list[str]] | None:
     return None
 
 
-def parse(site: str, levels: list[str], payload: bytes) -> Delivery | Status | Replayed:
+def parse(site: str, levels: list[str], payload: bytes) -> Delivery | Status | Replayed | Piece:
     """Raises `RefusedError`."""
     if len(payload) > MAX_PAYLOAD_BYTES:
         raise RefusedError(f"larger than the limit of {MAX_PAYLOAD_BYTES} bytes")
@@ -112,8 +133,12 @@ def _status(site: str, payload: bytes) -> Status:
     return status
 
 
-def _replayed(site: str, replay: Replay) -> Replayed:
-    replayed = Replayed(site, replay.journal, replay.covers, [], [])
+def _replayed(site: str, replay: Replay) -> Replayed | Piece:
+    if replay.piece:
+        return Piece(site, *replay.piece[:2], base64.b64decode(replay.piece[2]))
+    replayed = Replayed(
+        site, replay.journal, replay.covers, [], [], replay.ancestors, replay.restated
+    )
     for fields in replay.events:
         # One bad event must not be asked for again and again, nor hold up the others.
         try:

@@ -25,6 +25,7 @@ class _Station:
     left_s: float | None = None
     """When it said, or its last will said, that it was going offline."""
     journal: str | None = None
+    states_alarms: bool = False
     saved: tuple[bool, bool | None, float | None] | None = None
 
 
@@ -66,6 +67,7 @@ class Presence:
         if status.journal and status.journal != station.journal:
             station.journal, station.online_since_s = status.journal, None
         if live and status.state == "online":
+            station.states_alarms = status.standing is not None
             self._hear(station, now_s, now)
         elif status.state == "offline":
             station.online_since_s = None
@@ -116,8 +118,8 @@ class Presence:
         active = "SELECT site, asset, code FROM alarms WHERE active AND site = ?"
         for key in transaction.db.execute(active, (site,)).fetchall():
             transaction.set_alarm(key, False, {"reason": "no_longer_monitored"}, self._language)
-        transaction.db.execute("DELETE FROM stations WHERE site = ?", (site,))
-        transaction.db.execute("DELETE FROM latest WHERE site = ?", (site,))
+        for table in ("stations", "latest", "disputes", "losses"):
+            transaction.db.execute(f"DELETE FROM {table} WHERE site = ?", (site,))
 
     def _judge_station(
         self, transaction: Transaction, site: str, station: _Station, now_s: float
@@ -150,7 +152,10 @@ class Presence:
         return None if station.online_since_s is None else False
 
     def _clear_forgotten(self, transaction: Transaction, now_s: float) -> None:
-        """Clear the alarms of a lost journal, which its station has had time to raise anew."""
+        """Clear the alarms of a lost journal, which its station has had time to raise anew.
+
+        This is for a station of release 0.1, which does not state its standing alarms.
+        """
         rows = transaction.db.execute(
             "SELECT site, asset, code FROM alarms a JOIN stations s USING (site) "
             "WHERE active AND a.journal NOT IN (s.journal, '', ?)",
@@ -158,5 +163,7 @@ class Presence:
         ).fetchall()
         for key in rows:
             station = self._stations.get(key["site"], _Station())
-            if station.online_since_s is not None and now_s - station.online_since_s >= REASSERT_S:
+            if station.states_alarms or station.online_since_s is None:
+                continue
+            if now_s - station.online_since_s >= REASSERT_S:
                 transaction.set_alarm(key, False, {"reason": "journal_replaced"}, self._language)

@@ -1,6 +1,5 @@
 """Keeps the hub's store within its ages and its size."""
 
-import json
 import logging
 import math
 import shutil
@@ -12,6 +11,7 @@ from itertools import takewhile
 from threading import Event
 
 from monitor.hub.context import HubContext
+from monitor.hub.feed_queues import drop_queues, feed_of
 from monitor.hub.worker import run_in_thread
 from rules.catalogue import entries, term
 
@@ -74,11 +74,8 @@ def forget_removed_feeds(context: HubContext, connection: sqlite3.Connection) ->
     feeds = [feed.name for feed in context.settings.feeds]
     with connection:
         # A feed that is put back later is new, and must not replay what it missed.
-        for table in ("feed_progress", "feed_calls"):
-            connection.execute(
-                f"DELETE FROM {table} WHERE feed NOT IN (SELECT value FROM json_each(?))",
-                (json.dumps(feeds),),
-            )
+        queues = connection.execute("SELECT feed FROM feed_progress").fetchall()
+        drop_queues(connection, [queue for (queue,) in queues if feed_of(queue) not in feeds])
 
 
 class _Sweep:
@@ -247,9 +244,9 @@ class Retention:
         return row["settled"] if row else 0
 
     def _fed_up_to(self) -> float:
-        cursors = dict(self._connection.execute("SELECT feed, cursor FROM feed_progress"))
-        feeds = self._context.settings.feeds
-        return min((cursors.get(feed.name, math.inf) for feed in feeds), default=math.inf)
+        feeds = {feed.name for feed in self._context.settings.feeds}
+        rows = self._connection.execute("SELECT feed, cursor FROM feed_progress").fetchall()
+        return min((row[1] for row in rows if feed_of(row[0]) in feeds), default=math.inf)
 
     def _used_bytes(self) -> int:
         pages = self._pragma("page_count") - self._pragma("freelist_count")

@@ -6,11 +6,13 @@ import time
 import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
 
 from pydantic import JsonValue
 
 from monitor.events import Alarm, Reading
-from monitor.hub.current_state import HUB_JOURNAL, apply_alarm, apply_latest
+from monitor.hub.current_state import HUB_JOURNAL, Place, apply_alarm, apply_latest
 from monitor.hub.payloads import Delivery, delivery_of
 from monitor.hub.rollups import roll_up
 from monitor.transport.protocol import name_of
@@ -19,6 +21,22 @@ from rules.catalogue import Language, entries
 
 # Forgetting the newest runs is safe: their events are asked for again, and found to be stored.
 _MAX_RUNS = 5000
+# Two measurements of one wrong clock differ by less than this.
+_RETIMED_WITHIN_S = 30.0
+
+_SavedSegment = tuple[str, int | None, float | None]
+
+
+@dataclass(slots=True)
+class Segment:
+    """A row of `journals`. Changes to it are saved."""
+
+    settled: Ranges
+    valid_through: int | None
+    clock_offset_s: float | None
+
+    def saved(self) -> _SavedSegment:
+        return json.dumps(self.settled.runs[:_MAX_RUNS]), self.valid_through, self.clock_offset_s
 
 
 class Transaction:
@@ -27,8 +45,8 @@ class Transaction:
     def __init__(self, db: sqlite3.Connection, now: float) -> None:
         self.db = db
         self.now = now
-        self._settled: dict[str, dict[str, Ranges]] = {}
-        self._live: dict[str, str | None] = {}
+        self._segments: dict[tuple[str, str], tuple[Segment, _SavedSegment]] = {}
+        self._journals: dict[str, set[str]] = {}
         self._readings: list[Reading] = []
 
     def add(self, delivery: Delivery) -> bool:
@@ -43,32 +61,74 @@ class Transaction:
         cursor = twin or self._insert(delivery)
         if cursor is None:
             return False
+        line = partial(self._on_line, event.site)
         if event.type == "alarm":
-            apply_alarm(self.db, delivery, cursor, self._live_journal(event.site))
+            apply_alarm(self.db, delivery, cursor, line)
         else:
-            apply_latest(self.db, delivery, self.now, self._live_journal(event.site))
+            apply_latest(self.db, delivery, self.now, line)
         if isinstance(event, Reading) and not twin:
             self._readings.append(event)
         return not twin
 
+    def reinstate(self, delivery: Delivery) -> None:
+        """Make an alarm active that its station says is standing, whatever the store holds."""
+        alarm = delivery.event
+        assert isinstance(alarm, Alarm)
+        new = self.add(delivery)
+        row = self.db.execute(
+            "SELECT active, journal, seq FROM alarms WHERE (site, asset, code) = (?, ?, ?)",
+            (alarm.site, alarm.asset, alarm.code),
+        ).fetchone()
+        cleared_since = row and row["journal"] == delivery.journal and row["seq"] > delivery.seq
+        if not alarm.active or cleared_since or (row and row["active"]):
+            return
+        if new:
+            cursor = self.db.execute("SELECT max(cursor) FROM events").fetchone()[0]
+        else:
+            # Feeds and the database have passed the first copy, and must learn of this.
+            again = alarm.model_copy(update={"time": self.now})
+            cursor = self._insert(delivery_of(again, 0, uuid.uuid4().hex))
+        apply_alarm(self.db, delivery, cursor, partial(self._on_line, alarm.site), stands=True)
+
+    def segment(self, site: str, journal: str) -> Segment:
+        if (site, journal) not in self._segments:
+            query = (
+                "SELECT settled, valid_through, clock_offset_s FROM journals "
+                "WHERE site = ? AND journal = ?"
+            )
+            row = self.db.execute(query, (site, journal)).fetchone() or ("[]", None, None)
+            segment = Segment(Ranges(json.loads(row[0])), row[1], row[2])
+            self._segments[site, journal] = segment, (row[0], row[1], row[2])
+            if site in self._journals:
+                self._journals[site].add(journal)
+        return self._segments[site, journal][0]
+
     def settled(self, site: str, journal: str) -> Ranges:
         """The numbers of a journal that are stored or gone for good. Changes to it are saved."""
-        if site not in self._settled:
-            rows = self.db.execute("SELECT journal, settled FROM journals WHERE site = ?", (site,))
-            self._settled[site] = {row[0]: Ranges(json.loads(row[1])) for row in rows}
-        if journal not in self._settled[site]:
-            self._settled[site][journal] = Ranges()
-        return self._settled[site][journal]
+        return self.segment(site, journal).settled
 
-    def name_journal(self, site: str, journal: str) -> None:
-        """Note which journal a station says it is writing now."""
-        if self._live_journal(site) != journal:
-            self._live[site] = journal
-            self.db.execute(
-                "INSERT INTO stations (site, online, last_seen, journal) VALUES (?, 0, 0, ?) "
-                "ON CONFLICT DO UPDATE SET journal = excluded.journal",
-                (site, journal),
-            )
+    def journals(self, site: str) -> set[str]:
+        if site not in self._journals:
+            rows = self.db.execute("SELECT journal FROM journals WHERE site = ?", (site,))
+            loaded = (journal for of_site, journal in self._segments if of_site == site)
+            self._journals[site] = {*loaded, *(row[0] for row in rows)}
+        return self._journals[site]
+
+    def name_journal(self, site: str, journal: str, first_seq: int) -> None:
+        """Note which segment a station says it is writing now, and where that begins."""
+        row = self.db.execute("SELECT journal FROM stations WHERE site = ?", (site,)).fetchone()
+        if row and row[0] == journal:
+            return
+        for other in self.journals(site) - {journal}:
+            segment = self.segment(site, other)
+            if segment.valid_through is None or segment.valid_through >= first_seq:
+                segment.valid_through = first_seq - 1
+        self.segment(site, journal).valid_through = None
+        self.db.execute(
+            "INSERT INTO stations (site, online, last_seen, journal) VALUES (?, 0, 0, ?) "
+            "ON CONFLICT DO UPDATE SET journal = excluded.journal",
+            (site, journal),
+        )
 
     def set_station(self, site: str, online: bool, last_seen: float | None) -> None:
         """With no `last_seen`, the stored one stays."""
@@ -105,33 +165,34 @@ class Transaction:
     def finish(self) -> None:
         roll_up(self.db, self._readings)
         self.db.executemany(
-            "INSERT INTO journals (site, journal, settled) VALUES (?, ?, ?) ON CONFLICT DO UPDATE "
-            "SET settled = excluded.settled WHERE settled != excluded.settled",
+            "INSERT OR REPLACE INTO journals VALUES (?, ?, ?, ?, ?)",
             (
-                (site, journal, json.dumps(ranges.runs[:_MAX_RUNS]))
-                for site, journals in self._settled.items()
-                for journal, ranges in journals.items()
+                (*key, *saved)
+                for key, (segment, loaded) in self._segments.items()
+                if (saved := segment.saved()) != loaded
             ),
         )
 
-    def _live_journal(self, site: str) -> str | None:
-        if site not in self._live:
-            row = self.db.execute("SELECT journal FROM stations WHERE site = ?", (site,)).fetchone()
-            self._live[site] = row[0] if row else None
-        return self._live[site]
+    def _on_line(self, site: str, place: Place) -> bool:
+        if place.journal in ("", HUB_JOURNAL):
+            return False
+        through = self.segment(site, place.journal).valid_through
+        return through is None or place.seq <= through
 
     def _twin(self, delivery: Delivery) -> int | None:
         """The cursor of the same event, where a station carried it over from another journal."""
         event = delivery.event
-        if delivery.journal in ("", HUB_JOURNAL) or len(self._settled[event.site]) == 1:
+        if delivery.journal in ("", HUB_JOURNAL):
             return None
+        within_s = _RETIMED_WITHIN_S if delivery.retimed else 0.0
         row = self.db.execute(
             "SELECT cursor FROM events INDEXED BY events_by_asset "
-            "WHERE site = ? AND asset = ? AND type = ? AND name = ? AND time = ? AND journal != ? "
-            "AND json_remove(payload, '$.seq', '$.id') = json_remove(?, '$.seq', '$.id')",
+            "WHERE site = ? AND asset = ? AND type = ? AND name = ? AND time BETWEEN ? AND ? "
+            "AND journal != ? AND json_remove(payload, '$.seq', '$.id', '$.time') "
+            "= json_remove(?, '$.seq', '$.id', '$.time')",
             (
-                *(event.site, event.asset, event.type, name_of(event), event.time),
-                *(delivery.journal, delivery.payload),
+                *(event.site, event.asset, event.type, name_of(event)),
+                *(event.time - within_s, event.time + within_s, delivery.journal, delivery.payload),
             ),
         ).fetchone()
         return row[0] if row else None

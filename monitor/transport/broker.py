@@ -15,7 +15,7 @@ import ssl
 from collections.abc import AsyncIterator, Mapping
 from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from io import BytesIO
-from typing import Any
+from typing import Any, Literal
 
 from amqtt.adapters import StreamWriterAdapter
 from amqtt.broker import Broker
@@ -29,7 +29,13 @@ from monitor.config.delivery import BrokerSettings, MqttSettings
 from monitor.config.secrets import Secret
 from monitor.config.web import is_loopback
 from monitor.transport.mqtt import load_identity
-from monitor.transport.protocol import EVENTS_ROOT, MAX_PAYLOAD_BYTES, site_topic, sync_topic
+from monitor.transport.protocol import (
+    EVENTS_ROOT,
+    MAX_PAYLOAD_BYTES,
+    site_topic,
+    strict,
+    sync_topic,
+)
 
 log = logging.getLogger(__name__)
 
@@ -87,6 +93,12 @@ def _tls_context(settings: BrokerSettings) -> ssl.SSLContext | None:
 
 def _revealed(table: str, passwords: Mapping[str, Secret]) -> dict[str, str]:
     return {name: secret.reveal(f"broker.{table}.{name}") for name, secret in passwords.items()}
+
+
+def _is_own(topic: str, site: str, sync: Literal["receipt", "replay"]) -> bool:
+    """Whether it is one of a site's topics, in either spelling."""
+    topic = strict(topic)
+    return topic.startswith(strict(site_topic(site, ""))) or topic == strict(sync_topic(site, sync))
 
 
 class _Reader:
@@ -192,13 +204,13 @@ class _Broker(Broker):  # type: ignore[misc]
             return True
         if user not in self._site_ids or topic is None:
             return False
-        return topic.startswith(site_topic(user, "")) or topic == sync_topic(user, "replay")
+        return _is_own(topic, user, "replay")
 
     def _may_receive(self, user: str, topic: str) -> bool:
         if self._open or user == _OWN_USER:
             return True
         if user in self._site_ids:
-            return topic.startswith(site_topic(user, "")) or topic == sync_topic(user, "receipt")
+            return _is_own(topic, user, "receipt")
         return topic.startswith(f"{EVENTS_ROOT}/")
 
     async def _topic_filtering(self, session: Any, topic: str, action: Any) -> bool:
@@ -211,5 +223,14 @@ class _Broker(Broker):  # type: ignore[misc]
     async def _publish_retained_messages_for_subscription(
         self, subscription: tuple[str, int], session: Any
     ) -> None:
-        if any(holder is session for holder, _ in self.subscriptions.get(subscription[0], ())):
-            await super()._publish_retained_messages_for_subscription(subscription, session)
+        topic_filter, qos = subscription
+        handler = self._get_handler(session)
+        if not (handler and any(s is session for s, _ in self.subscriptions.get(topic_filter, ()))):
+            return
+        deliveries = [
+            handler.mqtt_publish(topic, held.data, min(qos, held.qos or qos), retain=True)
+            for topic, held in self._retained_messages.items()
+            if self._matches(topic, topic_filter)
+        ]
+        # amqtt leaves these failures uncollected, and a subscriber that leaves fails them all.
+        await asyncio.gather(*deliveries, return_exceptions=True)

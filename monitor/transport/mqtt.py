@@ -9,16 +9,19 @@ import ssl
 import time
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from io import BytesIO
+from itertools import cycle
 from pathlib import Path
 from typing import Any, NamedTuple, NoReturn
 
-from aiomqtt import Client, MqttError, Will
+import aiomqtt
+from aiomqtt import MqttError, Will
 
 from drivers.errors import InputError
 from monitor.config.delivery import MqttSettings
 from monitor.config.web import is_loopback
+from monitor.transport.protocol import strict
 
 log = logging.getLogger(__name__)
 
@@ -72,8 +75,45 @@ class _ReadAhead:
         return getattr(self._connection, name)
 
 
-class _Client(Client):
+class RefusedError(MqttError):
+    """The broker does not allow a subscription."""
+
+
+class _UnansweredError(MqttError):
+    """The broker closed the connection in place of answering the greeting."""
+
+
+class Client(aiomqtt.Client):
+    """A connection that spells topics, and retains messages, as far as its broker allows."""
+
     hear: Callable[[Arrival], None]
+    strict_topics = False
+    retains = True
+    unusual_topic: str | None = None
+    """A topic that some brokers refuse, for as long as this one has not answered it."""
+
+    def spelled(self, topic: str) -> str:
+        return strict(topic) if self.strict_topics else topic
+
+    async def publish(  # type: ignore[override]
+        self, topic: str, payload: str | bytes, qos: int = 0, retain: bool = False
+    ) -> None:
+        topic = self.spelled(topic)
+        if unusual := " " in topic or "." in topic:
+            self.unusual_topic = topic
+        await super().publish(topic, payload, qos, retain and self.retains)
+        if unusual and qos:
+            self.unusual_topic = None
+
+    async def subscribe(self, *filters: tuple[str, int]) -> None:  # type: ignore[override]
+        """Each is a filter and its QoS. Raises `MqttError` if the broker refuses one."""
+        wanted = list({self.spelled(topic): qos for topic, qos in filters}.items())
+        for (topic, _), code in zip(wanted, await super().subscribe(wanted), strict=False):
+            if getattr(code, "is_failure", False):
+                raise RefusedError(f"the broker refuses a subscription to {topic}")
+
+    async def unsubscribe(self, topic: str) -> None:  # type: ignore[override]
+        await super().unsubscribe(self.spelled(topic))
 
     def _on_message(self, client: Any, userdata: Any, message: Any) -> None:
         # Iterating over `messages` would cost a task for each one.
@@ -87,7 +127,7 @@ class _Client(Client):
         # The library would go on waiting for an answer on a connection that is closed.
         if not self._connected.done():
             hint = "closed without an answer: check the port, tls and the client certificate"
-            self._connected.set_exception(MqttError(hint))
+            self._connected.set_exception(_UnansweredError(hint))
         elif not self._connected.cancelled():
             super()._on_disconnect(*arguments, **options)
 
@@ -107,39 +147,71 @@ class Link:
     async def keep(self, session: Callable[[Client], Awaitable[None]]) -> NoReturn:
         """Run `session` on each connection. Raises `InputError` if credentials cannot be read."""
         self.check()
-        address = f"{self.settings.host}:{self.settings.port}"
-        if self.settings.password and not self.settings.tls and not is_loopback(self.settings.host):
-            log.warning("the password for %s travels unencrypted: set mqtt.tls", address)
-        delay_s, reported = _FIRST_RETRY_S, None
+        nodes = self.settings.nodes
+        for host, port in nodes:
+            if self.settings.password and not self.settings.tls and not is_loopback(host):
+                log.warning("the password for %s:%d travels unencrypted: set mqtt.tls", host, port)
+        delay_s, turns = _FIRST_RETRY_S, cycle(nodes)
+        reported: dict[str, str] = {}
         while True:
-            began = time.monotonic()
+            host, port = next(turns)
+            began, address, client = time.monotonic(), f"{host}:{port}", None
             try:
-                client = await self._connect()
+                client = await self._connect(host, port)
                 log.info("connected to the broker at %s", address)
-                reported = None
+                reported.clear()
                 await _converse(client, session)
             except* (MqttError, InputError, TimeoutError) as failures:
                 reason = _reason(failures)
+                if client and client.unusual_topic:
+                    reason += (
+                        f"; if the broker refuses the topic {client.unusual_topic!r}, "
+                        "set mqtt.strict_topics = true"
+                    )
                 self.on_failure(reason)
-                if reason != reported:
+                if reason != reported.get(address):
                     log.warning("no link to the broker at %s, and retrying: %s", address, reason)
-                    reported = reason
+                    reported[address] = reason
             if time.monotonic() - began > _LONGEST_RETRY_S:
                 delay_s = _FIRST_RETRY_S
             # At random, so that a thousand stations do not all return in the same instant.
-            await asyncio.sleep(delay_s * random.uniform(0.5, 1))
+            await asyncio.sleep(delay_s * random.uniform(0.5, 1) / len(nodes))
             delay_s = min(2 * delay_s, _LONGEST_RETRY_S)
 
     def check(self) -> None:
         """Raises `InputError` if a secret or a certificate cannot be read."""
         _credentials(self.settings)
 
-    async def _connect(self) -> Client:
-        client = _Client(
-            self.settings.host,
-            self.settings.port,
-            identifier=self.identifier,
-            will=self.will,
+    async def _connect(self, host: str, port: int) -> Client:
+        """A broker that keeps no retained messages hangs up on a last will that asks for it."""
+        will = self.will
+        try:
+            return await self._greet(host, port, will)
+        except _UnansweredError:
+            if not (will and will.retain):
+                raise
+        plain = replace(will, retain=False)
+        await _leave(await self._greet(host, port, plain))
+        # The broker may only have been starting.
+        with suppress(_UnansweredError):
+            return await self._greet(host, port, will)
+        client = await self._greet(host, port, plain)
+        client.retains = False
+        log.warning(
+            "the broker at %s:%d keeps no retained messages, so a subscriber that comes later "
+            "will not see standing alarms: allow them (retain_available in Mosquitto)",
+            *(host, port),
+        )
+        return client
+
+    async def _greet(self, host: str, port: int, will: Will | None) -> Client:
+        if will and self.settings.strict_topics:
+            will = replace(will, topic=strict(will.topic))
+        client = Client(
+            host,
+            port,
+            identifier=strict(self.identifier) if self.settings.strict_topics else self.identifier,
+            will=will,
             clean_session=not self.persistent,
             keepalive=_KEEPALIVE_S,
             # The library's time-outs can swallow a cancellation. The keepalive finds a dead link.
@@ -150,7 +222,7 @@ class Link:
             # Read anew each time, so that a renewed secret or certificate needs no restart.
             **_credentials(self.settings),
         )
-        client.hear = self.on_message
+        client.hear, client.strict_topics = self.on_message, self.settings.strict_topics
         async with asyncio.timeout(_CONNECT_S):
             return await client.__aenter__()
 
@@ -165,9 +237,13 @@ async def _converse(client: Client, session: Callable[[Client], Awaitable[None]]
             await session(client)
             watcher.cancel()
     finally:
-        with suppress(MqttError, OSError):
-            async with asyncio.timeout(_DISCONNECT_S):
-                await client.__aexit__(None, None, None)
+        await _leave(client)
+
+
+async def _leave(client: Client) -> None:
+    with suppress(MqttError, OSError):
+        async with asyncio.timeout(_DISCONNECT_S):
+            await client.__aexit__(None, None, None)
 
 
 def _reason(error: BaseException) -> str:

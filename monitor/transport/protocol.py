@@ -5,9 +5,13 @@
     wayside/sync/v1/<site>/replay    station: answers a receipt with the events that it lacks
 
 Repair has its own topics, so plain subscribers never see a hub catching up.
+
+`journal` names a segment of a station's journal, and `seq` counts on from one segment to the next.
+The protocol grows by optional fields, which a peer that does not know them ignores.
 """
 
 import re
+import zlib
 from typing import Annotated, Any, Literal
 from urllib.parse import quote
 
@@ -22,10 +26,14 @@ MAX_PAYLOAD_BYTES = 2**20
 HEARTBEAT_S = 5.0
 REASSERT_S = 45.0
 """A station that lost its journal has this long to raise its alarms again. The rest clear."""
+CLOCK_LIMIT_S = 60.0
+"""A station's clock is wrong when it is further than this from the hub's."""
+MAX_ANCESTORS = 200
 
 # Brokers also refuse Unicode's non-characters, by dropping the connection.
 _NON_CHARACTERS = "".join(chr(plane << 16 | low) for plane in range(17) for low in (0xFFFE, 0xFFFF))
 _UNSAFE = re.compile(f"[/+#%\x00-\x1f\x7f-\x9f\ufdd0-\ufdef{_NON_CHARACTERS}]")
+_UNSAFE_IN_NATS = re.compile(r"[ .]|(?<=/)[*>](?=/|$)")
 
 JOURNAL_ID = "[0-9a-f]{16}"
 JournalId = Annotated[str, Field(pattern=f"^{JOURNAL_ID}$")]
@@ -35,6 +43,16 @@ Seq = Annotated[int, Field(strict=True, ge=0, lt=2**63 - 1)]
 def escape(name: str) -> str:
     """An id as one level of a topic."""
     return _UNSAFE.sub(lambda found: quote(found[0], safe=""), name)
+
+
+def strict(topic: str) -> str:
+    """A topic or a filter as `strict_topics` spells it. NATS reads the rest as its own syntax."""
+    return _UNSAFE_IN_NATS.sub(lambda found: f"%{ord(found[0]):02X}", topic)
+
+
+def part_of(asset: str, parts: int) -> int:
+    """Which part of a statement of standing alarms speaks of this asset."""
+    return zlib.crc32(asset.encode()) % parts
 
 
 def name_of(event: Event) -> str:
@@ -66,6 +84,16 @@ def event_id(journal: str, seq: int) -> str:
     return f"{journal}-{seq}"
 
 
+class Standing(BaseModel):
+    """The alarms that stand at a station. A long list is stated one part at a time."""
+
+    as_of_seq: Seq
+    part: int = Field(default=0, ge=0)
+    parts: int = Field(default=1, ge=1)
+    alarms: dict[Name, list[Name]]
+    """Codes by asset."""
+
+
 class Status(BaseModel):
     """A station's heartbeat, farewell or last will."""
 
@@ -76,6 +104,13 @@ class Status(BaseModel):
     journal: JournalId | None = None
     sent: Seq = 0
     """The broker has taken every event up to this `seq`, so any that a hub lacks is lost."""
+    first_seq: Seq | None = None
+    """Where this segment begins. A station of release 0.1 has no segments."""
+    clock_shifts_s: dict[JournalId, Annotated[float, Field(gt=-1e11, lt=1e11)]] = Field(
+        default={}, max_length=MAX_ANCESTORS
+    )
+    """For earlier segments: what to add to their times to get the clock of `time`."""
+    standing: Standing | None = None
 
 
 class Receipt(BaseModel):
@@ -85,6 +120,10 @@ class Receipt(BaseModel):
     confirmed: Seq
     highest: Seq
     missing: list[tuple[Seq, Seq]]
+    knows_ancestors: bool | None = None
+    """False asks for the earlier segments. A hub of release 0.1 leaves it out."""
+    disputed: list[tuple[Name, Name]] = []
+    """Asset and code of alarms that the station says are standing, and the hub does not."""
 
 
 class Replay(BaseModel):
@@ -93,3 +132,9 @@ class Replay(BaseModel):
     journal: JournalId
     covers: list[tuple[Seq, Seq]] = Field(max_length=1000)
     events: list[Any]
+    ancestors: list[tuple[JournalId, Seq]] | None = Field(default=None, max_length=MAX_ANCESTORS)
+    """The id and the last `seq` of earlier segments, oldest first."""
+    restated: bool = False
+    """The events are the raises of disputed alarms, which stand now."""
+    piece: tuple[int, int, str] | None = None
+    """Index, count and Base64 of one piece of a replay that is too large for the broker."""

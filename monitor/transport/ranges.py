@@ -44,6 +44,10 @@ class Ranges:
     def highest(self) -> int:
         return self.runs[-1][1] if self.runs else 0
 
+    def without(self, other: "Ranges") -> "Ranges":
+        outside = Ranges([*self.gaps(self.highest), *other.runs])
+        return Ranges(outside.gaps(self.highest))
+
     def gaps(self, through: int) -> list[Run]:
         """The runs that are missing between 1 and `through`."""
         gaps, expected = [], 1

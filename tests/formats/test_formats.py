@@ -46,9 +46,9 @@ def test_a_journal_keeps_its_events_alarms_and_progress(tmp_path, sample):
     rebuild(sample, tmp_path)
     with journal_at(tmp_path, keep_days=1e6) as journal:
         assert journal.active_alarms() == [alarm(asset="2-4СП")]
-        records, _ = journal.use(JOURNAL_ID, lambda file: file.read(1, 9, 9, 10**6))
+        records, _ = journal.use(journal.id, lambda file: file.read(1, 9, 9, 10**6))
         assert [json.loads(record.message) for record in records] == MESSAGES
-        assert journal.use(JOURNAL_ID, lambda f: (f.confirmed, f.sent.runs)) == (3, [(1, 4)])
+        assert journal.use(journal.id, lambda f: (f.confirmed, f.sent.runs)) == (3, [(1, 4)])
 
 
 @pytest.mark.parametrize("sample", STORES, ids=lambda path: path.name)

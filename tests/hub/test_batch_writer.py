@@ -79,7 +79,8 @@ def test_gaps_and_a_lost_tail_are_asked_for_until_filled_or_gone(hub):
     assert (receipt.confirmed, receipt.missing) == (4, [(5, 6)])
     receipt = hub.take(replay([[5, 6]], {"seq": 5, "type": "bad"}, fields(alarm(), 6)))["south"]
     assert (receipt.confirmed, receipt.missing) == (6, [])
-    assert hub.rows("SELECT seq FROM events ORDER BY seq") == [(1,), (3,), (4,), (6,)]
+    assert hub.rows("SELECT seq FROM events WHERE seq ORDER BY seq") == [(1,), (3,), (4,), (6,)]
+    assert hub.active() == [("south", "FR4"), ("south", "SYS_EVENTS_LOST")]
     assert (hub.writer.counts["events_gone"], hub.writer.counts["refused"]) == (2, 1)
 
 

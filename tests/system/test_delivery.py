@@ -201,7 +201,7 @@ def test_shed_events_are_not_asked_for_again_and_the_alarm_ends(tmp_path, mosqui
         assert journal.conditions()["SYS_JOURNAL_SHEDDING"]
         with hub(tmp_path, mosquitto.port) as context, uplink(journal, mosquitto.port):
             eventually(lambda: confirmed(journal))
-            shed = 2020 - len(stored(tmp_path))
+            shed = 2020 - sum(seq > 0 for (seq,) in stored(tmp_path))
             eventually(lambda: context.metrics["ingest_events_gone_total"] == shed > 1000)
         assert not journal.conditions()["SYS_JOURNAL_SHEDDING"]
     assert stored(tmp_path, "type").count(("throw",)) == 20

@@ -23,11 +23,11 @@ def send_trial(
     if not feeds:
         raise InputError(f"{file}: no [[feeds]] table" + (f" is named {name!r}" if name else ""))
     failed = False
-    for feed, channel in zip(feeds, open_channels(feeds), strict=True):
+    for channel in open_channels(feeds):
         try:
-            channel.send(trial_message(feed))
-            print(f"{feed.name}: sent")
+            channel.send(trial_message(channel.settings))
+            print(f"{channel.label}: sent")
         except UndeliveredError as error:
-            print(f"{feed.name}: not sent: {error}")
+            print(f"{channel.label}: not sent: {error}")
             failed = True
     raise typer.Exit(1 if failed else 0)

@@ -1,6 +1,7 @@
 """What one feed has to say: raises are queued, and judged by the alarm's present state."""
 
 import json
+import math
 import sqlite3
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -15,6 +16,7 @@ _INTAKE_ROWS = 500
 _WAIT_FOR_ROOT_S = 2.0
 # An old raise may have its clear further on in the same backlog.
 _WAIT_FOR_BACKLOG_S = 20.0
+_WAIT_AFTER_RESTORE_S = 15.0
 _ONE_CALL = "feed = ? AND site = ? AND asset = ? AND code = ?"
 
 
@@ -28,28 +30,38 @@ class Call:
     """How many raises are news. With none, only the clear is."""
     cleared_at: float | None
     late: bool
+    maybe_told: bool = False
+    """It is from before the store was restored, and may have been sent then."""
 
 
 class Calls:
     """One feed's queue, which is kept in the store."""
 
     def __init__(
-        self, connection: sqlite3.Connection, settings: FeedSettings, started: float
+        self,
+        connection: sqlite3.Connection,
+        settings: FeedSettings,
+        started: float,
+        queue: str | None = None,
     ) -> None:
         """A feed that the store does not know begins with what arrived after `started`."""
         self._connection = connection
         self._settings = settings
+        self._queue = queue or settings.name
+        self._started = started
+        restored = connection.execute("SELECT max(time) FROM blind_restores").fetchone()[0]
+        self._restored_at: float = restored or -math.inf
         with connection:
             connection.execute(
                 "INSERT OR IGNORE INTO feed_progress (feed, cursor) VALUES (?, coalesce(("
                 "SELECT cursor FROM events WHERE type = 'alarm' AND received < ? "
                 "ORDER BY cursor DESC LIMIT 1), 0))",
-                (settings.name, started),
+                (self._queue, started),
             )
 
     def take_in(self) -> int:
         """Queue the new raises that are routed to this feed, and return how many there were."""
-        name, taken = self._settings.name, 0
+        name, taken = self._queue, 0
         while rows := self._connection.execute(
             "SELECT cursor, received, events.payload, episode FROM events LEFT JOIN alarms "
             "ON alarms.site = events.site AND alarms.asset = events.asset AND code = name "
@@ -78,15 +90,19 @@ class Calls:
         rows = self._connection.execute(
             "SELECT * FROM feed_calls JOIN alarms USING (site, asset, code) "
             "WHERE feed = ? AND (raises OR NOT active) ORDER BY raised_at",
-            (self._settings.name,),
+            (self._queue,),
         ).fetchall()
         calls, dropped = [], []
         for row in rows:
             wanted = self._wanted(row, now) if row["raises"] else True
+            maybe_told = row["raised_at"] < self._restored_at
+            # What stations send again after a restore is gathered for one message.
+            if maybe_told and 0 <= now - self._started < _WAIT_AFTER_RESTORE_S:
+                continue
             if wanted:
                 cleared_at = None if row["active"] else row["cleared_at"]
                 alarm = Alarm.model_validate_json(row["payload"])
-                calls.append(Call(alarm, row["raises"], cleared_at, bool(row["late"])))
+                calls.append(Call(alarm, row["raises"], cleared_at, bool(row["late"]), maybe_told))
             elif wanted is not None:
                 dropped.append((None, row["site"], row["asset"], row["code"]))
         self._close(dropped)
@@ -106,17 +122,22 @@ class Calls:
         if not alarm.active or event["cursor"] > (event["episode"] or 0):
             return None
         late = event["received"] - alarm.time > settings.late_after_s
+        late |= alarm.time < self._restored_at
         if alarm.test or (late and event["cursor"] != event["episode"]):
             return None
         if not settings.takes(alarm.site, self._kind(alarm), alarm.priority):
             return None
+        urgent = alarm.priority == "critical"
+        gathered = alarm.time < self._restored_at and (
+            event["received"] - self._started < _WAIT_AFTER_RESTORE_S
+        )
         wait_s = max(
             settings.escalate_after_s or 0.0,
             _WAIT_FOR_ROOT_S if alarm.grouped_under else 0.0,
-            _WAIT_FOR_BACKLOG_S if late and alarm.priority != "critical" else 0.0,
+            _WAIT_FOR_BACKLOG_S if late and not (urgent or gathered) else 0.0,
         )
         # With no wait there is no deadline at all, which a clock that steps back cannot put off.
-        return settings.name, *_key(alarm), event["received"] + wait_s if wait_s else 0.0, late
+        return self._queue, *_key(alarm), event["received"] + wait_s if wait_s else 0.0, late
 
     def _kind(self, alarm: Alarm) -> str:
         described = self._connection.execute(
@@ -147,7 +168,7 @@ class Calls:
         """Empty the queue of these alarms, each led by whether a clear is now owed, if known."""
         if not calls:
             return
-        name = self._settings.name
+        name = self._queue
         with self._connection:
             self._connection.executemany(
                 "UPDATE feed_calls SET raises = 0, announced = coalesce(?, announced) "

@@ -32,7 +32,7 @@ class Pace:
         """The calls to send together now, if any."""
         self._sent_at = [at for at in self._sent_at if now - at < self._settings.digest_window_s]
         room = self._settings.digest_after - len(self._sent_at)
-        if len(due) <= room:
+        if len(due) <= room and sum(call.maybe_told for call in due) < 2:
             # They take turns, so that one which the service will never take blocks no other.
             return [sorted(due, key=urgency)[self._failures % len(due)]] if due else []
         critical = any(call.raises and call.alarm.priority == "critical" for call in due)
@@ -62,11 +62,11 @@ class Feed:
         self._connection = connection
         self._settings = settings = channel.settings
         self._channel = channel
-        self._calls = Calls(connection, settings, started)
+        self._calls = Calls(connection, settings, started, channel.queue)
         self._pace = Pace(settings)
         self._backoff = Backoff(first_s=1.0, longest_s=15.0)
         self._failing_since: float | None = connection.execute(
-            "SELECT failing_since FROM feed_progress WHERE feed = ?", (settings.name,)
+            "SELECT failing_since FROM feed_progress WHERE feed = ?", (channel.queue,)
         ).fetchone()[0]
 
     def run(self, stop: Event) -> None:
@@ -87,8 +87,9 @@ class Feed:
             self._note_failing(None)
         if not (calls := self._pace.next_message(due, time.monotonic())):
             return _IDLE_S
+        zone = self._context.settings.web.zone
         try:
-            self._channel.send(message_of(calls, self._settings, self._context.settings.web.zone))
+            self._channel.send(message_of(calls, self._settings, zone, self._channel.fits))
         except UndeliveredError as error:
             return self._failed(error)
         self._pace.sent(calls, time.monotonic())
@@ -98,7 +99,7 @@ class Feed:
 
     def _failed(self, error: UndeliveredError) -> float:
         if self._failing_since is None:
-            log.warning("feed %s: %s; will keep trying", self._settings.name, error)
+            log.warning("feed %s: %s; will keep trying", self._channel.label, error)
         since = self._failing_since or time.time()
         self._note_failing(since)
         self._pace.failed()
@@ -123,6 +124,6 @@ class Feed:
         with self._connection:
             self._connection.execute(
                 "UPDATE feed_progress SET failing_since = ? WHERE feed = ?",
-                (since, self._settings.name),
+                (since, self._channel.queue),
             )
         self._failing_since = since

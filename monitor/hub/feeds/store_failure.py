@@ -40,5 +40,5 @@ def warn_of_store_failure(context: HubContext, channel: Channel, stop: Event) ->
         elif not told:
             call = Call(alarm, raises=1, cleared_at=None, late=False)
             with suppress(UndeliveredError):
-                channel.send(message_of([call], feed, context.settings.web.zone))
+                channel.send(message_of([call], feed, context.settings.web.zone, channel.fits))
                 told = True

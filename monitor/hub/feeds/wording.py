@@ -1,7 +1,7 @@
 """The messages that staff read."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Literal
 from zoneinfo import ZoneInfo
@@ -16,6 +16,7 @@ Tone = Literal["failure", "warning", "info", "success"]
 
 _TONES: dict[Priority, Tone] = {"critical": "failure", "high": "warning", "low": "info"}
 _DIGEST_LINES = 20
+_CRITICAL_LINES = 100
 _EVIDENCE_LINES = 8
 _LONGEST_TEXT = 320
 
@@ -35,27 +36,52 @@ def trial_message(feed: FeedSettings) -> Message:
     return Message(words("Wayside Monitor: test message"), body, "info")
 
 
-def message_of(calls: Sequence[Call], feed: FeedSettings, zone: ZoneInfo | None) -> Message:
-    """One call in full, or a digest of several with the worst first."""
+def message_of(
+    calls: Sequence[Call],
+    feed: FeedSettings,
+    zone: ZoneInfo | None,
+    fits: Callable[[Message], bool] = lambda message: True,
+) -> Message:
+    """One call in full, or a digest of several with the worst first: as many lines as fit."""
     calls = sorted(calls, key=urgency)
     worst = calls[0]
     words = Wording(feed.language or _language_of(worst.alarm), zone)
     tone = _TONES[worst.alarm.priority] if worst.cleared_at is None else "success"
+    bodies: Iterator[str]
     if len(calls) == 1:
-        body = "\n".join(map(_flat, _details(worst, feed, words)))
-        return Message(_heading(worst, feed, words), body, tone)
-    lines = [
-        f"{_heading(call, feed, words)}: {_flat(_texts(call.alarm, feed)[0])} "
-        f"({_moment(call.alarm.time, words)})"
-        for call in calls[:_DIGEST_LINES]
-    ]
-    if more := len(calls) - len(lines):
-        lines.append(words("And {n} more: see the dashboard.", n=more))
-    active = sum(call.cleared_at is None for call in calls)
-    title = words(
-        "Alarms: {active} active, {over} cleared", active=active, over=len(calls) - active
+        title, lines = _heading(worst, feed, words), list(map(_flat, _details(worst, feed, words)))
+        bodies = ("\n".join(lines[:count]) for count in range(len(lines), 0, -1))
+    else:
+        active = sum(call.cleared_at is None for call in calls)
+        title = words(
+            "Alarms: {active} active, {over} cleared", active=active, over=len(calls) - active
+        )
+        bodies = _digests(calls, feed, words)
+    for body in bodies:
+        if fits(message := Message(title, body, tone)):
+            break
+    return message
+
+
+def _digests(calls: Sequence[Call], feed: FeedSettings, words: Wording) -> Iterator[str]:
+    """Ever shorter ones. Texts and times go first, so that more alarms can be named."""
+    critical = sum(urgency(call) == (False, 0) for call in calls)
+    named = calls[: max(_DIGEST_LINES, min(critical, _CRITICAL_LINES))]
+
+    def counting_the_rest(lines: list[str]) -> str:
+        more = len(calls) - len(lines)
+        rest = [words("And {n} more: see the dashboard.", n=more)] if more else []
+        return "\n".join([*lines, *rest])
+
+    headings = [_heading(call, feed, words) for call in named]
+    yield counting_the_rest(
+        [
+            f"{heading}: {_flat(_texts(call.alarm, feed)[0])} ({_moment(call.alarm.time, words)})"
+            for heading, call in zip(headings, named, strict=True)
+        ]
     )
-    return Message(title, "\n".join(lines), tone)
+    for count in range(len(headings), -1, -1):
+        yield counting_the_rest(headings[:count])
 
 
 def urgency(call: Call) -> tuple[bool, int]:

@@ -3,8 +3,10 @@
 import re
 import ssl
 import time
+from bisect import bisect_left
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from itertools import count
 from urllib.parse import urljoin
 
 from influxdb_client import InfluxDBClient, WriteService
@@ -16,6 +18,10 @@ from drivers.errors import InputError
 from monitor.config.outputs import InfluxSettings
 
 _REFUSALS = (400, 413, 422)
+_TOO_OLD = re.compile(r"retention", re.IGNORECASE)
+# Such an answer means that the good lines were written, so only the blame is left to place.
+_PARTLY_WRITTEN = re.compile(r"^HTTP 422|partial write")
+_MOST_HALVINGS = 40
 _NOT_REACHED = (0, 502, 503, 504)  # the client gives 0 for a failure of TLS
 _LONGEST_RETRY_AFTER_S = 3600.0
 _LONGEST_REASON = 300
@@ -59,7 +65,15 @@ class Server:
         # A wrong path, scheme or organisation can be answered with 400 too. Only a server that
         # takes a line known to be good has judged the others on their merits.
         self._probe()
-        return dict(self._refused_among(list(lines.items()), reason))
+        suspects = list(lines.items())
+        if not _TOO_OLD.search(reason):
+            return dict(self._refused_among(suspects, reason, count()))
+        suspects.sort(key=lambda line: int(line[1].rpartition(" ")[2]))
+        old = self._count_too_old(suspects)
+        refused, rest = dict.fromkeys(dict(suspects[:old]), reason), suspects[old:]
+        if rest and (reason := self._post(dict(rest))):
+            refused.update(self._refused_among(rest, reason, count()))
+        return refused
 
     def started(self) -> float | None:
         """When the server started, if it is a VictoriaMetrics that says so.
@@ -92,17 +106,25 @@ class Server:
         if fault := self._post({0: f"hub_probe value=1.0 {time.time_ns()}"}):
             raise UnavailableError(fault, maybe_crashed=False)
 
+    def _count_too_old(self, oldest_first: list[tuple[int, str]]) -> int:
+        def kept(line: tuple[int, str]) -> bool:
+            return not _TOO_OLD.search(self._post(dict([line])) or "")
+
+        if not kept(oldest_first[-1]):
+            return len(oldest_first)
+        return bisect_left(oldest_first, True, key=kept)
+
     def _refused_among(
-        self, lines: list[tuple[int, str]], reason: str
+        self, lines: list[tuple[int, str]], reason: str, halvings: Iterator[int]
     ) -> Iterator[tuple[int, str]]:
         """Find the culprits by halving: servers do not name them in any common way."""
-        if len(lines) == 1:
-            yield lines[0][0], reason
+        if len(lines) == 1 or (next(halvings) >= _MOST_HALVINGS and _PARTLY_WRITTEN.search(reason)):
+            yield from ((key, reason) for key, _ in lines)
             return
         middle = len(lines) // 2
         for half in (lines[:middle], lines[middle:]):
             if refusal := self._post(dict(half)):
-                yield from self._refused_among(half, refusal)
+                yield from self._refused_among(half, refusal, halvings)
 
     def _post(self, lines: Mapping[int, str]) -> str | None:
         """None if the lines were taken, or the reason if some were refused."""

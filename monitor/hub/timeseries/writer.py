@@ -7,6 +7,7 @@ from contextlib import suppress
 from threading import Event
 
 from monitor.hub.context import HubContext
+from monitor.hub.timeseries.instants import instant_of
 from monitor.hub.timeseries.lines import WRITTEN_TYPES, line_of
 from monitor.hub.timeseries.progress import Progress
 from monitor.hub.timeseries.refused import count_refused, set_aside
@@ -75,20 +76,19 @@ class Writer:
     def _write_batch(self) -> int:
         """Write the next events, and return how many were read."""
         rows = self._connection.execute(
-            "SELECT cursor, type, payload, time, seq FROM events "
-            "WHERE cursor > ? ORDER BY cursor LIMIT ?",
+            "SELECT * FROM events WHERE cursor > ? ORDER BY cursor LIMIT ?",
             (self._progress.written, BATCH_EVENTS),
         ).fetchall()
-        lines = {
-            cursor: line_of(payload, moment, seq)
-            for cursor, kind, payload, moment, seq in rows
-            if kind in WRITTEN_TYPES
-        }
+        lines = {row["cursor"]: self._line(row) for row in rows if row["type"] in WRITTEN_TYPES}
         if lines:
             self._write(lines)
         if rows:
             self._progress.written = rows[-1]["cursor"]
         return len(rows)
+
+    def _line(self, event: sqlite3.Row) -> str:
+        moment = instant_of(self._connection, event) if event["type"] == "alarm" else event["time"]
+        return line_of(event["payload"], moment, event["seq"])
 
     def _write(self, lines: dict[int, str]) -> None:
         now = time.monotonic()

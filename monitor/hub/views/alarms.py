@@ -31,6 +31,9 @@ class AlarmFacts(BaseModel):
     evidence: dict[str, Any]
     cause: str | None = None
     test: bool = False
+    station_time: Time | None = Field(
+        default=None, description="The station's own stamp, where the hub corrected its clock."
+    )
 
 
 class CurrentAlarm(AlarmFacts):

@@ -1,12 +1,13 @@
 """Judges what can be said of an asset. Whatever is in doubt is unknown, never clear."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, Literal
 
 from pydantic import BaseModel, Field
 
-from monitor.events import Time
+from monitor.events import STATION_ASSET, Time
 from monitor.hub.views.alarms import worst
+from monitor.hub.views.viewpoint import Viewpoint
 from monitor.presentation.quantities import view_of, views
 from rules.catalogue import Priority
 
@@ -14,6 +15,8 @@ Condition = Literal["clear", "occupied", "normal", "faulty", "unknown"]
 Doubt = Literal[
     "hub_deaf",
     "station_silent",
+    "site_duplicate",
+    "disputed",
     "no_readings",
     "stale",
     "delayed",
@@ -92,6 +95,15 @@ def judge_asset(
         values=values,
         reading_at=reading["time"] if reading else None,
     )
+
+
+def doubts_of_delivery(view: Viewpoint, site: str, assets: Iterable[str]) -> dict[str, Doubt]:
+    """The assets whose alarms at the hub may not be those at the station."""
+    duplicate = "SELECT 1 FROM alarms WHERE (site, asset, code) = (?, ?, ?) AND active"
+    if view.rows(duplicate, site, STATION_ASSET, "SYS_SITE_DUPLICATE"):
+        return dict.fromkeys(assets, "site_duplicate")
+    disputed = view.rows("SELECT asset FROM disputes WHERE site = ?", site)
+    return dict.fromkeys((row[0] for row in disputed), "disputed")
 
 
 def doubt_of_values(kind: str, values: dict[str, float | None]) -> Doubt | None:

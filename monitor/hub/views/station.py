@@ -15,6 +15,7 @@ from monitor.hub.views.conditions import (
     AssetStatus,
     Doubt,
     Trouble,
+    doubts_of_delivery,
     judge_asset,
 )
 from monitor.hub.views.details import StationDescription, read_station
@@ -49,11 +50,14 @@ def station_now(view: Viewpoint, site: str, current: list[CurrentAlarm]) -> Stat
         for row in view.rows("SELECT * FROM latest WHERE site = ? AND type = 'reading'", site)
     }
     layout = station_layout(view, site)
+    doubts = doubts_of_delivery(view, site, layout.assets)
     assets = []
     for asset, kind in layout.assets.items():
         row = readings.get(asset)
-        doubt = silence or (
-            _age_doubt(view, row["received"], row["time"]) if row else "no_readings"
+        doubt = (
+            silence
+            or doubts.get(asset)
+            or (_age_doubt(view, row["received"], row["time"]) if row else "no_readings")
         )
         reading = json.loads(row["payload"]) if row else None
         assets.append(judge_asset(site, asset, kind, reading, doubt, troubles[asset]))

@@ -10,7 +10,13 @@ from pydantic_core import from_json
 
 from monitor.events import HUB_SITE, STATION_ASSET, Time
 from monitor.hub.views.alarms import CurrentAlarm, worst
-from monitor.hub.views.conditions import BLINDING_CODES, DELAY_LIMIT_S, FRESH_S, doubt_of_values
+from monitor.hub.views.conditions import (
+    BLINDING_CODES,
+    DELAY_LIMIT_S,
+    FRESH_S,
+    doubt_of_values,
+    doubts_of_delivery,
+)
 from monitor.hub.views.details import read_station
 from monitor.hub.views.viewpoint import Viewpoint
 from monitor.presentation.quantities import SOURCE, views
@@ -71,6 +77,7 @@ def _summary(
     assets = {asset: kind for asset, kind in station.assets.items() if kind != SOURCE}
     seen = _seen_assets(view, site, assets) if online else set()
     seen -= {alarm.asset for alarm in alarms if alarm.active and alarm.code in BLINDING_CODES}
+    seen -= doubts_of_delivery(view, site, assets).keys()
     priority = worst(alarm.priority for alarm in alarms if alarm.troubling)
     return StationSummary(
         site=site,

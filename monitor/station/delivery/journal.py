@@ -82,6 +82,9 @@ class Journal:
                 if len(entry.payload) > _MAX_EVENT_BYTES:
                     log.error("%s: dropped an event of %d bytes", entry.topic, len(entry.payload))
                     continue
+                if self._file.segments.on_another_clock(event.time):
+                    self.flush()
+                    self._file.segments.begin(self._file.head + 1)
                 self._pending.append(entry)
                 urgent |= isinstance(event, Alarm | Throw)
                 if isinstance(event, Alarm):

@@ -1,7 +1,6 @@
 """One journal as an SQLite database: numbered events, and how far they have been delivered."""
 
 import json
-import secrets
 import sqlite3
 import time
 import zlib
@@ -11,16 +10,17 @@ from enum import IntEnum
 from pathlib import Path
 from typing import NamedTuple, Self
 
-from pydantic_core import to_json
+from pydantic_core import from_json, to_json
 
 from monitor.events import Alarm, Detail, Event, Reading
+from monitor.station.delivery.segments import Segment, Segments
 from monitor.storage.database import open_database
 from monitor.transport.protocol import event_id, subtopic
 from monitor.transport.ranges import Ranges
 
 _SCHEMA = """
 CREATE TABLE journal (
-    id           TEXT NOT NULL,     -- with seq, an event's identity
+    id           TEXT NOT NULL,     -- that of the newest segment
     site         TEXT NOT NULL,
     head         INTEGER NOT NULL,  -- the last seq given out
     sent         TEXT NOT NULL,     -- JSON: the runs of seq that the broker has taken
@@ -40,8 +40,18 @@ CREATE INDEX events_by_worth ON events (worth);
 -- The newest alarm or detail on each topic. These events are never removed.
 CREATE TABLE current (topic TEXT PRIMARY KEY, seq INTEGER NOT NULL UNIQUE) WITHOUT ROWID;
 """
+_SEGMENTS = """
+CREATE TABLE segments (
+    id        TEXT NOT NULL UNIQUE,  -- with seq, an event's identity
+    first_seq INTEGER NOT NULL,
+    boot      TEXT NOT NULL,
+    booted_at REAL NOT NULL
+);
+INSERT INTO segments SELECT id, 1, '', 0 FROM journal;
+"""
 
 _COLUMNS = "e.seq, worth, CAST(e.topic AS BLOB), CAST(payload AS BLOB), checksum, c.seq"
+_RUN_OF_WORTH = "e.seq BETWEEN ? AND ? AND +worth >= ? ORDER BY e.seq"
 _REMOVABLE = "NOT EXISTS (SELECT 1 FROM current WHERE current.seq = events.seq)"
 _PAGE_BYTES = 4096
 _LOG_BYTES = 4 * 2**20
@@ -106,10 +116,10 @@ class JournalFile:
         """Without a path, the journal is in memory."""
         self.path = path
         if path:
-            self._db = open_database(path, [_SCHEMA])
+            self._db = open_database(path, [_SCHEMA, _SEGMENTS])
         else:
             self._db = sqlite3.connect(":memory:", check_same_thread=False)
-            self._db.executescript(_SCHEMA)
+            self._db.executescript(_SCHEMA + _SEGMENTS)
         try:
             log_bytes = min(_LOG_BYTES, max_bytes // 4)
             self._db.execute(f"PRAGMA wal_autocheckpoint = {log_bytes // _PAGE_BYTES}")
@@ -126,15 +136,29 @@ class JournalFile:
 
     def _load(self, site: str) -> None:
         if not (row := self._db.execute("SELECT * FROM journal").fetchone()):
-            row = (secrets.token_hex(8), site, 0, "[]", 0, 0, 0)
+            row = ("", site, 0, "[]", 0, 0, 0)
             with self._db:
                 self._db.execute("INSERT INTO journal VALUES (?, ?, ?, ?, ?, ?, ?)", row)
-        self.id: str = row[0]
         self.site: str = row[1]
         self.head = int(row[2])
         self.sent = Ranges(json.loads(row[3]))
         self.confirmed, self.shed_through, self.shed_count = map(int, row[4:])
-        self._saved = self._progress()
+        earlier = [
+            Segment(name, int(first_seq), boot, float(booted_at))
+            for name, first_seq, boot, booted_at in self._db.execute(
+                "SELECT * FROM segments ORDER BY rowid"
+            )
+        ]
+        if self.head and not (earlier and earlier[0].first_seq == 1):
+            raise DamagedError("its first segment is missing")
+        # Saved with its first events, so that a journal on a full disk can still be read.
+        self.segments = Segments(earlier, self.head + 1)
+        self._saved = (row[0], *self._progress()[1:])
+
+    @property
+    def id(self) -> str:
+        """That of the segment being written."""
+        return self.segments.present.id
 
     def close(self) -> None:
         self._db.close()
@@ -151,6 +175,10 @@ class JournalFile:
             self._make_room()
             if self._db.execute("SELECT 1 FROM events WHERE seq > ?", (self.head,)).fetchone():
                 raise DamagedError("it holds events beyond its last number")
+            if self.id != self._saved[0]:
+                segment = self.segments.present
+                self._db.execute("DELETE FROM segments WHERE first_seq > ?", (segment.first_seq,))
+                self._db.execute("INSERT INTO segments VALUES (?, ?, ?, ?)", segment)
             self._db.executemany(
                 "INSERT INTO events VALUES (?, ?, ?, ?, ?, ?)",
                 ((seq, int(e.worth), now, e.topic, e.payload, e.checksum) for seq, e in numbered),
@@ -173,14 +201,16 @@ class JournalFile:
 
     def renew(self) -> None:
         """Take a new identity, under which all that is unconfirmed is sent again."""
-        self.id = secrets.token_hex(8)
+        self.segments.begin(self.confirmed + 1)
         self.sent = Ranges([(1, self.confirmed)])
         self.save()
 
-    def read(self, first: int, last: int, count: int, size: int) -> tuple[list[Record], int]:
+    def read(
+        self, first: int, last: int, count: int, size: int, least: Worth = Worth.READING
+    ) -> tuple[list[Record], int]:
         """Up to `count` records or about `size` bytes of a run, and the seq that they reach."""
         records = []
-        for record in self._records("e.seq BETWEEN ? AND ? ORDER BY e.seq", first, last):
+        for record in self._records(_RUN_OF_WORTH, first, last, int(least)):
             records.append(record)
             size -= len(record.entry.payload)
             if len(records) >= count or size <= 0:
@@ -192,12 +222,17 @@ class JournalFile:
         newest = "SELECT seq FROM current WHERE topic GLOB 'alarm/*' AND seq > ?"
         return list(self._records(f"e.seq IN ({newest}) ORDER BY e.seq", after))
 
+    def standing_alarms(self) -> dict[tuple[str, str], Record]:
+        """The raise of each active alarm, by asset and code."""
+        changes = ((from_json(record.entry.payload), record) for record in self.current_alarms())
+        return {(a["asset"], a["code"]): record for a, record in changes if a["active"]}
+
     def unconfirmed(self, least: Worth) -> Iterator[Record]:
         """The unconfirmed records of at least this worth, but for those that cannot be read."""
         for first in range(self.confirmed + 1, self.head + 1, _SALVAGE_ROWS):
             with suppress(sqlite3.Error):
                 run = (first, first + _SALVAGE_ROWS - 1, int(least))
-                yield from self._records("e.seq BETWEEN ? AND ? AND +worth >= ? ORDER BY 1", *run)
+                yield from self._records(_RUN_OF_WORTH, *run)
 
     def expire(self, keep_s: float) -> None:
         """Remove some confirmed events that are past their time, and return spare pages."""
@@ -235,7 +270,8 @@ class JournalFile:
             # Worn flash can return wrong bytes inside a page that SQLite finds sound.
             if not (topic and payload and zlib.crc32(topic + payload) == checksum):
                 raise DamagedError(f"event {seq} fails its checksum")
-            yield Record(seq, event_id(self.id, seq), Entry(worth, topic.decode(), payload), newest)
+            identity = event_id(self.segments.id_at(seq), seq)
+            yield Record(seq, identity, Entry(worth, topic.decode(), payload), newest)
 
     def _make_room(self) -> None:
         for _ in range(_SHED_ROUNDS):

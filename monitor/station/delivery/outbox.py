@@ -1,21 +1,15 @@
 """Chooses what the uplink sends next. It works on the journal, and knows nothing of the network."""
 
 import json
-import logging
-import time
 from typing import NamedTuple
 
 from monitor.station.delivery.journal_file import JournalFile, Record, Worth
 from monitor.transport.mqtt import WINDOW
-from monitor.transport.protocol import HEARTBEAT_S, Receipt
 from monitor.transport.ranges import Run
 from rules.catalogue import PRIORITIES
 
-log = logging.getLogger(__name__)
-
 # Small enough that a new alarm waits only seconds behind one, even on a GPRS link.
-_BATCH_BYTES = 32_768
-_REPLAY_EVENTS = 500
+BATCH_BYTES = 32_768
 _MAX_FRESH = 4 * WINDOW
 
 
@@ -36,7 +30,6 @@ class Outbox:
         self._after_outage = True
         self._overtaken: set[str] = set()
         """Alarm topics whose last message was history, sent after the present state."""
-        self._answered: tuple[Run, float] = ((0, 0), 0.0)
 
     def reconnected(self) -> None:
         self._after_outage = True
@@ -51,13 +44,13 @@ class Outbox:
         if self._present == file.head:
             return Batch([], [])
         first = self._present + 1
-        records, self._present = file.read(first, file.head, WINDOW, _BATCH_BYTES)
+        records, self._present = file.read(first, file.head, WINDOW, BATCH_BYTES)
         return Batch(records, [(first, self._present)])
 
     def backlog(self, file: JournalFile) -> Batch:
         """The oldest unsent events; after the last of them, the alarms that they overtook."""
         if gaps := file.sent.gaps(self._present):
-            return _gather(file, gaps, WINDOW)
+            return gather(file, gaps, WINDOW, BATCH_BYTES)
         overtaken = self.sent_alarms(file) if self._overtaken else []
         records = [record for record in overtaken if record.entry.topic in self._overtaken]
         return Batch(records, [])
@@ -78,33 +71,10 @@ class Outbox:
         """The last change of each alarm, where the broker has had it."""
         return [record for record in file.current_alarms() if record.seq in file.sent]
 
-    def answer(self, file: JournalFile, receipt: Receipt) -> bytes | None:
-        """Note what a hub holds, and make the replay of what it lacks."""
-        if receipt.highest > file.head:
-            log.warning("the hub knows later events: this journal was restored from a copy")
-            file.renew()
-            return None
-        if self._expect_hub:
-            # It may fall, when a hub is restored from a backup. Only the broker's intake counts,
-            # so that a journal restored from a copy gives up nothing that it never sent.
-            file.confirmed = min(receipt.confirmed, file.sent.unbroken)
-        wanted = [(first, min(last, file.head)) for first, last in receipt.missing]
-        wanted = [(first, last) for first, last in wanted if first <= last]
-        asked, at = self._answered
-        # A receipt that crossed the last replay on its way asks for the same again.
-        if not wanted or (wanted[0] == asked and time.monotonic() - at < HEARTBEAT_S / 2):
-            return None
-        self._answered = wanted[0], time.monotonic()
-        batch = _gather(file, wanted[:_REPLAY_EVENTS], _REPLAY_EVENTS)
-        return b'{"journal":"%s","covers":%s,"events":[%s]}' % (
-            file.id.encode(),
-            json.dumps(batch.covers).encode(),
-            b",".join(record.message for record in batch.records),
-        )
 
-
-def _gather(file: JournalFile, runs: list[Run], count: int) -> Batch:
-    batch, size = Batch([], []), _BATCH_BYTES
+def gather(file: JournalFile, runs: list[Run], count: int, size: int) -> Batch:
+    """Up to `count` records or about `size` bytes, from the start of these runs."""
+    batch = Batch([], [])
     for first, last in runs:
         records, reach = file.read(first, last, count - len(batch.records), size)
         batch.records.extend(records)

@@ -5,23 +5,26 @@ import json
 import logging
 import math
 import time
-from collections.abc import Callable, Coroutine, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Literal, TypeVar
 
-from aiomqtt import Client, Will
+from aiomqtt import Will
 from pydantic import ValidationError
 
 from monitor.config.delivery import MqttSettings
 from monitor.events import Alarm
+from monitor.station.delivery.answers import Answers
 from monitor.station.delivery.journal import Journal, JournalReplacedError
 from monitor.station.delivery.journal_file import JournalFile, Record, Worth
 from monitor.station.delivery.outbox import Batch, Outbox
-from monitor.transport.mqtt import WINDOW, Arrival, Link
+from monitor.station.delivery.packet_limit import PacketLimit
+from monitor.transport.mqtt import WINDOW, Arrival, Client, Link, RefusedError
 from monitor.transport.protocol import (
     HEARTBEAT_S,
     MAX_PAYLOAD_BYTES,
     REASSERT_S,
+    SYNC_ROOT,
     Receipt,
     Status,
     escape,
@@ -67,6 +70,8 @@ class _Uplink:
         self._site = site
         self._journal_id = journal.id
         self._outbox = Outbox(journal.settings.expect_hub)
+        self._limit = PacketLimit()
+        self._answers = Answers(journal.settings.expect_hub, self._limit)
         self._disown_at = time.monotonic() + REASSERT_S
         self._receipt: Receipt | None = None
         self._retained: dict[str, tuple[object, Alarm]] = {}
@@ -81,7 +86,7 @@ class _Uplink:
         if len(message.payload) > MAX_PAYLOAD_BYTES:
             return
         with suppress(ValidationError):
-            if message.topic == sync_topic(self._site, "receipt"):
+            if message.topic.startswith(SYNC_ROOT):
                 # A retained receipt would speak for a hub that may no longer hold the events.
                 if not message.retained:
                     self._receipt = Receipt.model_validate_json(message.payload)
@@ -101,11 +106,14 @@ class _Uplink:
     async def converse(self, client: Client) -> None:
         self._idle.clear()
         try:
-            await client.subscribe(sync_topic(self._site, "receipt"))
+            # Events must flow even where the access list knows nothing of receipts.
+            with suppress(RefusedError):
+                await client.subscribe((sync_topic(self._site, "receipt"), 0))
             while not self._finishing:
                 if self._journal_id != self._journal.id:
                     self._journal_id = self._journal.id
                     self._outbox = Outbox(self._journal.settings.expect_hub)
+                    self._answers = Answers(self._journal.settings.expect_hub, self._limit)
                 with suppress(JournalReplacedError):
                     await self._deliver(client)
         finally:
@@ -114,6 +122,7 @@ class _Uplink:
     async def _deliver(self, client: Client) -> None:
         await self._announce(client, "online")
         self._outbox.reconnected()
+        self._answers.reconnected()
         await self._send(client, await self._use(self._outbox.fresh))
         await self._mend_retained(client)
         heartbeat_at = -math.inf
@@ -146,10 +155,7 @@ class _Uplink:
         return await asyncio.to_thread(self._journal.use, self._journal_id, action)
 
     async def _announce(self, client: Client, state: Literal["online", "offline"]) -> None:
-        sent = await self._use(lambda file: file.sent.unbroken)
-        status = Status(
-            site=self._site, state=state, time=time.time(), journal=self._journal_id, sent=sent
-        )
+        status = await self._use(lambda file: self._answers.status(file, state))
         topic = site_topic(self._site, "status")
         await client.publish(topic, status.model_dump_json(), qos=1, retain=True)
 
@@ -162,23 +168,30 @@ class _Uplink:
         return True
 
     async def _publish(self, client: Client, records: Sequence[Record]) -> None:
-        def publish(record: Record) -> Coroutine[None, None, None]:
-            # A superseded alarm is history: it must not replace what the broker retains.
-            retain = record.entry.worth == Worth.ALARM and record.newest_seq == record.seq
-            topic = site_topic(self._site, record.entry.topic)
-            return client.publish(topic, record.message, qos=1, retain=retain)
-
+        # A hub will ask for an event that is too large, and get it in pieces.
+        records = [record for record in records if len(record.message) <= self._limit.bytes]
         for start in range(0, len(records), WINDOW):
-            async with asyncio.TaskGroup() as tasks:
-                for record in records[start : start + WINDOW]:
-                    tasks.create_task(publish(record))
+            window = records[start : start + WINDOW]
+            with self._limit.trying(max(len(record.message) for record in window)):
+                async with asyncio.TaskGroup() as tasks:
+                    for record in window:
+                        tasks.create_task(self._publish_one(client, record))
+
+    async def _publish_one(self, client: Client, record: Record) -> None:
+        # A superseded alarm is history: it must not replace what the broker retains.
+        retain = record.entry.worth == Worth.ALARM and record.newest_seq == record.seq
+        topic = site_topic(self._site, record.entry.topic)
+        await client.publish(topic, record.message, qos=1, retain=retain)
 
     async def _mend_retained(self, client: Client) -> None:
         """A broker may have lost retained alarms, or hold those of a journal that is no more."""
+        if not client.retains:
+            return
         self._retained.clear()
         alarms = site_topic(self._site, "alarm/#")
-        await client.subscribe(alarms)
-        await client.unsubscribe(alarms)
+        with suppress(RefusedError):
+            await client.subscribe((alarms, 0))
+            await client.unsubscribe(alarms)
         current = await self._use(self._outbox.sent_alarms)
         active = set(map(subtopic, await asyncio.to_thread(self._journal.active_alarms)))
         wrong = []
@@ -211,5 +224,6 @@ class _Uplink:
         if receipt is None or receipt.journal != self._journal_id:
             return
         self._expect_answer()
-        if replay := await self._use(lambda file: self._outbox.answer(file, receipt)):
-            await client.publish(sync_topic(self._site, "replay"), replay, qos=1)
+        for replay in await self._use(lambda file: self._answers.answer(file, receipt)):
+            with self._limit.trying(len(replay)):
+                await client.publish(sync_topic(self._site, "replay"), replay, qos=1)
