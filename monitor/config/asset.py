@@ -1,6 +1,7 @@
 """What all assets share in the site file: an id and wired inputs."""
 
-from typing import Annotated, Literal
+from collections.abc import Container
+from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, PlainValidator, field_validator
 
@@ -53,6 +54,14 @@ class Asset(Settings):
     def wired(self) -> dict[str, Input]:
         """The inputs that are connected, by name."""
         return {name: value for name, value in self.inputs if isinstance(value, Input)}
+
+    def key_of(self, name: str) -> tuple[str, ...]:
+        """Where an input of `wired` stands in the asset's table."""
+        return ("inputs", name)
+
+    def among(self, present: Container[str], table: dict[str, Any]) -> dict[str, Any]:
+        """The asset's table for a site file that holds only these assets."""
+        return table
 
     def related(self) -> tuple[str, ...]:
         """The ids of the other assets that this one's diagnosis reads."""

@@ -52,6 +52,10 @@ class AlarmOverride(Settings):
     priority: Priority | None = None
     on_delay_s: float | None = Field(default=None, ge=0)
     off_delay_s: float | None = Field(default=None, ge=0)
+    episode_s: float | None = Field(default=None, ge=0)
+    episode_count: int | None = Field(default=None, ge=1, le=1000)
+    episode_window_s: float | None = Field(default=None, gt=0)
+    quiet_s: float | None = Field(default=None, gt=0)
 
 
 class ReadingSettings(Settings):
@@ -127,7 +131,8 @@ class Site(_AssetTables):
             for name, wire in asset.wired().items():
                 if wire.source not in self.sources:
                     raise ValueError(
-                        f"{place}.inputs.{name}.source: there is no [sources.{wire.source}] table"
+                        f"{place}.{'.'.join(asset.key_of(name))}.source: "
+                        f"there is no [sources.{wire.source}] table"
                     )
         return self
 

@@ -2,8 +2,8 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Any, Protocol, TypeVar, cast
 
 import numpy as np
 from pydantic import JsonValue
@@ -65,6 +65,25 @@ class Signal:
             return None
         return (self.level > self.wire.threshold) != self.wire.invert
 
+    def states(self) -> Samples:
+        """A contact's state at each of the tick's samples, as 1 or 0. NaN is unknown."""
+        assert isinstance(self.wire, Contact)
+        samples = self.samples
+        made = (samples > self.wire.threshold) != self.wire.invert
+        return np.where(np.isnan(samples), np.nan, made)
+
+
+class StationPart(Protocol):
+    """Serves all the assets of a station, as the station model does."""
+
+    def __init__(self, surroundings: "Surroundings") -> None: ...
+
+    def step(self, tick: Tick) -> None:
+        """Runs when every asset has been measured, and before any is judged."""
+
+
+Part = TypeVar("Part", bound=StationPart)
+
 
 @dataclass(frozen=True, slots=True)
 class Surroundings:
@@ -75,6 +94,15 @@ class Surroundings:
     outlet: Outlet
     peers: Mapping[str, "AssetMonitor"]
     """Every monitor of the station by asset id. Complete by the first tick."""
+    parts: dict[type, StationPart] = field(default_factory=dict)
+    station: Outlet | None = None
+    """For the events of the station as a whole."""
+
+    def part(self, kind: type[Part]) -> Part:
+        """The station's one part of this class. The first monitor that asks has it made."""
+        if kind not in self.parts:
+            self.parts[kind] = kind(self)
+        return cast(Part, self.parts[kind])
 
 
 class AssetMonitor(ABC):
@@ -91,6 +119,9 @@ class AssetMonitor(ABC):
     @abstractmethod
     def step(self, tick: Tick) -> None:
         """Read `self.signals`, and report through `self.outlet`."""
+
+    def measure(self, tick: Tick) -> None:  # noqa: B027
+        """Work out what other assets need to know. All assets do this before any `step`."""
 
     def requests(self) -> dict[str, WaveRequest]:
         """What to measure on waveform inputs. The others arrive as raw samples."""

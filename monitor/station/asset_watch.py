@@ -25,6 +25,7 @@ class AssetWatch:
         self.monitor = monitor
         self.outlet = monitor.outlet
         self._sources = sources
+        self._failed = False
         self._measured = [
             (name, signal) for name, signal in monitor.signals.items() if signal.measured
         ]
@@ -42,9 +43,12 @@ class AssetWatch:
             },
         )
 
+    def measure(self, tick: Tick) -> None:
+        self._failed = not self.guarded(self.monitor.measure, tick)
+
     def step(self, tick: Tick) -> None:
         outlet = self.outlet
-        if self.guarded(self.monitor.step, tick):
+        if not self._failed and self.guarded(self.monitor.step, tick):
             outlet.judge("SYS_MONITOR_FAULT", False, _NOTHING)
         for name, signal in self._measured:
             if measured := signal.measured:

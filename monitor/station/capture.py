@@ -5,6 +5,8 @@ import re
 import shutil
 from contextlib import closing
 from dataclasses import dataclass
+from functools import reduce
+from operator import getitem
 from pathlib import Path
 from typing import Any
 
@@ -118,12 +120,11 @@ def _site_tables(capture: Capture) -> dict[str, Any]:
     if windows := [_among(present, _as_given(window)) for window in site.maintenance]:
         tables["maintenance"] = [window for window in windows if window.get("assets") != []]
     for table, asset in capture.assets:
-        entry = _among(present, _as_given(asset))
+        entry = asset.among(present, _as_given(asset))
         for name, wire in asset.wired().items():
             track = capture.tracks[wire.source]
-            entry["inputs"][name]["channel"] = track.channels.index(
-                track.layout.index(wire.channel)
-            )
+            given = reduce(getitem, asset.key_of(name), entry)
+            given["channel"] = track.channels.index(track.layout.index(wire.channel))
         tables.setdefault(table, []).append(entry)
     return tables
 
@@ -132,11 +133,8 @@ def _as_given(table: Settings) -> dict[str, Any]:
     return table.model_dump(mode="json", exclude_unset=True, exclude_none=True, by_alias=True)
 
 
-def _among(present: set[str], table: dict[str, Any]) -> dict[str, Any]:
-    """Drop references to assets that are not in the capture."""
-    for key in ("assets", "neighbours"):
-        if table.get(key):
-            table[key] = [name for name in table[key] if name in present]
-    if table.get("return_current") not in present:
-        table.pop("return_current", None)
-    return table
+def _among(present: set[str], window: dict[str, Any]) -> dict[str, Any]:
+    """Drop the assets that are not in the capture."""
+    if window.get("assets"):
+        window["assets"] = [name for name in window["assets"] if name in present]
+    return window

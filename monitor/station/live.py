@@ -148,6 +148,7 @@ class LiveRun:
                 if relearn := self._learned.relearn_requested(asset):
                     log.info("%r: relearning", asset)
                     monitor.relearn()
+                    monitor.outlet.forget_episodes()
                 if (state := monitor.snapshot()) is not None or relearn:
                     black_box.remember(asset, self._learned.save(asset, state))
                 if relearn:

@@ -16,10 +16,11 @@ from monitor.config.asset import Asset
 from monitor.config.site import Site
 from monitor.events import STATION_ASSET, Alarm, Event, source_asset
 from monitor.kinds import KINDS
-from monitor.station.asset_monitor import AssetMonitor, Surroundings, WiringError
+from monitor.station.asset_monitor import AssetMonitor, StationPart, Surroundings, WiringError
 from monitor.station.asset_watch import ASSET_CODES, AssetWatch
 from monitor.station.framing import Frame
-from monitor.station.outlet import Outlet, Tick
+from monitor.station.incidents import Incidents
+from monitor.station.outlet import Finding, Outlet, Tick
 from monitor.station.source_watch import SOURCE_CODES, SourceWatch
 from monitor.station.waveforms import LOOKAHEAD_TICKS
 
@@ -47,6 +48,8 @@ class Pipeline:
         self._cut = self._judged = 0
         self.tick = Tick(length_s, epoch)
         self._events: list[Event] = []
+        self._incidents = Incidents()
+        self._parts: dict[type, StationPart] = {}
         self.outlets: dict[str, Outlet] = {}
         self.station = self._outlet(STATION_ASSET)
         self._sources = {
@@ -55,6 +58,9 @@ class Pipeline:
         }
         self.monitors: dict[str, AssetMonitor] = {}
         self._watches = [self._watch(table, asset) for table, asset in site.assets()]
+        # The first alarm of an incident leads it, so the order of the site file must not decide.
+        ranks = {kind.name: rank for rank, kind in enumerate(KINDS)}
+        self._in_turn = sorted(self._watches, key=lambda w: (ranks[w.kind], w.outlet.asset))
         sources = self._sources.values()
         self._lookahead = LOOKAHEAD_TICKS if any(each.needs_lookahead for each in sources) else 0
         self._idle = 0
@@ -75,7 +81,7 @@ class Pipeline:
                     monitor.relearn()
         for alarm in active:
             if alarm.asset == STATION_ASSET or alarm.code in judged.get(alarm.asset, ()):
-                self.outlets[alarm.asset].active.add(alarm.code)
+                self.outlets[alarm.asset].resume(alarm)
             else:
                 cleared = {"active": False, "evidence": {"reason": "no_longer_monitored"}}
                 self._events.append(alarm.model_copy(update={"time": self.tick.time, **cleared}))
@@ -133,7 +139,7 @@ class Pipeline:
         return self._sources[source].framer.reach_s - self._cut * self.tick.length_s
 
     def _outlet(self, asset: str) -> Outlet:
-        self.outlets[asset] = Outlet(self.site, asset, self.tick, self._events)
+        self.outlets[asset] = Outlet(self.site, asset, self.tick, self._events, self._incidents)
         return self.outlets[asset]
 
     def _watch(self, table: str, asset: Asset) -> AssetWatch:
@@ -143,8 +149,11 @@ class Pipeline:
                 try:
                     signals[name] = self._sources[wire.source].connect(wire)
                 except InputError as error:
-                    raise WiringError(f"inputs.{name}.channel", str(error)) from None
-            surroundings = Surroundings(self.site, signals, self._outlet(asset.id), self.monitors)
+                    key = ".".join([*asset.key_of(name), "channel"])
+                    raise WiringError(key, str(error)) from None
+            surroundings = Surroundings(
+                self.site, signals, self._outlet(asset.id), self.monitors, self._parts, self.station
+            )
             monitor: AssetMonitor = resolve_name(MONITORS[table])(asset, surroundings)
             for name, request in monitor.requests().items():
                 self._sources[signals[name].wire.source].measure(name, signals[name], request)
@@ -176,6 +185,20 @@ class Pipeline:
             each.framer.skip(self._cut * self.tick.length_s)
         return True
 
+    def _step_parts(self) -> None:
+        failure = None
+        for part in self._parts.values():
+            try:
+                part.step(self.tick)
+            except Exception as error:
+                if "SYS_MONITOR_FAULT" not in self.station.active:
+                    log.exception("%s failed", type(part).__name__)
+                failure = Finding({"error": repr(error)})
+        if failure:
+            self.station.set("SYS_MONITOR_FAULT", True, failure)
+        elif self.station.active:
+            self.station.judge("SYS_MONITOR_FAULT", False, Finding)
+
     def _step(self) -> None:
         tick, sources = self.tick, self._sources.values()
         self._cut += 1
@@ -192,7 +215,10 @@ class Pipeline:
         tick.end_s = self._judged * tick.length_s
         for each in sources:
             each.step(tick)
-        for watch in self._watches:
+        for watch in self._in_turn:
+            watch.measure(tick)
+        self._step_parts()
+        for watch in self._in_turn:
             watch.step(tick)
         if tick.end_s.is_integer():
             for watch in self._watches:

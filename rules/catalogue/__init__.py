@@ -28,6 +28,13 @@ class Entry:
     """How long the condition must hold before the alarm is raised."""
     off_delay_s: float
     """How long the condition must be absent before the alarm clears."""
+    episode_s: float | None = None
+    """A condition that holds for this long and then ends is an episode. None counts no episodes."""
+    episode_count: int = 3
+    episode_window_s: float = 3600.0
+    """So many episodes within this time are one standing alarm."""
+    quiet_s: float = 7200.0
+    """That alarm clears when there has been no episode for this long."""
 
 
 @cache
@@ -53,4 +60,8 @@ def _terms() -> dict[str, dict[Language, str]]:
 
 def term(name: str, language: Language) -> str:
     """Word a value name or a cause. A name from a newer release is returned as it is."""
+    whole, _, part = name.partition(".")
+    if part and whole in _terms():
+        # Of one part of an asset, such as `receiver_v.А`.
+        return f"{part}: {term(whole, language)}"
     return _terms().get(name, {}).get(language, name)
