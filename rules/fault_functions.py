@@ -82,6 +82,15 @@ def verdicts(criteria: Criteria) -> Mapping[str, bool | None]:
     return found | {UNEXPLAINED: None if accounted_for is None else not accounted_for}
 
 
+def out_of_limits(criteria: Criteria) -> list[str]:
+    """The inputs that keep a circuit from the nearer of its healthy states."""
+    out = [
+        [name for name, wanted in row.items() if _matches(criteria, {name: wanted}) is False]
+        for row in HEALTHY_ROWS
+    ]
+    return min(out, key=len)
+
+
 def _matches(criteria: Criteria, row: Mapping[str, int]) -> bool | None:
     certain = True
     for name, wanted in row.items():

@@ -3,8 +3,10 @@
 The thresholds are assumed: the signatures that they stand for are published only in words.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from enum import StrEnum
+from typing import NamedTuple
 
 FALLEN = 0.9
 """A level has fallen when it is below this share of its usual value."""
@@ -35,6 +37,7 @@ class Cause(StrEnum):
     CHOKE_SATURATION = "choke_saturation"
     POWER_SUPPLY = "power_supply"
     EQUIPMENT = "equipment"
+    INPUT_FAULT = "input_fault"
     UNDETERMINED = "undetermined"
 
 
@@ -52,6 +55,21 @@ class Symptoms:
     """The receiver came to its level in a step."""
     train: bool = False
     """A train is on the circuit or beside it, and may be what shunts it."""
+    no_train: bool = False
+    """The station model has found that no train accounts for what the circuit shows."""
+    shunted: bool = False
+    """The receiver is at or below its shunt limit."""
+    good_signal: bool = False
+    one_branch: bool = False
+    """This branch has lost its signal, and another has kept its own."""
+    phase_reversed: bool = False
+    input_failed: bool = False
+    """Other inputs contradict one that this alarm rests on. See `rules.track_inputs`."""
+    code: str = ""
+    """The alarm to be explained. With none, it is trouble that shows at the receiver."""
+    critical: bool = False
+    heard_in_rails: bool = False
+    """A wrong carrier or keying was heard in the rails, where it may be a stranger's."""
     sagged: bool = False
     """The clear level has sunk more slowly than any train could make it."""
     sag_shared: bool | None = None
@@ -72,34 +90,65 @@ class Symptoms:
     """The return current is over its limit at this circuit's carrier."""
 
 
-def likely_cause(seen: Symptoms) -> Cause:
-    """The cause of trouble that shows at the receiver."""
-    if seen.supply_failed:
-        return Cause.POWER_SUPPLY
-    if seen.feed_end_failed:
-        return Cause.EQUIPMENT
-    fell = seen.receiver_ratio is not None and seen.receiver_ratio < FALLEN
-    fell_sharply = fell and seen.sharp
-    if fell and seen.choke_saturated and not (seen.sagged or _feed_fell(seen) or _one_rail(seen)):
-        return Cause.CHOKE_SATURATION
-    # A broken rail unbalances the traction current too, but a burnt jumper leaves more signal.
-    if _traction_unbalanced(seen) and not _signal_lost(seen):
-        return Cause.BURNT_JUMPER
+class Row(NamedTuple):
+    cause: Cause
+    signs: str = ""
+    """All must hold. A sign is one of `SIGNS` or a field of `Symptoms`, and `-` negates it."""
+    codes: str = ""
+    """The alarms that the row is for. With none it is for all."""
+
+
+_OF_EQUIPMENT = "FR1 FR2 FR3 FR11 FR13 FR14 TC_FALSE_CLEAR TC_GENERATOR_DEAD TC_CARRIER TC_KEYING"
+
+CAUSES = (
+    Row(Cause.INPUT_FAULT,      "input_failed"),
+    Row(Cause.POWER_SUPPLY,     codes="FR15"),
+    Row(Cause.WET_BALLAST,      codes="FR16"),
+    Row(Cause.UNDETERMINED,     codes="TC_SHUNT_LOSS TC_TRAIN_MISSED"),
+    Row(Cause.POWER_SUPPLY,     "supply_failed -critical"),
+    Row(Cause.UNDETERMINED,     codes="FR9"),
+    Row(Cause.INTERFERENCE,     "unkeyed_energy heard_in_rails", "TC_CARRIER TC_KEYING"),
+    Row(Cause.EQUIPMENT,        codes=_OF_EQUIPMENT),
+    Row(Cause.EQUIPMENT,        "feed_end_failed"),
+    Row(Cause.FAILED_JOINT,     "phase_reversed"),
+    Row(Cause.CHOKE_SATURATION, "choke_saturated fell -sagged -feed_fell -one_rail"),
+    Row(Cause.BROKEN_RAIL,      "one_branch"),
     # Under a train a rail breaks unseen, so with the signal lost the fall need not be sharp.
-    if (fell_sharply or _signal_lost(seen)) and (_feed_fell(seen) or _one_rail(seen)):
-        return Cause.BROKEN_RAIL
-    if seen.neighbour_carrier_rose:
-        return Cause.FAILED_JOINT
-    if seen.choke_saturated and not seen.sagged:
-        return Cause.CHOKE_SATURATION
-    shorted = _feed_rose(seen) or (_shorted_far_off(seen) and not seen.unkeyed_energy)
-    if fell_sharply and shorted and not seen.train:
-        return Cause.SHORT_CIRCUIT
-    if seen.unkeyed_energy or (seen.traction_in_band and not fell):
-        return Cause.INTERFERENCE
-    if not fell_sharply and (seen.ballast_low or (seen.sagged and _leaking(seen))):
-        return Cause.WET_BALLAST
+    Row(Cause.BROKEN_RAIL,      "signal_lost feed_fell"),
+    Row(Cause.BROKEN_RAIL,      "signal_lost one_rail -train"),
+    # A failed joint lets mains in too, but a burnt jumper brings no other carrier.
+    Row(Cause.FAILED_JOINT,     "neighbour_carrier_rose -feed_fell"),
+    # A broken rail unbalances the traction current too, but a burnt jumper leaves more signal.
+    Row(Cause.BURNT_JUMPER,     "unbalanced -signal_lost"),
+    Row(Cause.BROKEN_RAIL,      "stepped feed_fell"),
+    Row(Cause.FAILED_JOINT,     "neighbour_carrier_rose"),
+    Row(Cause.CHOKE_SATURATION, "choke_saturated -sagged"),
+    Row(Cause.SHORT_CIRCUIT,    "shorted feed_rose"),
+    Row(Cause.SHORT_CIRCUIT,    "shorted balanced feed_held -unkeyed_energy"),
+    Row(Cause.INTERFERENCE,     "unkeyed_energy"),
+    Row(Cause.INTERFERENCE,     "traction_in_band -fell"),
+    Row(Cause.WET_BALLAST,      "ballast_low -stepped"),
+    Row(Cause.WET_BALLAST,      "sagged leaking -stepped"),
+    Row(Cause.EQUIPMENT,        "good_signal", "FR12 TC_FALSE_OCCUPIED"),
+)  # fmt: skip
+"""The first row that holds names the cause. Where none does, the cause is undetermined."""
+
+
+def likely_cause(seen: Symptoms) -> Cause:
+    for row in CAUSES:
+        for_this_code = not row.codes or seen.code in row.codes.split()
+        if for_this_code and all(_holds(sign, seen) for sign in row.signs.split()):
+            return row.cause
     return Cause.UNDETERMINED
+
+
+def _holds(sign: str, seen: Symptoms) -> bool:
+    name = sign.removeprefix("-")
+    return bool(SIGNS[name](seen) if name in SIGNS else getattr(seen, name)) == (name == sign)
+
+
+def _fell(seen: Symptoms) -> bool:
+    return seen.receiver_ratio is not None and seen.receiver_ratio < FALLEN
 
 
 def _feed_fell(seen: Symptoms) -> bool:
@@ -114,23 +163,31 @@ def _feed_rose(seen: Symptoms) -> bool:
     return seen.feed_ratio is not None and seen.feed_ratio > FEED_RISEN
 
 
-def _one_rail(seen: Symptoms) -> bool:
-    return seen.asymmetry_pct is not None and seen.asymmetry_pct > ONE_RAIL_PCT
+def _signal_lost(seen: Symptoms) -> bool:
+    return seen.shunted if seen.receiver_ratio is None else seen.receiver_ratio < SIGNAL_LOST
 
 
-def _shorted_far_off(seen: Symptoms) -> bool:
-    """Far from the feed neither a short nor a break moves its current, but a break unbalances."""
-    balanced = seen.asymmetry_pct is not None and seen.asymmetry_pct <= UNBALANCED_PCT
-    return balanced and seen.feed_left is not None and seen.feed_left >= FEED_FALLEN
+def _shorted(seen: Symptoms) -> bool:
+    """Something that is no train has taken the signal, and not as slowly as rain does."""
+    left_behind = seen.no_train and _signal_lost(seen) and not seen.sagged
+    return _fell(seen) and not seen.train and (seen.sharp or left_behind)
 
 
-def _traction_unbalanced(seen: Symptoms) -> bool:
+def _unbalanced(seen: Symptoms) -> bool:
     return seen.mains_rose if seen.asymmetry_pct is None else seen.asymmetry_pct > UNBALANCED_PCT
 
 
-def _signal_lost(seen: Symptoms) -> bool:
-    return seen.receiver_ratio is not None and seen.receiver_ratio < SIGNAL_LOST
-
-
-def _leaking(seen: Symptoms) -> bool:
-    return _feed_rose(seen) if seen.sag_shared is None else seen.sag_shared
+SIGNS: dict[str, Callable[[Symptoms], bool]] = {
+    "fell": _fell,
+    "stepped": lambda seen: _fell(seen) and seen.sharp,
+    "signal_lost": _signal_lost,
+    "shorted": _shorted,
+    "feed_fell": _feed_fell,
+    "feed_rose": _feed_rose,
+    # Far from the feed neither a short nor a break moves its current, but a break unbalances.
+    "feed_held": lambda seen: seen.feed_left is not None and seen.feed_left >= FEED_FALLEN,
+    "balanced": lambda seen: seen.asymmetry_pct is not None and not _unbalanced(seen),
+    "unbalanced": _unbalanced,
+    "one_rail": lambda seen: seen.asymmetry_pct is not None and seen.asymmetry_pct > ONE_RAIL_PCT,
+    "leaking": lambda seen: _feed_rose(seen) if seen.sag_shared is None else seen.sag_shared,
+}

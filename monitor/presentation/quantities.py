@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Container, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Any, Literal
 
@@ -20,6 +20,10 @@ class Limits:
     """An outer pair has a warning pair inside it. Charts shade the two lightly."""
     high_label: str = "maximum"
     """Its `msgid` in the group `limit`."""
+
+    def of_part(self, part: str) -> "Limits":
+        low, high = (name and f"{name}.{part}" for name in (self.low, self.high))
+        return replace(self, low=low, high=high)
 
 
 @dataclass(frozen=True, slots=True)
@@ -85,6 +89,12 @@ class KindView:
 
     def quantity(self, name: str) -> Quantity:
         """A value that is not declared, as from a newer station, is a plain number."""
+        name, dot, part = name.partition(".")
+        if dot:
+            # A value of one part of an asset, such as a branch, has that part's limits.
+            whole = self.quantity(name)
+            limits = tuple(pair.of_part(part) for pair in whole.limits)
+            return replace(whole, limits=limits, tile=False, shows_trains=False)
         declared = (*self.quantities, _OF_WAVEFORMS)
         found = (quantity for quantity in declared if re.fullmatch(quantity.name, name))
         return next(found, None) or Quantity(

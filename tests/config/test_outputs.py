@@ -15,7 +15,7 @@ FEED = {"name": "a", "url": "json://127.0.0.1"}
         ({"influxdb": {"url": "http://me:s3cret@127.0.0.1"}}, "no user or password"),
         ({"retention": {"readings_days": 0}}, "retention.readings_days: should be greater"),
         ({"feeds": [FEED | {"priorities": []}]}, r"feeds\[0\].priorities"),
-        ({"feeds": [FEED | {"asset_kinds": ["signal"]}]}, "should be 'track_circuit', 'point'"),
+        ({"feeds": [FEED | {"asset_kinds": ["bridge"]}]}, "should be .*'track_circuit', 'point'"),
     ],
 )
 def test_a_bad_table_is_refused_by_its_key(bench, tables, complaint):

@@ -10,7 +10,7 @@ _MOST_NEIGHBOURS = 100
 def instant_of(connection: sqlite3.Connection, event: sqlite3.Row) -> float:
     """The time at which to write a stored alarm event.
 
-    It depends only on events that arrived earlier, so writing again gives the same point.
+    It depends only on events that arrived earlier, so writing again gives the same time.
     """
     neighbours = connection.execute(
         "SELECT time, seq, cursor FROM events INDEXED BY events_by_asset "

@@ -1,11 +1,12 @@
 """`[[points]]`"""
 
-from typing import Literal, Self
+from collections.abc import Container
+from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
 from drivers.settings import Settings
-from monitor.config.asset import Asset, Contact, Input
+from monitor.config.asset import Asset, Contact, Id, Input
 
 
 class PointInputs(Settings):
@@ -52,6 +53,13 @@ class PointLimits(Settings):
         return self
 
 
+class Legs(Settings):
+    """`[points.leads_to]`: the neighbours of the point's circuit that each position leads to."""
+
+    normal: tuple[Id, ...] = ()
+    reverse: tuple[Id, ...] = ()
+
+
 class Point(Asset):
     """One point machine, or a pair that throws one after the other on one feed."""
 
@@ -60,6 +68,12 @@ class Point(Asset):
     positive_to: Literal["normal", "reverse"] | None = None
     """Where a DC machine goes when its current is positive, if the polarity tells."""
     limits: PointLimits = PointLimits()
+    circuit: Id | None = None
+    """The track circuit that it lies in."""
+    leads_to: Legs | None = None
+
+    def among(self, present: Container[str], table: dict[str, Any]) -> dict[str, Any]:
+        return {key: value for key, value in table.items() if key not in ("circuit", "leads_to")}
 
     @property
     def three_phase(self) -> bool:

@@ -27,7 +27,8 @@ def test_generators_that_fail_together_are_one_alarm_with_no_supply_input():
     circuits = {name: held(times(60), (20, 60, OUTAGE), base=WITHOUT_SUPPLY) for name in "ABCD"}
     root, *others = alarms(run_station(circuits))
     assert {alarm.grouped_under for alarm in others} == {AlarmKey(asset="A", code=root.code)}
-    assert len(others) == 3
+    assert {alarm.asset for alarm in others} == set("ABCD")
+    assert (root.code, root.cause) == ("TC_GENERATOR_DEAD", "power_supply")
 
 
 def test_other_faults_are_not_hidden_under_a_supply_failure():

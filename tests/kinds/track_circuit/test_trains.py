@@ -86,7 +86,7 @@ def test_a_poor_shunt_is_raised_although_the_train_is_next_door_too():
     [((10, 30), (40, 70), None), ((0, 0), (0, 0), "appeared"), ((10, 30), (0, 0), "vanished")],
 )
 def test_occupancy_out_of_sequence_is_raised(west, east, sequence_break):
-    time_s = times(130)
+    time_s = times(180)
     row = {"W": west, "A": (25, 50), "E": east}
     events = run_station({name: occupied(time_s, *span) for name, span in row.items()}, **IN_A_ROW)
     found = [alarm.evidence["sequence_break"] for alarm in alarms(events)]

@@ -1,34 +1,43 @@
 """The monitor of one track circuit: levels to criteria, criteria to alarms, and their causes."""
 
-from functools import partial
+import math
 from typing import Any
 
 from pydantic import JsonValue
 
-from monitor.kinds.track_circuit.monitor import open_rail, traction
-from monitor.kinds.track_circuit.monitor.alarms import TableAlarms
+from monitor.kinds.track_circuit.monitor import phase, traction, wiring
+from monitor.kinds.track_circuit.monitor.alarms import GENERATOR_DEAD, TableAlarms
 from monitor.kinds.track_circuit.monitor.cab_code import CabCodeWatch
+from monitor.kinds.track_circuit.monitor.coding import Coding
 from monitor.kinds.track_circuit.monitor.criteria import CriteriaReader
 from monitor.kinds.track_circuit.monitor.diagnosis import Diagnosis
 from monitor.kinds.track_circuit.monitor.estimated_ballast import EstimatedBallast
+from monitor.kinds.track_circuit.monitor.inputs import SHOW_TRAINS, EndInputs, ends_of
 from monitor.kinds.track_circuit.monitor.level_moves import LevelMoves
+from monitor.kinds.track_circuit.monitor.network import CircuitNetwork
+from monitor.kinds.track_circuit.monitor.occupancy import INTERMITTENT, OccupancyWatch
+from monitor.kinds.track_circuit.monitor.open_rail import OpenRailWatch
 from monitor.kinds.track_circuit.monitor.passes import PassWatch
-from monitor.kinds.track_circuit.monitor.shunt_loss import ShuntLossDetector
-from monitor.kinds.track_circuit.monitor.state import READING_OF, CircuitState
+from monitor.kinds.track_circuit.monitor.readings import limits_of, trended_limits, values_of
+from monitor.kinds.track_circuit.monitor.rest import Rest
+from monitor.kinds.track_circuit.monitor.state import RELAY_LAG_S, EndState
+from monitor.kinds.track_circuit.monitor.stillness import Stillness
 from monitor.kinds.track_circuit.monitor.symptoms import SymptomReader
-from monitor.kinds.track_circuit.monitor.tonal_watch import TonalWatch
+from monitor.kinds.track_circuit.monitor.tonal_watch import TonalWatch, requests_for
 from monitor.kinds.track_circuit.monitor.trends import TrendWatch
 from monitor.kinds.track_circuit.monitor.usual_levels import UsualLevels
 from monitor.kinds.track_circuit.monitor.vicinity import Vicinity
-from monitor.kinds.track_circuit.monitor.wiring import check_return_current, lacks, neighbours_of
-from monitor.kinds.track_circuit.table import LIMITS_OF, TrackCircuit
+from monitor.kinds.track_circuit.table import TrackCircuit
 from monitor.station.asset_monitor import AssetMonitor, Surroundings
 from monitor.station.measurements import WaveRequest
-from monitor.station.outlet import Tick
+from monitor.station.outlet import Finding, Tick
+from rules.fault_functions import FUNCTIONS, UNEXPLAINED
+from rules.track_criteria import Check, Criteria, Occupancy
 
 _STRIDE = 0.03
 """The least change of level that counts as movement, as a share of the pick-up level."""
 _LEARN_EVERY_S = 1.0
+_HELD = {Occupancy.OCCUPIED: True, Occupancy.FREE: False}
 
 
 class TrackCircuitMonitor(AssetMonitor):
@@ -36,90 +45,109 @@ class TrackCircuitMonitor(AssetMonitor):
 
     def __init__(self, circuit: TrackCircuit, surroundings: Surroundings) -> None:
         super().__init__(surroundings)
-        signals, outlet = self.signals, self.outlet
-        self._circuit = circuit
-        self._peers = surroundings.peers
-        self._neighbour_ids = neighbours_of(circuit, surroundings.site)
-        check_return_current(circuit, surroundings.site)
-        self._limits = circuit.limits.in_force()
+        outlet, site = self.outlet, surroundings.site
+        wiring.check_references(circuit, site)
+        self._circuit, self._peers = circuit, surroundings.peers
+        self._ends = [self._end_of(inputs) for inputs in ends_of(circuit, self.signals)]
+        first, signals = self._ends[0], self._ends[0].inputs.signals
+        network = self._network = surroundings.part(CircuitNetwork)
+        network.states[circuit.id] = first
+        generator = network.generators[circuit.id] = wiring.generator_of(circuit, signals)
+        vicinity = self._vicinity = Vicinity(self._ends, network)
+        place = self._place = vicinity.place
+        shared_hz = wiring.shared_carriers_hz(circuit, site)
+        self._symptoms = SymptomReader(vicinity, outlet, shared_hz)
+        diagnosis = self._diagnosis = Diagnosis(vicinity, self._symptoms, generator, outlet)
+        tonal, limits = circuit.type == "tonal", first.inputs.limits
+        self._keying = ((circuit.carrier_hz or 0.0) * tonal, circuit.modulation_hz or 0.0)
+        levels_v = limits.get("receiver_min_v"), limits.get("shunt_max_v")
         self._tonal = TonalWatch(
-            circuit.carrier_hz or 0.0,
-            circuit.modulation_hz or 0.0,
-            circuit.tonal,
-            signals,
-            outlet,
-            circuit.limits.receiver_min_v,
-            circuit.limits.shunt_max_v,
+            *self._keying, circuit.tonal, signals, outlet, *levels_v, shared_hz
         )
+        self._tonal.explain = diagnosis.explain
         self._codes = CabCodeWatch(circuit.cab_code, signals, outlet)
         self._coded = "code" in signals or "code_current" in signals
+        self._coding = Coding(place, signals)
         estimated = circuit.line and "ballast" not in signals
         self._ballast = EstimatedBallast(circuit, signals, outlet) if estimated else None
-        self._measured = [name for name in LIMITS_OF if name in signals]
-        self._level_signals = {name: signals[name] for name in READING_OF if name in signals}
-        self._reader = CriteriaReader(self._measured, self._limits, signals, outlet.active)
-        self._followed = next((name for name in ("receiver", "relay") if name in signals), None)
-        pick_up_v = self._limits[f"{self._followed or 'relay'}_min_v"]
-        self.state = CircuitState(circuit.id, LevelMoves(_STRIDE * pick_up_v))
-        self._symptoms = SymptomReader(circuit, self.state, signals, outlet)
-        self._diagnosis = Diagnosis(self.state, self._limits, self._symptoms, outlet)
-        explain = self._tonal.explain = self._diagnosis.explain
-        wired = {*signals, *self._measured}
-        self._table_lacks, self._pass_lacks = lacks(wired, self._limits, len(self._neighbour_ids))
+        self._lacks = wiring.lacks(circuit, [end.inputs for end in self._ends], place.section)
         if self._ballast:
-            self._table_lacks["FR16"] = self._ballast.watch.lack
-        supported = [code for code, lack in self._table_lacks.items() if lack is None]
-        self._alarms = TableAlarms(supported, self.state, outlet, explain)
-        self._passes = PassWatch(self.state, outlet, self._loss_detector(), explain)
-        self._open_rail = open_rail.OpenRailWatch(
-            self.state, outlet, partial(explain, open_rail.CODE)
-        )
-        self._trends = TrendWatch(self._limits_in_use(), circuit.trend_warning_days, outlet)
-        self._joined = False
-        self._learned_s: float | None = None
+            self._lacks["FR16"] = self._ballast.watch.lack
+        codes = [c for c in (*FUNCTIONS, GENERATOR_DEAD, UNEXPLAINED) if not self._lacks[c]]
+        stated = bool(circuit.open_end or circuit.ends)
+        self._alarms = TableAlarms(codes, vicinity, self._coding, diagnosis, outlet, stated)
+        passes = PassWatch(vicinity, diagnosis, outlet)
+        self._occupancy = OccupancyWatch(vicinity, passes, diagnosis, outlet)
+        self._open_rail = OpenRailWatch(vicinity, self._symptoms, diagnosis, outlet)
+        self._trends = TrendWatch(trended_limits(self._ends), circuit.trend_warning_days, outlet)
+        self._rest = Rest(self._ends, followed=bool(self._ballast or circuit.return_current))
+        self._measured_s: float | None = None
+        self._learned_s = -math.inf
+        self._shows: bool | None = None
+        self._supplied = True
 
     def rules(self) -> dict[str, str | None]:
-        return {
-            **self._table_lacks,
-            **self._pass_lacks,
-            "TC_TREND": self._trends.lack(),
-            traction.CODE: None if self._circuit.return_current else "needs return_current",
-            **self._tonal.rules(),
-            **self._codes.rules(),
-        }
+        tonal = self._tonal.rules() if self._circuit.type == "tonal" else {}
+        return {**self._lacks, "TC_TREND": self._trends.lack(), **tonal, **self._codes.rules()}
 
     def requests(self) -> dict[str, WaveRequest]:
-        return self._tonal.requests()
+        return {
+            end.inputs.names[role]: request
+            for end in self._ends
+            for role, request in requests_for(end.inputs.signals, *self._keying).items()
+        }
 
     def limits(self) -> dict[str, JsonValue]:
-        return {**self._limits, **self._tonal.limits(), **self._codes.limits()}
+        return {**limits_of(self._ends), **self._tonal.limits(), **self._codes.limits()}
+
+    def measure(self, tick: Tick) -> None:
+        if self._coded:
+            self._codes.measure(tick)
+        if self._rest.goes_on(tick):
+            return
+        now_s = self._symptoms.now_s = tick.end_s
+        elapsed_s = tick.length_s if self._measured_s is None else now_s - self._measured_s
+        self._measured_s = now_s
+        for end in self._ends:
+            self._measure(end, tick, min(elapsed_s, max(_LEARN_EVERY_S, tick.length_s)))
+        self._tell_the_model(now_s)
 
     def step(self, tick: Tick) -> None:
-        if not self._joined:
-            self._join_station()
-        state, vicinity = self.state, self._diagnosis.vicinity
+        outlet, now_s = self.outlet, tick.end_s
+        if self._rest.resting and not self._occupancy.due:
+            if self._coded:
+                self._codes.step(self._coding)
+            return
+        self._symptoms.now_s = now_s
+        if self._circuit.return_current and not self._symptoms.traction:
+            beside = self._peers[self._circuit.return_current].outlet
+            self._symptoms.traction = traction.TractionLink(
+                beside, outlet, self._circuit.carrier_hz
+            )
+        self._tonal.counted = not (self._shows or self._place.trains_beside())
         self._tonal.step(tick)
         if self._coded:
-            # Without a supply every circuit shows a train, and none can send it a code.
-            occupied = state.criteria.occupied()
-            self._codes.step(tick, None if occupied and vicinity.supply_failed() else occupied)
-        self._measure(tick)
-        self.outlet.values.update(state.readings(tick.end_s))
-        if self._learned_s is None or tick.end_s - self._learned_s >= _LEARN_EVERY_S:
-            self._symptoms.learn(vicinity, tick.end_s, max(_LEARN_EVERY_S, tick.length_s))
-            self._learned_s = tick.end_s
-        false_clear = not self._table_lacks["TC_FALSE_CLEAR"] and self._reader.false_clear_now()
-        self._alarms.step(vicinity, false_clear, tick.end_s)
-        if "feed_current" in self.signals:
-            self._open_rail.step()
+            self._codes.step(self._coding)
+        outlet.values.update(values_of(self._ends, self._place, now_s))
+        if now_s - self._learned_s >= _LEARN_EVERY_S:
+            self._learn(tick)
+        self._alarms.step(now_s)
+        if self._lacks.get(phase.CODE, "not phase-sensitive") is None:
+            phase.judge_phase(self._vicinity, self._diagnosis, outlet)
+        if not self._lacks["TC_RAIL_OPEN"]:
+            self._open_rail.step(now_s)
+            self._note("denied", self._open_rail.broken)
         if self._symptoms.traction:
             self._symptoms.traction.step(self._diagnosis.explain)
-        self._passes.step(tick, vicinity)
-        self._trends.step(tick, supplied=state.supply_failed_since_s is None)
-        self._diagnosis.step()
+        self._occupancy.step(tick)
+        if INTERMITTENT in outlet.active:
+            outlet.judge(INTERMITTENT, False, Finding())
+        self._trends.step(tick, supplied=self._ends[0].supply_failed_since_s is None)
+        self._rest.begin(tick, outlet.calm and not self._ballast, self._place)
 
     def finish(self, tick: Tick) -> None:
-        self._passes.finish()
+        self._network.model.finish()
+        self._occupancy.take_news()
 
     def snapshot(self) -> dict[str, Any]:
         return self._trends.snapshot()
@@ -129,51 +157,76 @@ class TrackCircuitMonitor(AssetMonitor):
 
     def relearn(self) -> None:
         self._trends.relearn()
-        self.state.usual = UsualLevels()
+        for end in self._ends:
+            end.usual = UsualLevels()
         if self._ballast:
             self._ballast.watch.relearn()
 
-    def _join_station(self) -> None:
-        states = {
-            name: peer.state
-            for name, peer in self._peers.items()
-            if isinstance(peer, TrackCircuitMonitor)
-        }
-        neighbours = [states[name] for name in self._neighbour_ids]
-        self._diagnosis.vicinity = Vicinity(self.state, neighbours, list(states.values()))
-        if name := self._circuit.return_current:
-            self._symptoms.traction = traction.TractionLink(
-                self._peers[name].outlet, self.outlet, self._circuit.carrier_hz
-            )
-        self._joined = True
+    def _end_of(self, inputs: EndInputs) -> EndState:
+        reader = CriteriaReader(inputs.measured, inputs.limits, inputs.signals, self.outlet.active)
+        moves = LevelMoves(_STRIDE * inputs.limits[f"{inputs.followed or 'relay'}_min_v"])
+        stillness = {role: Stillness() for role in SHOW_TRAINS if role in inputs.signals}
+        return EndState(self.outlet.asset, inputs, reader, moves, stillness=stillness)
 
-    def _measure(self, tick: Tick) -> None:
-        state = self.state
-        levels = state.levels = {name: s.level for name, s in self._level_signals.items()}
+    def _measure(self, end: EndState, tick: Tick, elapsed_s: float) -> None:
+        levels, end.contact = end.inputs.read(tick)
+        end.levels = levels
         if "code" in levels:
             levels["code"] = self._codes.code_v
-        if self._symptoms.drowned():
+        if self._symptoms.drowned(end):
             levels = levels | {"receiver": None}
-        criteria = self._reader.read(levels, tick.length_s)
-        if self._ballast:
-            vicinity = self._diagnosis.vicinity
-            criteria = self._ballast.add_k8(criteria, tick, vicinity, self._tonal.phase_deg)
-        state.code_low = self._reader.code_low
-        if criteria != state.criteria:
-            state.enter(criteria, tick.end_s)
-        if state.train is not False:
-            state.last_maybe_train_s = tick.end_s
-        if self._followed:
-            sigma = self._reader.sigma(self._followed)
-            state.moves.add(levels[self._followed], sigma, tick.end_s, tick.length_s)
+        criteria = end.reader.read(levels, end.contact, elapsed_s)
+        if self._coded:
+            criteria = self._with_k6(end, criteria)
+        if self._ballast and end is self._ends[0]:
+            criteria = self._ballast.add_k8(criteria, tick, self._vicinity, self._tonal.phase_deg)
+        end.take(criteria, tick.end_s)
+        if followed := end.inputs.followed:
+            end.moves.add(levels[followed], end.reader.sigma(followed), tick.end_s, elapsed_s)
+        for role, stillness in end.stillness.items():
+            if end.inputs.signals[role].frame.samples.size:
+                stillness.add(levels[role])
+        if end.shows:
+            self._symptoms.glance(end)
 
-    def _loss_detector(self) -> ShuntLossDetector | None:
-        if "receiver" not in self.signals:
-            return None
-        limits = self._limits
-        return ShuntLossDetector(
-            self.signals["receiver"], limits["shunt_max_v"], limits["receiver_min_v"]
-        )
+    def _with_k6(self, end: EndState, criteria: Criteria) -> Criteria:
+        """A code is judged only while it should be sent."""
+        coding = self._coding
+        if end is self._ends[0]:
+            # Without a supply every circuit shows a train, and none can send it a code.
+            occupied = any(other.shows for other in self._ends[1:]) or criteria.occupied()
+            if occupied and self._vicinity.supply_failed():
+                occupied = None
+            coding.step(occupied, self._codes.share(end.inputs.limits.get("code_min_v")))
+        if not end.reader.code_low or coding.wanted:
+            return criteria
+        return criteria._replace(code=Check.UNKNOWN if coding.wanted is None else Check.MET)
 
-    def _limits_in_use(self) -> dict[str, float]:
-        return {key: self._limits[key] for name in self._measured for key in LIMITS_OF[name]}
+    def _tell_the_model(self, now_s: float) -> None:
+        ends, first = self._ends, self._ends[0]
+        each = [end.shows for end in ends]
+        shows = True if True in each else None if None in each else False
+        if shows and now_s - first.starved_s <= RELAY_LAG_S:
+            shows = None
+        if shows != self._shows:
+            self._shows = shows
+            self._network.show(self._place, shows, now_s)
+        if first.dead("supply") == self._supplied:
+            self._supplied = not self._supplied
+            self._network.supplied(first.id, self._supplied, now_s)
+        self._note("held", _HELD.get(first.criteria.occupancy or Occupancy.UNKNOWN))
+        move = first.moves.move
+        self._place.ramped = move is not None and not move.sharp and "receiver" in first.levels
+
+    def _learn(self, tick: Tick) -> None:
+        step_s = min(tick.end_s - self._learned_s, max(_LEARN_EVERY_S, tick.length_s))
+        self._learned_s = tick.end_s
+        for end in self._ends:
+            self._symptoms.learn(end, tick, step_s)
+        self._note("doubted", self._vicinity.receiver_stuck())
+
+    def _note(self, name: str, value: bool | None) -> None:
+        """Tell the station model of a sign that has changed."""
+        if getattr(self._place, name) != value:
+            setattr(self._place, name, value)
+            self._network.model.notice(self._place)

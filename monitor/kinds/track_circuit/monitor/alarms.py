@@ -4,14 +4,23 @@ The table describes a circuit at rest. A passing train satisfies some of its row
 hides others. Here the first kind is given time, and the second is kept until the train has gone.
 """
 
-from collections.abc import Callable, Collection, Mapping
+import math
+from collections.abc import Collection, Mapping
 from functools import partial
 
-from monitor.kinds.track_circuit.monitor.state import CircuitState
+from monitor.kinds.track_circuit.monitor.coding import Coding
+from monitor.kinds.track_circuit.monitor.diagnosis import Diagnosis
+from monitor.kinds.track_circuit.monitor.false_clear import FalseClearWatch
+from monitor.kinds.track_circuit.monitor.state import RELAY_LAG_S, EndState
 from monitor.kinds.track_circuit.monitor.vicinity import Vicinity
-from monitor.station.outlet import Finding, Outlet
+from monitor.station.outlet import Outlet
+from rules.catalogue import entries
 from rules.fault_functions import FUNCTIONS, UNEXPLAINED, healthy, verdicts
+from rules.movements import CHANGEOVER_S, UNKNOWN_STAND_S
+from rules.track_causes import FEED_RISEN
 from rules.track_criteria import Check, Criteria, Occupancy, Receiver, Relay, within
+
+GENERATOR_DEAD = "TC_GENERATOR_DEAD"
 
 _CROSSED_BY_TRAINS = frozenset(
     {"FR5", "FR6", "FR7", "FR9", "FR10", "FR12", "FR14", "TC_FALSE_OCCUPIED", UNEXPLAINED}
@@ -26,136 +35,247 @@ _HIDDEN_BY_TRAINS = frozenset(
 _LONGEST_LAG_S = 120.0
 _BRISK_S = 8.0
 """The ordinary delay covers the lag of a train that shunts the circuit as quickly as this."""
-_NO_TRAIN = ("FR8", "FR10", "TC_RAIL_OPEN")
+_LONGEST_APPROACH_S = 900.0
+_NO_TRAIN = ("FR8", "FR10", "TC_RAIL_OPEN", "TC_LEFT_OCCUPIED")
 _FLICKER_S = 45.0
 """A circuit that stays unhealthy, but never in one way for long, is unexplained after this."""
 
 
 class TableAlarms:
-    """FR1-FR16, TC_FALSE_CLEAR, TC_FALSE_OCCUPIED and TC_UNEXPLAINED of one circuit."""
+    """FR1-FR16 and the codes that close the table's holes. A code holds if it does at any end."""
 
     def __init__(
         self,
         codes: Collection[str],
-        state: CircuitState,
+        vicinity: Vicinity,
+        coding: Coding,
+        diagnosis: Diagnosis,
         outlet: Outlet,
-        explain: Callable[[str], Finding],
+        waits_at_open_end: bool,
     ) -> None:
-        # The supply's alarm goes first, so that its consequences find it raised.
-        self._why = {code: partial(explain, code) for code in sorted(codes, key="FR15".__ne__)}
-        self._state = state
-        self._outlet = outlet
+        """`waits_at_open_end`: the site file says that trains come from unmonitored track."""
+        # The supply's alarm goes first, so that it leads its consequences.
+        self._codes = sorted(codes, key="FR15".__ne__)
+        self._vicinity, self._coding, self._outlet = vicinity, coding, outlet
+        self._explain = diagnosis.explain
+        self._waits_at_open_end = waits_at_open_end
+        self._false_clears = [FalseClearWatch(end) for end in vicinity.ends]
         self._seen_under_train: set[str] = set()
-        self._busy = True
+        self._now_s = 0.0
 
-    def step(self, vicinity: Vicinity, false_clear_now: bool, now_s: float) -> None:
-        state, outlet = self._state, self._outlet
-        is_healthy = healthy(state.criteria)
-        if is_healthy and not (self._busy or false_clear_now or outlet.active):
+    def step(self, now_s: float) -> None:
+        self._now_s, ends, outlet = now_s, self._vicinity.ends, self._outlet
+        false_clear = [watch.step(now_s) for watch in self._false_clears]
+        sound = all(healthy(end.criteria) and not end.failed_inputs for end in ends)
+        if sound and outlet.calm and not any(false_clear):
             return
-        table = verdicts(state.criteria)
-        self._busy = False
-        for code, why in self._why.items():
-            holds = True if code == "TC_FALSE_CLEAR" and false_clear_now else table[code]
-            if code == UNEXPLAINED and holds is False and is_healthy is False:
-                holds = outlet.active.isdisjoint(FUNCTIONS)
+        tables = [self._table(*pair) for pair in zip(ends, false_clear, strict=True)]
+        for code in self._codes:
             if code in outlet.active:
-                outlet.judge(code, self._still_holds(code, holds, table), why)
-            elif holds:
-                self._await(code, table, vicinity, now_s)
-                self._busy = True
+                self._follow(code, tables)
+            elif any(table[code] for table in tables):
+                self._await(code, tables)
             elif outlet.pending(code):
-                outlet.judge(code, holds, why)
-                self._busy = True
+                holds = None if any(table[code] is None for table in tables) else False
+                self._judge(code, holds, ends[0])
 
-    def _await(
-        self, code: str, table: Mapping[str, bool | None], vicinity: Vicinity, now_s: float
-    ) -> None:
+    def _table(self, end: EndState, false_clear: bool) -> Mapping[str, bool | None]:
+        table = dict(verdicts(end.criteria))
+        if table[UNEXPLAINED] is False and healthy(end.criteria) is False:
+            table[UNEXPLAINED] = self._outlet.active.isdisjoint(FUNCTIONS)
+        if "feed_current" in end.failed_inputs:
+            table[UNEXPLAINED] = True
+        table["TC_FALSE_CLEAR"] = false_clear or table["TC_FALSE_CLEAR"]
+        # The first sample of a loss may have been taken just as it began, so it is not counted.
+        if table["FR15"] and "FR15" not in self._outlet.active:
+            table["FR15"] = self._for_s(end, "supply", end.supply_failed_since_s) > 0
+        dead = end.dead("generator") and not end.dead("supply")
+        table[GENERATOR_DEAD] = None if end.levels.get("generator") is None else False
+        if dead:
+            table[UNEXPLAINED] = False
+            table[GENERATOR_DEAD] = self._for_s(end, "generator", end.dead_since_s["generator"]) > 0
+        return table
+
+    def _for_s(self, end: EndState, role: str, since_s: float | None) -> float:
+        """For how long a condition has certainly held."""
+        if since_s is None:
+            return 0.0
+        period_s = 1 / end.inputs.signals[role].rate_hz
+        return math.floor((self._now_s - since_s) / period_s + 1e-9) * period_s
+
+    def _await(self, code: str, tables: list[Mapping[str, bool | None]]) -> None:
         """Count towards an alarm whose condition holds, unless a train accounts for it."""
-        state, outlet, why = self._state, self._outlet, self._why[code]
-        delay_s = 0.0 if table[code] or code != UNEXPLAINED else self._flicker_s()
-        equipment = code == UNEXPLAINED and state.feed_failed_since_s is not None
-        if code in _CROSSED_BY_TRAINS and not equipment:
-            if state.moves.advanced or self._train_outside(code, vicinity):
-                # Clearing an alarm that is not raised starts its delay afresh.
-                outlet.set(code, False, why)
-                return
-            delay_s = max(delay_s, self._next_stride_s(now_s))
+        ends, outlet = self._vicinity.ends, self._outlet
+        holding = (end for end, table in zip(ends, tables, strict=True) if table[code])
+        end = next((end for end in holding if not self._excused(code, end)), None)
+        if end is None:
+            outlet.set(code, False, partial(self._explain, code))
+            return
+        delay_s = self._coding.delay_s if code == "FR14" else 0.0
+        if code == UNEXPLAINED and not (verdicts(end.criteria)[code] or end.failed_inputs):
+            delay_s = self._flicker_s()
+        if code in _CROSSED_BY_TRAINS and not _of_equipment(code, end):
+            delay_s = max(delay_s, self._next_stride_s(end), self._wait_outside_s(code, end))
             if code in _MET_WHILE_OCCUPANCY_LAGS:
-                delay_s = max(delay_s, self._lag_allowed_s(code, now_s))
-        outlet.judge(code, True, why, delay_s)
+                delay_s = max(delay_s, self._lag_allowed_s(code, end))
+        self._judge(code, True, end, delay_s)
+        if self._at_once(code, end):
+            outlet.set(code, True, partial(self._explain, code, None, end))
         if code in outlet.active:
-            self._note_train(code)
+            # A poor shunt shows only under a train, so a train cannot be what hides it.
+            under_train = _under_train(end) and code != "FR9"
+            (self._seen_under_train.add if under_train else self._seen_under_train.discard)(code)
+
+    def _follow(self, code: str, tables: list[Mapping[str, bool | None]]) -> None:
+        ends = self._vicinity.ends
+        still = [self._still_holds(code, *pair) for pair in zip(ends, tables, strict=True)]
+        holds = True if True in still else None if None in still else False
+        self._judge(code, holds, ends[still.index(holds)])
+
+    def _judge(self, code: str, holds: bool | None, end: EndState, delay_s: float = 0.0) -> None:
+        why = partial(self._explain, code, None, end)
+        self._outlet.judge(code, holds, why, delay_s, counted=self._counted(code, holds, end))
+
+    def _at_once(self, code: str, end: EndState) -> bool:
+        if self._outlet.entry(code).on_delay_s > entries()[code].on_delay_s:
+            # The site file has asked for patience.
+            return False
+        if code == "TC_FALSE_CLEAR":
+            return any(watch.picked_up for watch in self._false_clears)
+        lost = code == "FR15" and end.dead("supply") and not end.good_signal
+        return lost and self._for_s(end, "supply", end.dead_since_s["supply"]) > CHANGEOVER_S
+
+    def _counted(self, code: str, holds: bool | None, end: EndState) -> bool:
+        """Whether a brief time of this condition is a fault, and not a train or a changeover."""
+        if code == "TC_FALSE_CLEAR":
+            return any(watch.picking for watch in self._false_clears) or not holds
+        if code == "FR14":
+            return self._coding.counted
+        if code in ("FR15", GENERATOR_DEAD):
+            return not (holds and end.reader.near_a_limit(FUNCTIONS["FR15"].needs))
+        if code == "TC_FALSE_OCCUPIED":
+            ends = self._vicinity.ends
+            settled = all(self._now_s - e.poor_signal_s > RELAY_LAG_S for e in ends)
+            return settled and self._now_s - end.starved_s > RELAY_LAG_S
+        if not holds:
+            return True
+        if code == UNEXPLAINED and not (_of_equipment(code, end) and verdicts(end.criteria)[code]):
+            return False
+        needs = FUNCTIONS[code].needs if code in FUNCTIONS else ("generator", "filter")
+        supplied = end.supply_failed_since_s is None and not end.dead("generator")
+        return supplied and not end.reader.near_a_limit(needs)
 
     def _flicker_s(self) -> float:
         """A function that the site has given a long delay must still get its turn."""
         waiting = filter(self._outlet.pending, FUNCTIONS)
         return max([_FLICKER_S, *(2 * self._outlet.entry(code).on_delay_s for code in waiting)])
 
-    def _train_outside(self, code: str, vicinity: Vicinity) -> bool:
-        state, criteria = self._state, self._state.criteria
-        if code not in _MET_BY_A_TRAIN_OUTSIDE:
+    def _excused(self, code: str, end: EndState) -> bool:
+        if code not in _CROSSED_BY_TRAINS or _of_equipment(code, end):
+            return False
+        others = [other for other in self._vicinity.ends if other is not end]
+        if code != "FR14" and any(_takes_the_train(code, other, end) for other in others):
+            return True
+        if end.moves.advanced and self._on_a_train_s_ramp(end):
+            return True
+        if code not in _MET_BY_A_TRAIN_OUTSIDE or not _lowered(end):
             return False
         # A train that stops outside may drop the relay and so bring the occupancy relay up. It
         # comes in a ramp, which tells it from a poor shunt.
-        move = state.moves.move
-        if criteria.occupancy is Occupancy.OCCUPIED and not (move and move.like_a_train):
+        move = end.moves.move
+        if end.criteria.occupancy is Occupancy.OCCUPIED and move and move.sharp:
             return False
-        if criteria.receiver is not None:
-            ratio = state.usual.ratio("receiver")
-            if criteria.receiver > Receiver.LOW or (ratio is not None and ratio > 0.97):
-                return False
-        trains = vicinity.trains_beside()
-        # A train on both sides of a shunted circuit is on the circuit too.
-        on_it = code == "FR10" or criteria.occupancy is Occupancy.OCCUPIED
-        return trains == 1 if on_it else trains > 0
+        return self._vicinity.train_outside(end)
 
-    def _next_stride_s(self, now_s: float) -> float:
+    def _on_a_train_s_ramp(self, end: EndState) -> bool:
+        move, place = end.moves.move, self._vicinity.place
+        if move is None or move.like_a_train:
+            return move is not None
+        slow_trains = place.neighbours and (place.section.open_end or place.present)
+        near = slow_trains or any(other.trains_beside() for other in place.neighbours)
+        return bool(near) and move.end_s - move.start_s < _LONGEST_APPROACH_S
+
+    def _wait_outside_s(self, code: str, end: EndState) -> float:
+        """A train may stand on unmonitored track, as at an entry signal, and load the circuit."""
+        move, place = end.moves.move, self._vicinity.place
+        if not (place.section.open_end and code in _MET_BY_A_TRAIN_OUTSIDE and _lowered(end)):
+            return 0.0
+        if move is None or move.sharp or move.end_s - move.start_s > _LONGEST_APPROACH_S:
+            return 0.0
+        feed = end.usual.feed_left()
+        like_a_train = self._waits_at_open_end if feed is None else feed > FEED_RISEN
+        return UNKNOWN_STAND_S if like_a_train and not self._vicinity.sag_shared() else 0.0
+
+    def _next_stride_s(self, end: EndState) -> float:
         """How long a slow train may take to show that it is still moving."""
-        moves, move = self._state.moves, self._state.moves.move
-        slow = move and move.like_a_train and move.duration_s > _BRISK_S
-        return moves.pause_s if move and slow and now_s - move.end_s <= moves.pause_s else 0.0
+        moves, move = end.moves, end.moves.move
+        slow = move and move.duration_s > _BRISK_S and self._on_a_train_s_ramp(end)
+        return moves.pause_s if move and slow and self._now_s - move.end_s <= moves.pause_s else 0.0
 
-    def _lag_allowed_s(self, code: str, now_s: float) -> float:
+    def _lag_allowed_s(self, code: str, end: EndState) -> float:
         """A train that took long to shunt the circuit takes as long again to reach it."""
-        move = self._state.moves.move
-        if move is None or not move.like_a_train:
+        move = end.moves.move
+        if move is None or move.sharp or not self._on_a_train_s_ramp(end):
             return 0.0
         lag_s = min(move.duration_s - _BRISK_S, _LONGEST_LAG_S)
         delay_s = self._outlet.entry(code).on_delay_s + lag_s
-        return delay_s if now_s - move.end_s <= delay_s else 0.0
+        return delay_s if self._now_s - move.end_s <= delay_s else 0.0
 
     def _still_holds(
-        self, code: str, holds: bool | None, table: Mapping[str, bool | None]
+        self, code: str, end: EndState, table: Mapping[str, bool | None]
     ) -> bool | None:
         """A raised alarm's verdict: unknown while its fault could not show."""
-        criteria = self._state.criteria
+        criteria, holds = end.criteria, table[code]
         if holds is not False:
             return holds
         if code in ("FR1", "FR2"):
             return None if criteria.generator is criteria.filter is Check.FAILED else False
         if code == "FR14":
-            return None if self._state.code_low else False
-        if code in _HIDDEN_BY_TRAINS and code not in self._seen_under_train and self._hidden(table):
+            return None if end.reader.code_low else False
+        if code == GENERATOR_DEAD:
+            return None if end.dead("generator") else False
+        hidden = code in _HIDDEN_BY_TRAINS and code not in self._seen_under_train
+        if hidden and self._hidden(end, table):
             return verdicts(_under_any_load(criteria))[code]
         return False
 
-    def _hidden(self, table: Mapping[str, bool | None]) -> bool:
+    def _hidden(self, end: EndState, table: Mapping[str, bool | None]) -> bool:
         """Whether a train is on the circuit, or on its way in or out."""
-        state, criteria, active = self._state, self._state.criteria, self._outlet.active
+        criteria, active = end.criteria, self._outlet.active
         if criteria.receiver is None:
-            return bool(state.train) or criteria.relay is Relay.BETWEEN
+            return _under_train(end) or criteria.relay is Relay.BETWEEN
         if within(criteria.receiver, Receiver.NO_SIGNAL):
             return criteria.occupancy is Occupancy.OCCUPIED or active.isdisjoint(_NO_TRAIN)
         crossing = any(table[code] and code not in active for code in ("FR6", "FR7"))
-        return crossing or state.moves.on_a_ramp
+        return crossing or (end.moves.on_a_ramp and self._on_a_train_s_ramp(end))
 
-    def _note_train(self, code: str) -> None:
-        # A poor shunt shows only under a train, so a train cannot be what hides it.
-        if self._state.train and code != "FR9":
-            self._seen_under_train.add(code)
-        else:
-            self._seen_under_train.discard(code)
+
+def _of_equipment(code: str, end: EndState) -> bool:
+    return code == UNEXPLAINED and bool(end.feed_failed_since_s is not None or end.failed_inputs)
+
+
+def _under_train(end: EndState) -> bool:
+    criteria = end.criteria
+    if criteria.occupancy is Occupancy.OCCUPIED or within(criteria.receiver, Receiver.NO_SIGNAL):
+        return True
+    return criteria.receiver is None and criteria.relay is Relay.DOWN
+
+
+def _lowered(end: EndState) -> bool:
+    """Whether the level is down, as a train outside would have it."""
+    receiver, ratio = end.criteria.receiver, end.usual.ratio("receiver")
+    return receiver is None or (receiver <= Receiver.LOW and (ratio is None or ratio <= 0.97))
+
+
+def _takes_the_train(code: str, other: EndState, end: EndState) -> bool:
+    """One relay of a branched circuit is enough to show a train: their contacts are in series."""
+    if within(end.criteria.receiver, Receiver.NO_SIGNAL) and code == "FR10":
+        return False
+    shunted = within(other.criteria.receiver, Receiver.NO_SIGNAL)
+    of_the_relay = (
+        code in ("FR9", "TC_FALSE_OCCUPIED", UNEXPLAINED) or other.criteria.receiver is None
+    )
+    return shunted or (of_the_relay and bool(other.shows))
 
 
 def _under_any_load(criteria: Criteria) -> Criteria:

@@ -8,12 +8,13 @@ from pydantic import JsonValue
 
 from monitor.events import AlarmKey
 from monitor.kinds.track_circuit.monitor.code_reader import LEAST_DECODED_RATE_HZ, CodeReader
+from monitor.kinds.track_circuit.monitor.coding import Coding
 from monitor.kinds.track_circuit.table.cab_code import CabCodeSettings
 from monitor.station.asset_monitor import Signal
 from monitor.station.outlet import Finding, Outlet, Tick
 from rules.cab_codes import CURRENT_MIN_A, TIME_NAMES, Timing, current_low, unreadable
 
-_SHOW_TRAINS = ("occupancy", "relay", "receiver")
+_SHOW_TRAINS = ("occupancy", "relay", "relay_contact", "receiver")
 
 
 class CabCodeWatch:
@@ -27,6 +28,7 @@ class CabCodeWatch:
         self, settings: CabCodeSettings, signals: Mapping[str, Signal], outlet: Outlet
     ) -> None:
         self._settings, self._outlet = settings, outlet
+        self._coding: Coding | None = None
         self._readers = {
             name: CodeReader(name, signals[name], settings.carrier_hz)
             for name in ("code_current", "code")
@@ -76,10 +78,20 @@ class CabCodeWatch:
             limits |= {f"code_{name}": limit for name, limit in times.items()}
         return limits
 
-    def step(self, tick: Tick, occupied: bool | None) -> None:
-        """Measure, write every reading but `code_v`, and judge. `occupied` may be a tick old."""
+    def share(self, code_min_v: float | None) -> float | None:
+        """The code's level against its limit: the voltage's, or else the current's."""
+        if "code" in self._readers and code_min_v:
+            return None if self.code_v is None else self.code_v / code_min_v
+        current_a = self._readers["code_current"].level
+        return None if current_a is None else current_a / self._current_min_a()
+
+    def measure(self, tick: Tick) -> None:
         for reader in self._readers.values():
             reader.step(tick)
+
+    def step(self, coding: Coding) -> None:
+        """Write every reading but `code_v`, and judge."""
+        occupied, self._coding = coding.wanted, coding
         best = max(
             self._decoders, key=lambda r: (r.times is not None, r.code is not None), default=None
         )
@@ -167,4 +179,7 @@ class CabCodeWatch:
     ) -> None:
         """None is a time without codes, which clears no alarm but does forget a suspicion."""
         if holds is not None or code not in self._outlet.active:
-            self._outlet.judge(code, bool(holds), Finding(evidence, grouped_under=root))
+            finding, coding = Finding(evidence, grouped_under=root), self._coding
+            delay_s = coding.delay_s if coding and holds else None
+            counted = bool(coding and coding.counted)
+            self._outlet.judge(code, bool(holds), finding, delay_s, counted=counted)

@@ -1,6 +1,6 @@
 """Turns a circuit's measured levels into the criteria k1-k9."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from enum import IntFlag
 from functools import partial, reduce
 from operator import or_
@@ -13,14 +13,13 @@ from rules.track_criteria import (
     Check,
     Criteria,
     Occupancy,
-    Receiver,
     Relay,
     Scale,
     scale_of,
-    within,
 )
 
 _OCCUPANCY = {True: Occupancy.OCCUPIED, False: Occupancy.FREE, None: Occupancy.UNKNOWN}
+_CONTACT = {True: Relay.UP, False: Relay.DOWN, None: Relay.UNKNOWN}
 
 
 class CriteriaReader:
@@ -35,37 +34,42 @@ class CriteriaReader:
     ) -> None:
         """`active` is the live set of the circuit's alarms."""
         self._inputs = {
-            name: _Input(name, scale_of(name, limits), signals.get(name), active)
+            name: _Input(
+                name, _without_empty_zones(scale_of(name, limits)), signals.get(name), active
+            )
             for name in measured
         }
         self._occupancy = signals.get("occupancy")
+        self._by_contact = "relay" not in measured and "relay_contact" in signals
+        self._contact = Relay.UNKNOWN
         self.code_low = False
         """k6 as it would be under a train."""
 
-    def read(self, levels: Mapping[str, float | None], tick_s: float) -> Criteria:
-        """Take one tick's levels, by input."""
+    def read(
+        self, levels: Mapping[str, float | None], contact: bool | None, tick_s: float
+    ) -> Criteria:
+        """Take one tick's levels, by input. k6 is as it would be under a train."""
         states: dict[str, Any] = {
             name: wired.state(levels[name], tick_s) for name, wired in self._inputs.items()
         }
         if self._occupancy:
             states["occupancy"] = _OCCUPANCY[self._occupancy.state]
-        criteria = Criteria(**states)
-        self.code_low = criteria.code in (Check.FAILED, Check.UNKNOWN)
-        if self.code_low:
-            # Codes are fed only towards a train.
-            occupied = criteria.occupied()
-            if not occupied:
-                return criteria._replace(code=Check.UNKNOWN if occupied is None else Check.MET)
-        return criteria
+        if self._by_contact:
+            states["relay"] = self._contact = _CONTACT[contact]
+        self.code_low = states.get("code") in (Check.FAILED, Check.UNKNOWN)
+        return Criteria(**states)
 
-    def false_clear_now(self) -> bool:
-        """Whether the latest levels show a false clear, without waiting for hysteresis."""
-        receiver, relay = self._inputs["receiver"].prompt, self._inputs["relay"].prompt
-        return within(receiver, Receiver.NO_SIGNAL) and within(relay, Relay.PICKED)
+    def prompt(self, name: str) -> IntFlag:
+        """The receiver's or the relay's zone, without hysteresis."""
+        return self._inputs[name].prompt if name in self._inputs else self._contact
+
+    def near_a_limit(self, names: Iterable[str]) -> bool:
+        """Whether one of these inputs is so near a limit that noise may take it across."""
+        return any(self._inputs[name].tracker.contested for name in names if name in self._inputs)
 
     def sigma(self, name: str) -> float:
-        """The noise of an input."""
-        return self._inputs[name].tracker.noise.sigma
+        """The noise of an input. It is 0 where that is not followed."""
+        return self._inputs[name].tracker.noise.sigma if name in self._inputs else 0.0
 
 
 class _Input:
@@ -94,6 +98,13 @@ class _Input:
         states = self._at_least if signal and signal.clipped else self._zones
         self.prompt = states[self.tracker.raw_index]
         return states[self.tracker.index]
+
+
+def _without_empty_zones(scale: Scale) -> Scale:
+    """A warning limit that stands on its hard limit leaves no zone for the warning."""
+    kept = [i for i, edge in enumerate(scale.edges) if i == 0 or edge > scale.edges[i - 1]]
+    zones = (*(scale.zones[i] for i in kept), scale.zones[-1])
+    return Scale(zones, tuple(scale.edges[i] for i in kept))
 
 
 def _guards(name: str, scale: Scale) -> list[tuple[int, set[str]]]:

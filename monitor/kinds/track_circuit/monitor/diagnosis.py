@@ -1,26 +1,29 @@
-"""Explains a circuit's alarms: their evidence, likely cause, and the alarm they follow from."""
+"""Explains a circuit's alarms: their evidence, their likely cause, and their incident."""
 
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Hashable, Iterator, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
-from monitor.events import AlarmKey
-from monitor.kinds.track_circuit.monitor import traction
-from monitor.kinds.track_circuit.monitor.state import READING_OF, CircuitState
+from monitor.kinds.track_circuit.monitor.state import EndState
 from monitor.kinds.track_circuit.monitor.symptoms import SymptomReader
 from monitor.kinds.track_circuit.monitor.vicinity import Vicinity
 from monitor.kinds.track_circuit.table import LIMITS_OF
 from monitor.station.outlet import Finding, Outlet
-from rules.fault_functions import FUNCTIONS, UNEXPLAINED
+from rules.fault_functions import FUNCTIONS, UNEXPLAINED, out_of_limits
 from rules.track_causes import Cause, Symptoms, likely_cause
-from rules.track_criteria import Receiver, within
+from rules.track_inputs import failed_input
 
-_EQUIPMENT = frozenset({"FR1", "FR2", "FR3", "FR11", "FR13", "FR14", "TC_FALSE_CLEAR"})
-_OF_THE_GENERATOR = frozenset({"TC_CARRIER", "TC_KEYING"})
-_RELAY = frozenset({"FR12", "TC_FALSE_OCCUPIED"})
-_NOT_OF_THE_SUPPLY = frozenset({"FR16", "TC_SHUNT_LOSS", traction.CODE})
 _ESTIMATE = ("ballast_ohm_km", "ballast_low_ohm_km", "ballast_high_ohm_km")
-_FOLLOWS_FROM = {"FR2": "FR1", "FR12": "FR7"}
+_OF_OCCUPANCY = ("receiver", "relay")
+_INPUTS_OF = {
+    "FR12": ("relay", "receiver"),
+    "TC_GENERATOR_DEAD": ("generator",),
+    "TC_PHASE": ("phase", "receiver"),
+    "TC_INTERMITTENT": _OF_OCCUPANCY,
+    "TC_LEFT_OCCUPIED": _OF_OCCUPANCY,
+    "TC_OUT_OF_SEQUENCE": _OF_OCCUPANCY,
+}
+"""What an alarm rests on, where the fault table does not say. The rest rest on the receiver."""
 _LIMITS_SHOWN = {
     "FR4": ("receiver_max_v",),
     "FR5": ("receiver_warn_high_v", "receiver_max_v"),
@@ -29,102 +32,147 @@ _LIMITS_SHOWN = {
     "FR8": ("shunt_min_v",),
     "FR9": ("shunt_max_v",),
     "FR10": ("shunt_max_v", "receiver_min_v"),
+    "FR12": LIMITS_OF["relay"],
     "TC_FALSE_CLEAR": ("shunt_max_v", "relay_down_max_v"),
     "TC_FALSE_OCCUPIED": ("receiver_min_v", "relay_min_v"),
     "TC_SHUNT_LOSS": ("shunt_max_v", "receiver_min_v"),
+    "TC_GENERATOR_DEAD": ("generator_min_v",),
+    "TC_INTERMITTENT": ("receiver_min_v",),
+    "TC_LEFT_OCCUPIED": ("receiver_min_v",),
 }
 """Where all the limits of an alarm's inputs would be too many to read."""
+_OF_THE_WHOLE_STATION = (Cause.POWER_SUPPLY, Cause.WET_BALLAST)
+_OF_THE_TRACTION = (Cause.BROKEN_RAIL, Cause.BURNT_JUMPER, Cause.CHOKE_SATURATION)
+
+
+@dataclass(frozen=True, slots=True)
+class Observation:
+    """A circuit at one moment, kept until it is known whether it was a train or a fault."""
+
+    evidence: dict[str, Any]
+    seen: Symptoms
+    partners: tuple[str, ...]
+    """The other circuits that went wrong with it."""
 
 
 class Diagnosis:
     def __init__(
-        self,
-        state: CircuitState,
-        limits: Mapping[str, float],
-        symptoms: SymptomReader,
-        outlet: Outlet,
+        self, vicinity: Vicinity, symptoms: SymptomReader, generator: Hashable, outlet: Outlet
     ) -> None:
-        self.vicinity = Vicinity(state)
-        self._state = state
-        self._limits = limits
-        self._symptoms = symptoms
-        self._outlet = outlet
-        self._raised: dict[str, Finding] = {}
+        self._vicinity, self._symptoms = vicinity, symptoms
+        self._generator, self._outlet = generator, outlet
 
-    def explain(self, code: str, found: Mapping[str, Any] | None = None) -> Finding:
-        """For an alarm that is about to change. It clears with the cause it was raised with."""
-        evidence = self._evidence(code) | dict(found or {})
-        if code in self._outlet.active:
-            raised = self._raised.pop(code, Finding())
-            return Finding(evidence, raised.cause, raised.grouped_under)
-        seen = self._symptoms.read(self.vicinity, code)
-        cause = self._cause(code, seen, evidence.get("input"))
-        if cause not in (Cause.EQUIPMENT, Cause.POWER_SUPPLY) and "receiver_v" in evidence:
+    def explain(
+        self, code: str, found: Mapping[str, Any] | None = None, end: EndState | None = None
+    ) -> Finding:
+        """For an alarm that is about to change."""
+        return self.conclude(self.observe(code, found, end))
+
+    def observe(
+        self, code: str, found: Mapping[str, Any] | None = None, end: EndState | None = None
+    ) -> Observation:
+        """With no `end`, it is the one whose signal is weakest."""
+        end = end or min(self._vicinity.ends, key=_strength)
+        inputs = _inputs_of(code, end)
+        evidence = self._evidence(code, inputs, end) | dict(found or {})
+        occupancy = self._vicinity.place.present
+        partners = [o.place.id for o in occupancy.companions] if occupancy else []
+        if failed := self._failed_input(code, inputs, end):
+            evidence["failed_input"] = failed
+            if other := self._vicinity.swapped_with(end):
+                evidence["swapped_with"] = other
+                partners.append(other)
+        seen = replace(
+            self._symptoms.read(end, code),
+            input_failed=bool(failed),
+            critical=self._outlet.entry(code).priority == "critical",
+            heard_in_rails=evidence.get("input") not in ("generator", "filter"),
+        )
+        return Observation(evidence, seen, tuple(partners))
+
+    def conclude(self, observed: Observation, *, no_train: bool = False) -> Finding:
+        """`no_train`: the station model has found since that no train was there."""
+        seen, evidence = observed.seen, dict(observed.evidence)
+        cause = likely_cause(replace(seen, train=False, no_train=True) if no_train else seen)
+        if cause not in (Cause.EQUIPMENT, Cause.POWER_SUPPLY):
             ratios = {"receiver": seen.receiver_ratio, "feed_current": seen.feed_ratio}
             evidence |= {
                 f"{name}_change_pct": round(100 * (ratio - 1), 1)
                 for name, ratio in ratios.items()
-                if ratio is not None
+                if ratio is not None and not evidence.keys().isdisjoint(("receiver_v", "relay_v"))
             }
-        finding = Finding(evidence | {"cause": cause.value}, cause.value, self._root(code, cause))
-        self._raised[code] = finding
-        return finding
+        return Finding(
+            evidence | {"cause": cause.value},
+            cause.value,
+            places=tuple(self._places(cause, observed)),
+            about=evidence.get("out_of_limits", ()),
+        )
 
-    def step(self) -> None:
-        """Keep the mark of the supply's root alarm true, across clears and restarts too."""
-        state, active = self._state, self._outlet.active
-        if state.supply_root and state.supply_root.code not in active:
-            state.supply_root = None
-        if "FR15" in active and not self.vicinity.supply_root():
-            state.supply_root = AlarmKey(asset=state.id, code="FR15")
-
-    def _evidence(self, code: str) -> dict[str, Any]:
-        levels = self._state.levels
-        inputs = list(FUNCTIONS[code].needs if code in FUNCTIONS else ())
+    def _evidence(self, code: str, inputs: list[str], end: EndState) -> dict[str, Any]:
+        levels, limits, names = end.levels, end.inputs.limits, end.inputs.limit_names
+        evidence: dict[str, Any] = {}
         if code == UNEXPLAINED:
-            inputs = [*levels, "occupancy"]
-        keys = _LIMITS_SHOWN.get(code) or [k for name in inputs for k in LIMITS_OF.get(name, ())]
-        if code in _RELAY or not inputs:
-            inputs.append("receiver")
-        if "receiver" in inputs:
-            inputs.append("feed_current")
-        evidence: dict[str, Any] = {READING_OF[n]: levels[n] for n in inputs if n in levels}
-        if "occupancy" in inputs and self._state.criteria.occupancy is not None:
-            evidence["k9"] = self._state.criteria.numbered()["k9"]
+            evidence["out_of_limits"] = [
+                *out_of_limits(end.criteria),
+                *end.failed_inputs - {*inputs},
+            ]
+            inputs = [*inputs, *levels, "occupancy"]
+        if end.inputs.branch and not {"receiver", "relay"}.isdisjoint(inputs):
+            evidence["branch"] = end.inputs.branch
+        table_row = code in FUNCTIONS or code == UNEXPLAINED
+        keys = [
+            key
+            for name in inputs
+            if table_row and name in levels
+            for key in LIMITS_OF.get(name, ())
+        ]
+        shown = [*inputs, "feed_current"] if "receiver" in inputs else inputs
+        evidence |= {end.inputs.readings[name]: levels[name] for name in shown if name in levels}
+        if "relay" in inputs and "relay_contact" in end.inputs.signals:
+            evidence["relay_up"] = end.contact
+        if "occupancy" in inputs and end.criteria.occupancy is not None:
+            evidence["k9"] = end.criteria.numbered()["k9"]
         if code == "FR16":
             values = self._outlet.values
             evidence |= {name: values[name] for name in _ESTIMATE if name in values}
-        return evidence | {key: self._limits[key] for key in keys if key in self._limits}
+            keys = list(LIMITS_OF["ballast"])
+        wanted = _LIMITS_SHOWN.get(code, keys)
+        return evidence | {names.get(key, key): limits[key] for key in wanted if key in limits}
 
-    def _cause(self, code: str, seen: Symptoms, heard_at: str | None) -> Cause:
-        critical = self._outlet.entry(code).priority == "critical"
-        if code in _NOT_OF_THE_SUPPLY:
-            seen = replace(seen, supply_failed=False, feed_end_failed=False)
-        if code == "FR15" or (seen.supply_failed and not critical):
-            return Cause.POWER_SUPPLY
-        good_signal = within(self._state.criteria.receiver, Receiver.GOOD_SIGNAL)
-        if code == "FR16":
-            return Cause.WET_BALLAST
-        if code in ("FR9", "TC_SHUNT_LOSS"):
-            return Cause.UNDETERMINED
-        cause = likely_cause(seen)
-        if code in _OF_THE_GENERATOR:
-            # Heard in the rails, a wrong carrier or keying may be a stranger's.
-            stranger = seen.unkeyed_energy and heard_at not in ("generator", "filter")
-            return Cause.INTERFERENCE if stranger else Cause.EQUIPMENT
-        if code in _EQUIPMENT or (code in _RELAY and good_signal and cause is Cause.UNDETERMINED):
-            return Cause.EQUIPMENT
-        return cause
+    def _failed_input(self, code: str, inputs: list[str], end: EndState) -> str | None:
+        if code == "TC_TRAIN_MISSED":
+            return "receiver" if self._vicinity.place.doubted else None
+        dead = sorted(end.failed_inputs if code == UNEXPLAINED else end.failed_inputs & {*inputs})
+        if (
+            dead
+            or {"receiver", "relay"}.isdisjoint(inputs)
+            or end.dead_since_s.keys() - end.failed_inputs
+        ):
+            return next(iter(dead), None)
+        return failed_input(self._symptoms.witnesses(end))
 
-    def _root(self, code: str, cause: Cause) -> AlarmKey | None:
-        state = self._state
-        if cause is Cause.POWER_SUPPLY and self._outlet.entry(code).priority != "critical":
-            root = self.vicinity.supply_root()
-            if root is None:
-                state.supply_root = AlarmKey(asset=state.id, code=code)
-            return root
-        if code == traction.CODE and self._symptoms.traction:
-            return self._symptoms.traction.root()
-        if (first := _FOLLOWS_FROM.get(code)) in self._outlet.active:
-            return AlarmKey(asset=state.id, code=first)
-        return None
+    def _places(self, cause: Cause, observed: Observation) -> Iterator[Hashable]:
+        own, seen, traction = self._vicinity.place, observed.seen, self._symptoms.traction
+        yield own.id
+        if cause in _OF_THE_WHOLE_STATION:
+            yield cause.value
+        if seen.feed_end_failed or seen.code in ("TC_CARRIER", "TC_KEYING"):
+            yield self._generator
+        others = own.section.neighbours if cause is Cause.FAILED_JOINT else observed.partners
+        yield from (frozenset((own.id, other)) for other in others)
+        if traction and (seen.code == "TC_TRACTION" or cause in _OF_THE_TRACTION):
+            yield from traction.upsetting()
+        if traction and cause is Cause.INTERFERENCE:
+            yield traction.band_alarm
+
+
+def _inputs_of(code: str, end: EndState) -> list[str]:
+    if code == UNEXPLAINED:
+        return out_of_limits(end.criteria)
+    needs = FUNCTIONS[code].needs if code in FUNCTIONS else ("receiver",)
+    return list(_INPUTS_OF.get(code, needs))
+
+
+def _strength(end: EndState) -> tuple[bool, float]:
+    level_v = end.levels.get("receiver")
+    return not end.shows, 1.0 if level_v is None else level_v / end.inputs.limits["receiver_min_v"]

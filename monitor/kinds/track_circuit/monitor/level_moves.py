@@ -62,7 +62,7 @@ class LevelMoves:
         self.advanced = False
         """On this tick a ramp went further than the level has been since `forget_range`."""
         self.on_a_ramp = False
-        """The latest move is like a train's, and may not be over."""
+        """The latest move is no step, and may not be over."""
         self.pause_s = _LONGEST_PAUSE_S
         """The longest that a train may take over one stride. Noise makes strides longer."""
         self._least_stride = least_stride
@@ -107,7 +107,7 @@ class LevelMoves:
         self._anchor = level
         if move.substantial:
             self.move = move
-            self.on_a_ramp = move.like_a_train
+            self.on_a_ramp = not move.sharp
             self.advanced = self.on_a_ramp and not self._lowest <= level <= self._highest
         self._lowest, self._highest = min(self._lowest, level), max(self._highest, level)
         wait_s = 1 + move.duration_s / 2 if move.substantial else _LONGEST_PAUSE_S / 2

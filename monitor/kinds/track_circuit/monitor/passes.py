@@ -1,23 +1,22 @@
-"""What each train pass tells: the residual voltage, losses of shunt, and the order of occupancy."""
+"""What each train pass tells: the residual voltage, and losses of shunt."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+import math
+from dataclasses import dataclass, field, replace
 from functools import partial
 from statistics import median
 from typing import Any
 
+from monitor.kinds.track_circuit.monitor.diagnosis import Diagnosis
+from monitor.kinds.track_circuit.monitor.movements.places import Occupancy, Span
 from monitor.kinds.track_circuit.monitor.shunt_loss import Loss, ShuntLossDetector
-from monitor.kinds.track_circuit.monitor.state import CircuitState
 from monitor.kinds.track_circuit.monitor.vicinity import Vicinity
 from monitor.station.outlet import Finding, Outlet, Tick
-from rules.track_criteria import Occupancy, Receiver, within
+from rules.track_criteria import Receiver, Relay, within
 
-_CONFIRM_S = 5.0
-"""A pass is over, and a neighbour has had time to show its train, after this long."""
+CODE = "TC_SHUNT_LOSS"
 _SHORTEST_S = 1.0
 _MOST_LEVELS = 512
-
-Explain = Callable[[str, dict[str, Any]], Finding]
+_RELAY_FOLLOWS_S = 1.0
 
 
 class _Thinned:
@@ -38,121 +37,115 @@ class _Thinned:
 
 @dataclass(slots=True)
 class _Pass:
-    start_s: float
-    end_s: float
+    occupancy: Occupancy
     clear_v: float | None
-    watched_entry: bool
-    """The circuit was known to be clear just before."""
-    real: bool = False
-    """It was a train, as far as the inputs can tell, and not a fault."""
-    blind: bool = False
-    """For a part of it the inputs were stale, or the circuit was not fed."""
-    entry_judged: bool = False
-    in_sequence: bool | None = None
     shunted_v: _Thinned = field(default_factory=_Thinned)
     settled_v: _Thinned = field(default_factory=_Thinned)
     highest_v: float = 0.0
     losses: int = 0
     lost_s: float = 0.0
+    gap_start_s: float = -math.inf
+    gap_peak_v: float | None = None
+    picked_up: bool = False
+    """The relay was up in the latest gap."""
+    timed: Loss | None = None
+    """That gap, from the samples, which time it better than ticks do."""
 
 
 class PassWatch:
-    """Emits a `pass` detail for each train, and judges TC_SHUNT_LOSS and TC_OUT_OF_SEQUENCE."""
+    """Emits a `pass` detail for each train, and judges TC_SHUNT_LOSS."""
 
-    def __init__(
-        self,
-        state: CircuitState,
-        outlet: Outlet,
-        losses: ShuntLossDetector | None,
-        explain: Explain,
-    ) -> None:
-        self._state = state
-        self._outlet = outlet
-        self._losses = losses
-        self._explain = explain
+    def __init__(self, vicinity: Vicinity, diagnosis: Diagnosis, outlet: Outlet) -> None:
+        self._end, self._place, self._ends = vicinity.own, vicinity.place, vicinity.ends
+        self._outlet, self._explain = outlet, diagnosis.explain
         self._pass: _Pass | None = None
-        self._was_clear = False
         self._clear_v: float | None = None
+        self._losses = None
+        inputs = self._end.inputs
+        # One shunted branch is enough, so the level of one says nothing of a loss.
+        if "receiver" in inputs.signals and inputs.direct and len(vicinity.ends) == 1:
+            limits = inputs.limits["shunt_max_v"], inputs.limits["receiver_min_v"]
+            self._losses = ShuntLossDetector(inputs.signals["receiver"], *limits)
 
-    def step(self, tick: Tick, vicinity: Vicinity) -> None:
-        state, now_s = self._state, tick.end_s
-        if self._pass is None and state.train:
-            self._pass = _Pass(now_s - tick.length_s, now_s, self._clear_v, self._was_clear)
-        self._was_clear = state.train is False
-        if self._pass:
-            self._follow(self._pass, tick, vicinity)
+    def step(self, tick: Tick) -> None:
+        occupancy = self._place.occupancy
+        if occupancy is None or occupancy.closed:
+            self._clear_v = self._outlet.values.get("clear_v") or self._clear_v
+            if CODE in self._outlet.active and self._place.known is False:
+                self._outlet.judge(CODE, False, partial(self._explain, CODE))
             return
-        self._clear_v = self._outlet.values.get("clear_v") or self._clear_v
-        if self._was_clear and self._outlet.active:
-            for code in ("TC_SHUNT_LOSS", "TC_OUT_OF_SEQUENCE"):
-                self._outlet.judge(code, False, partial(self._explain, code, {}))
+        if self._pass is None or self._pass.occupancy is not occupancy:
+            self._pass = _Pass(occupancy, self._clear_v)
+            if self._losses:
+                self._losses.reset()
+        self._note_levels(self._pass, tick.end_s)
+        if self._losses and (loss := self._losses.step(tick, bool(self._place.held))):
+            if tick.end_s - occupancy.since_s <= _RELAY_FOLLOWS_S:
+                self._pass.timed = loss
+            elif occupancy.proved or occupancy.ever_held or self._no_doubt():
+                self._raise(tick.end_s - loss.duration_s, loss.duration_s, loss.peak_v, False)
 
-    def finish(self) -> None:
-        """Report a train that left just before the stream ended."""
-        if self._pass and self._state.train is False:
-            self._report(self._pass)
+    def lose_shunt(self, gap: Span) -> None:
+        """The station model has found that a gap in an occupancy was a loss of shunt."""
+        train = self._pass
+        if train is None or train.gap_start_s != gap.start_s:
+            self._raise(*gap, None, self._end.criteria.receiver is None)
+        else:
+            duration_s = train.timed.duration_s if train.timed else gap.duration_s
+            self._raise(gap.start_s, duration_s, train.gap_peak_v, train.picked_up)
 
-    def _follow(self, train: _Pass, tick: Tick, vicinity: Vicinity) -> None:
-        state, now_s = self._state, tick.end_s
-        occupancy = state.criteria.occupancy
-        if state.train:
-            train.end_s = now_s
-            train.real = train.real or (state.fed and occupancy is not Occupancy.FREE)
-        train.blind = train.blind or state.train is None or not state.fed
-        self._note_levels(train)
-        if self._losses and (loss := self._losses.step(tick, occupancy is Occupancy.OCCUPIED)):
-            self._lose_shunt(train, loss)
-        if not train.entry_judged and now_s - train.start_s >= _CONFIRM_S:
-            train.entry_judged = True
-            if train.watched_entry:
-                self._judge_order(train, "appeared", vicinity.handed_over(train.start_s))
-        if state.train is False and now_s - train.end_s >= _CONFIRM_S:
-            if train.real and train.in_sequence is not False:
-                self._judge_order(train, "vanished", vicinity.handed_over(train.end_s))
-            self._report(train)
-
-    def _note_levels(self, train: _Pass) -> None:
-        if (residual_v := self._outlet.values.get("residual_v")) is not None:
-            train.settled_v.add(residual_v)
-            train.highest_v = max(train.highest_v, residual_v)
-        level_v = self._state.levels.get("receiver")
-        if level_v is not None and within(self._state.criteria.receiver, Receiver.NO_SIGNAL):
-            train.shunted_v.add(level_v)
-
-    def _lose_shunt(self, train: _Pass, loss: Loss) -> None:
-        if train.real and self._state.fed:
-            train.losses += 1
-            train.lost_s += loss.duration_s
-            found = {"shunt_loss_s": loss.duration_s, "shunt_loss_peak_v": loss.peak_v}
-            self._outlet.set("TC_SHUNT_LOSS", True, partial(self._explain, "TC_SHUNT_LOSS", found))
-
-    def _judge_order(self, train: _Pass, event: str, handed_over: bool | None) -> None:
-        if train.blind or train.end_s - train.start_s < _SHORTEST_S:
-            train.in_sequence = None
-            return
-        train.in_sequence = handed_over
-        if handed_over is False:
-            code = "TC_OUT_OF_SEQUENCE"
-            self._outlet.set(code, True, partial(self._explain, code, {"sequence_break": event}))
-
-    def _report(self, train: _Pass) -> None:
-        self._pass = None
-        if self._losses:
-            self._losses.reset()
-        if not train.real or train.end_s - train.start_s < _SHORTEST_S:
-            return
+    def report(self, occupancy: Occupancy) -> dict[str, Any] | None:
+        """Emit the pass of a train that has gone, and return its figures."""
+        train, duration_s = self._pass, (occupancy.end_s or 0) - occupancy.start_s
+        unheld = self._place.held is not None and not (occupancy.ever_held or occupancy.proved)
+        if not train or train.occupancy is not occupancy or unheld or duration_s < _SHORTEST_S:
+            return None
         levels_v = train.settled_v.kept or train.shunted_v.kept
         report = {
             "residual_v": median(levels_v) if levels_v else None,
             "residual_max_v": train.highest_v if train.settled_v.kept else None,
             "clear_v": train.clear_v,
-            "duration_s": train.end_s - train.start_s,
-            "shunt_losses": train.losses if self._losses else None,
-            "shunt_loss_s": train.lost_s if self._losses else None,
-            "in_sequence": train.in_sequence,
+            "duration_s": duration_s,
+            "shunt_losses": train.losses,
+            "shunt_loss_s": train.lost_s,
+            "in_sequence": occupancy.in_sequence,
+            "movement_number": occupancy.movement.number if occupancy.movement else None,
         }
         self._outlet.detail("pass", report)
-        if not train.losses and not train.blind:
-            self._outlet.set("TC_SHUNT_LOSS", False, Finding(report))
-        if train.in_sequence:
-            self._outlet.set("TC_OUT_OF_SEQUENCE", False, Finding(report))
+        if not train.losses and self._place.known is not None:
+            self._outlet.set(CODE, False, Finding(report))
+        return report
+
+    def _no_doubt(self) -> bool:
+        place = self._place
+        return place.train or (place.train is None and not place.neighbours and place.held is None)
+
+    def _note_levels(self, train: _Pass, now_s: float) -> None:
+        end, occupancy = self._end, train.occupancy
+        level_v = end.levels.get("receiver")
+        if occupancy.end_s is not None and occupancy.end_s != train.gap_start_s:
+            train.gap_start_s, train.gap_peak_v = occupancy.end_s, None
+            train.picked_up, train.timed = False, None
+        after_gap = occupancy.start_s < occupancy.since_s >= now_s - _RELAY_FOLLOWS_S
+        if occupancy.end_s is not None or after_gap:
+            train.picked_up |= all(within(e.criteria.relay, Relay.PICKED) for e in self._ends)
+            if level_v is not None:
+                train.gap_peak_v = max(train.gap_peak_v or 0.0, level_v)
+        if (residual_v := self._outlet.values.get("residual_v")) is not None:
+            train.settled_v.add(residual_v)
+            train.highest_v = max(train.highest_v, residual_v)
+        if level_v is not None and within(end.criteria.receiver, Receiver.NO_SIGNAL):
+            train.shunted_v.add(level_v)
+
+    def _raise(self, start_s: float, lost_s: float, peak_v: float | None, picked_up: bool) -> None:
+        if self._place.denied or not self._end.fed:
+            return
+        if self._pass:
+            self._pass.losses += 1
+            self._pass.lost_s += lost_s
+        found: dict[str, Any] = {"shunt_loss_s": lost_s}
+        found |= {} if peak_v is None else {"shunt_loss_peak_v": peak_v}
+        found |= {"relay_up": True} if picked_up else {}
+        finding = replace(self._explain(CODE, found), priority="critical" if picked_up else None)
+        self._outlet.set(CODE, True, finding)
+        self._outlet.count(CODE, start_s, lost_s, finding)

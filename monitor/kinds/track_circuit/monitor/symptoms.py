@@ -1,51 +1,50 @@
 """Gathers what a circuit, its neighbours and its return current show, for the likely cause."""
 
 import math
-from collections.abc import Mapping
 
-from monitor.kinds.track_circuit.monitor.state import CircuitState
+from monitor.kinds.track_circuit.monitor.state import EndState
 from monitor.kinds.track_circuit.monitor.traction import TractionLink
 from monitor.kinds.track_circuit.monitor.vicinity import Vicinity
-from monitor.kinds.track_circuit.table import TrackCircuit
-from monitor.station.asset_monitor import Signal
 from monitor.station.measurements import ToneReading
-from monitor.station.outlet import Outlet
-from rules.track_causes import FALLEN, Symptoms
-from rules.track_criteria import Check, Occupancy, Receiver, within
+from monitor.station.outlet import Outlet, Tick
+from rules.phase_sensitive import REVERSED_DEG
+from rules.track_causes import FALLEN, FEED_RISEN, Symptoms
+from rules.track_criteria import Check, Occupancy, Receiver, Relay, within
+from rules.track_inputs import Witnesses
 
 _SAGGED = 0.95
 _SLOWER_THAN_TRAINS_S = 60.0
 
 
 class SymptomReader:
-    def __init__(
-        self, circuit: TrackCircuit, state: CircuitState, signals: Mapping[str, Signal], own: Outlet
-    ) -> None:
+    def __init__(self, vicinity: Vicinity, own: Outlet, shared_hz: tuple[float, ...]) -> None:
         self.traction: TractionLink | None = None
-        self._pick_up_v = circuit.limits.receiver_min_v or math.inf
-        self._state = state
-        self._receiver = signals.get("receiver")
-        self._own = own
+        self.now_s = 0.0
+        self._vicinity, self._own, self._shared_hz = vicinity, own, shared_hz
 
-    def learn(self, vicinity: Vicinity, now_s: float, step_s: float) -> None:
+    def learn(self, end: EndState, tick: Tick, step_s: float) -> None:
         """Bring the usual levels up to date."""
-        state = self._state
         at_rest = (
-            state.train is False
-            and state.supply_failed_since_s is None
-            and within(state.criteria.receiver, Receiver.GOOD_SIGNAL | Receiver.FORBIDDEN)
-            and not state.moves.on_a_ramp
-            and not any(neighbour.train for neighbour in vicinity.neighbours)
+            end.shows is False
+            and end.criteria.occupancy is not Occupancy.OCCUPIED
+            and end.supply_failed_since_s is None
+            and within(end.criteria.receiver, Receiver.GOOD_SIGNAL | Receiver.FORBIDDEN)
+            and not (end.moves.on_a_ramp and end.moves.move and end.moves.move.like_a_train)
+            and not self._vicinity.place.trains_beside()
         )
-        state.usual.add(self._quantities(), at_rest, step_s)
+        end.usual.add(self._quantities(end), at_rest, step_s)
 
-    def read(self, vicinity: Vicinity, code: str) -> Symptoms:
-        """The symptoms at the moment when the alarm `code` is raised."""
-        state, criteria = self._state, self._state.criteria
-        usual, move = state.usual, state.moves.move
+    def glance(self, end: EndState) -> None:
+        """Take a sudden change at once: a brief fault is over before the next `learn`."""
+        end.usual.glance(self._quantities(end))
+
+    def read(self, end: EndState, code: str) -> Symptoms:
+        """The symptoms at this moment, for the alarm `code`."""
+        self.glance(end)
+        vicinity, criteria = self._vicinity, end.criteria
+        usual, move, pick_up_v = end.usual, end.moves.move, _pick_up_v(end)
         ratio, dry_ratio = usual.ratio("receiver"), usual.dry_ratio("receiver")
-        train = criteria.occupancy is Occupancy.OCCUPIED or bool(vicinity.trains_beside())
-        shared = vicinity.sag_shared()
+        train, shared = self._train(end), vicinity.sag_shared()
         # The usual level follows a slow fall, so a level far below it came there more quickly.
         moved = ratio is not None and ratio < FALLEN
         # A rail that breaks under a train shows its new level only when the train has gone.
@@ -59,52 +58,107 @@ class SymptomReader:
         def shows(sign: str) -> bool:
             return sign == code or sign in own.active or own.pending(sign)
 
-        tone = self._tone()
-        loud = bool(tone and tone.interference and tone.interference > self._pick_up_v)
+        tone = _tone(end)
+        loud = bool(tone and tone.interference and tone.interference > pick_up_v)
         unkeyed = loud or shows("TC_INTERFERENCE")
-        neighbour_rose = usual.rose("neighbour", times=3, by=self._pick_up_v / 2)
+        neighbour_rose = usual.rose("neighbour", times=3, by=pick_up_v / 2)
+        of_the_feed = code != "TC_TRACTION"
         return Symptoms(
+            code=code,
             receiver_ratio=dry_ratio if sagged else ratio,
             feed_ratio=usual.dry_ratio("feed_current") if sagged else usual.ratio("feed_current"),
             sharp=sharp,
             feed_left=usual.feed_left(),
             train=train,
+            no_train=bool(end.shows) and vicinity.place.train is False,
+            shunted=within(criteria.receiver, Receiver.NO_SIGNAL),
+            good_signal=end.good_signal,
+            one_branch=self.one_branch(end),
+            phase_reversed=end.good_signal and abs(end.phase_error_deg or 0) > REVERSED_DEG,
             sagged=sagged,
             sag_shared=shared,
             generator_ok=Check.MET in (criteria.generator, criteria.filter),
-            feed_end_failed=state.feed_failed_since_s is not None,
-            supply_failed=vicinity.supply_failed(),
+            feed_end_failed=of_the_feed and _feed_end_failed(end),
+            supply_failed=of_the_feed and vicinity.supply_failed(),
             ballast_low=criteria.ballast is Check.FAILED,
             neighbour_carrier_rose=shows("TC_NEIGHBOUR") or (neighbour_rose and not unkeyed),
-            mains_rose=usual.rose("mains", times=4, by=self._pick_up_v),
+            mains_rose=usual.rose("mains", times=4, by=pick_up_v),
             asymmetry_pct=traction.asymmetry_pct if traction else None,
             choke_saturated=bool(traction and traction.choke_saturated),
             unkeyed_energy=unkeyed,
             traction_in_band=bool(traction and traction.in_band),
         )
 
-    def drowned(self) -> bool:
-        """Whether interference hides a signal that the occupancy relay says should be there."""
-        tone = self._tone()
-        if not (tone and tone.interference) or self._state.criteria.occupancy is not Occupancy.FREE:
+    def witnesses(self, end: EndState) -> Witnesses:
+        criteria, vicinity = end.criteria, self._vicinity
+        shunted, feed = (
+            within(criteria.receiver, Receiver.NO_SIGNAL),
+            end.usual.ratio("feed_current"),
+        )
+        relay_known = criteria.relay is Relay.DOWN or within(criteria.relay, Relay.PICKED)
+        relay = end.stillness.get("relay")
+        # The contact of a branched circuit may be that of all its relays in series.
+        own_contact = "relay" in end.levels and end.contact is not None and not vicinity.ends[1:]
+        return Witnesses(
+            receiver=shunted if shunted or end.good_signal else None,
+            relay=criteria.relay is Relay.DOWN if relay_known else None,
+            contact=not end.contact if own_contact else None,
+            occupancy=criteria.occupancy is Occupancy.OCCUPIED,
+            feed_moved=None if feed is None else abs(feed - 1) > 2 * (FEED_RISEN - 1),
+            train=vicinity.place.train is True,
+            receiver_stuck=end is vicinity.own and vicinity.receiver_stuck(),
+            receiver_zero=end.levels.get("receiver") == 0,
+            relay_stuck=bool(relay and relay.stuck),
+            swapped=vicinity.swapped_with(end) is not None,
+        )
+
+    def one_branch(self, end: EndState) -> bool:
+        """A train or a short takes the signal of every branch, and a broken jumper that of one."""
+        ends, ratio = self._vicinity.ends, end.usual.ratio("receiver")
+        if len(ends) < 2 or end.criteria.receiver in (None, Receiver.UNKNOWN):
             return False
-        return tone.interference > max(self._pick_up_v, self._state.levels["receiver"] or 0)
+        fell = not end.good_signal if ratio is None else ratio < FALLEN**2
+        kept = (e.good_signal and (e.usual.ratio("receiver") or 1) > 0.97 for e in ends)
+        return fell and any(kept) and not self._vicinity.train_expected(self.now_s)
 
-    def _tone(self) -> ToneReading | None:
-        measured = self._receiver.measured if self._receiver else None
-        return measured.tone if measured else None
+    def drowned(self, end: EndState) -> bool:
+        """Whether interference hides a signal that the occupancy relay says should be there."""
+        tone = _tone(end)
+        if not (tone and tone.interference) or end.criteria.occupancy is not Occupancy.FREE:
+            return False
+        return tone.interference > max(_pick_up_v(end), end.levels["receiver"] or 0)
 
-    def _quantities(self) -> dict[str, float]:
-        levels = self._state.levels
-        drive_v = levels.get("generator", 1.0)
+    def _train(self, end: EndState) -> bool:
+        place, occupancy = self._vicinity.place, end.criteria.occupancy
+        if end.shows and place.train is False:
+            return False
+        on_it = place.train is True and occupancy is not Occupancy.FREE
+        return on_it or occupancy is Occupancy.OCCUPIED or self._vicinity.train_outside(end)
+
+    def _quantities(self, end: EndState) -> dict[str, float]:
+        levels = end.levels
+        drive_v = None if "generator" in end.dead_since_s else levels.get("generator", 1.0)
         found = {
             name: level / drive_v
             for name in ("receiver", "feed_current")
             if drive_v and drive_v > 0 and (level := levels.get(name)) is not None
+            if name not in end.dead_since_s or not (end.good_signal or name in end.failed_inputs)
         }
-        tone = self._tone()
-        if tone and tone.neighbours:
-            found["neighbour"] = max(tone.neighbours.values())
-        if tone and tone.mains is not None:
-            found["mains"] = tone.mains
+        if tone := _tone(end):
+            foreign = [v for hz, v in tone.neighbours.items() if hz not in self._shared_hz]
+            found |= {"neighbour": max(foreign)} if foreign else {}
+            found |= {} if tone.mains is None else {"mains": tone.mains}
         return found
+
+
+def _feed_end_failed(end: EndState) -> bool:
+    return end.feed_failed_since_s is not None and not end.failed_inputs & {"generator", "filter"}
+
+
+def _pick_up_v(end: EndState) -> float:
+    return end.inputs.limits.get("receiver_min_v", math.inf)
+
+
+def _tone(end: EndState) -> ToneReading | None:
+    receiver = end.inputs.signals.get("receiver")
+    return receiver.measured.tone if receiver and receiver.measured else None

@@ -3,7 +3,7 @@
 import math
 import statistics
 from collections import deque
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 from pydantic import JsonValue
@@ -20,8 +20,21 @@ _WITNESSES = ("generator", "filter", "receiver", "feed_current")
 _INTERFERENCE_TICKS = 11
 
 
+def requests_for(
+    signals: Mapping[str, Signal], carrier_hz: float, modulation_hz: float
+) -> dict[str, WaveRequest]:
+    """What to measure on the inputs that are waveforms. The carrier is 0 if it is not tonal."""
+    wanted = {"supply": WaveRequest("rms", spectral=True), "ripple": WaveRequest("ripple")}
+    if carrier_hz:
+        wanted |= dict.fromkeys(_WITNESSES, WaveRequest("tone", carrier_hz, modulation_hz))
+        wanted["feed_current"] = WaveRequest("tone", carrier_hz, modulation_hz, unit="a")
+    wanted["relay"] = WaveRequest("rms")
+    raw = (name for name, signal in signals.items() if signal.wire.kind == "waveform")
+    return {name: wanted[name] for name in raw if name in wanted}
+
+
 class TonalWatch:
-    """Asks for the waveform measurements, publishes them, and judges the tonal alarms."""
+    """Publishes the waveform measurements, and judges the tonal alarms."""
 
     def __init__(
         self,
@@ -32,23 +45,16 @@ class TonalWatch:
         outlet: Outlet,
         receiver_min_v: float | None,
         shunt_max_v: float | None,
+        shared_hz: Collection[float] = (),
     ) -> None:
         self.phase_deg: float | None = None
         """The receiver's carrier against the generator's; negative where it lags."""
         self.explain: Callable[[str, dict[str, Any]], Finding] = lambda _, found: Finding(found)
         """Turns a code and its evidence into a finding."""
-        tone = WaveRequest("tone", carrier_hz, modulation_hz)
-        wanted = dict.fromkeys(_WITNESSES, tone) | {
-            "feed_current": WaveRequest("tone", carrier_hz, modulation_hz, unit="a"),
-            "relay": WaveRequest("rms"),
-            "supply": WaveRequest("rms", spectral=True),
-            "ripple": WaveRequest("ripple"),
-        }
-        self._requests = {
-            name: request
-            for name, request in wanted.items()
-            if name in signals and signals[name].wire.kind == "waveform"
-        }
+        self.counted = True
+        """No train is near, so a brief alarm condition is an episode."""
+        self._requests = requests_for(signals, carrier_hz, modulation_hz)
+        self._shared_hz = shared_hz
         self._signals, self._outlet = signals, outlet
         self._witness = next((name for name in _WITNESSES if name in self._requests), None)
         self._in_rails = self._witness not in ("generator", "filter")
@@ -67,9 +73,6 @@ class TonalWatch:
         self._phased = {"generator", "receiver"} <= self._requests.keys() and (
             signals["generator"].wire.source == signals["receiver"].wire.source
         )
-
-    def requests(self) -> dict[str, WaveRequest]:
-        return self._requests
 
     def rules(self) -> dict[str, str | None]:
         """Each code: None where the wiring supports it, or else what it lacks."""
@@ -158,8 +161,12 @@ class TonalWatch:
             return
         values.update((f"neighbour_{hz:g}_v", level) for hz, level in tone.neighbours.items())
         # A generator on a neighbour's carrier has been named already.
-        own_hz, apart_hz = sent_hz or 0, tonal.BAND_HALF_WIDTH_HZ
-        others = [(v, hz) for hz, v in tone.neighbours.items() if abs(hz - own_hz) > apart_hz]
+        own_hz = (sent_hz or 0, *self._shared_hz)
+        others = [
+            (level_v, hz)
+            for hz, level_v in tone.neighbours.items()
+            if all(abs(hz - own) > tonal.BAND_HALF_WIDTH_HZ for own in own_hz)
+        ]
         if limit_v:
             level_v, carrier_hz = max(others, default=(0.0, None))
             self._judge(
@@ -198,7 +205,7 @@ class TonalWatch:
         )
 
     def _judge(self, code: str, holds: bool | None, **evidence: Any) -> None:
-        self._outlet.judge(code, holds, lambda: self.explain(code, evidence))
+        self._outlet.judge(code, holds, lambda: self.explain(code, evidence), counted=self.counted)
 
 
 def _phase_deg(sent: ToneReading | None, received: ToneReading | None) -> float | None:

@@ -35,14 +35,20 @@ class TractionLink:
         """The traction current is over its limit at this circuit's carrier."""
         return self._band_code in self._return.active
 
-    def root(self) -> AlarmKey | None:
-        """The return current's alarm that upsets the circuit."""
-        code = next((code for code in _UPSETTING if code in self._return.active), None)
-        return AlarmKey(asset=self._return.asset, code=code) if code else None
+    @property
+    def upset(self) -> bool:
+        return not self._return.active.isdisjoint(_UPSETTING)
+
+    @property
+    def band_alarm(self) -> AlarmKey:
+        return AlarmKey(asset=self._return.asset, code=self._band_code)
+
+    def upsetting(self) -> list[AlarmKey]:
+        """The return current's alarms that can be one incident with the circuit's."""
+        return [AlarmKey(asset=self._return.asset, code=code) for code in _UPSETTING]
 
     def step(self, explain: Callable[[str, dict[str, Any]], Finding]) -> None:
-        upset = not self._return.active.isdisjoint(_UPSETTING)
-        self._own.judge(CODE, upset, partial(self._why, explain))
+        self._own.judge(CODE, self.upset, partial(self._why, explain))
 
     def _why(self, explain: Callable[[str, dict[str, Any]], Finding]) -> Finding:
         values = self._return.values

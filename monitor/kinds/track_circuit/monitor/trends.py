@@ -99,11 +99,13 @@ class TrendWatch:
     """Emits the `trend` detail and judges TC_TREND, every few hours."""
 
     def __init__(self, limits: Mapping[str, float], warning_days: float, outlet: Outlet) -> None:
-        """`limits` holds those of the measured inputs only."""
+        """`limits` holds those of the measured inputs only. A branch's end in its name."""
+        suffixes = dict.fromkeys("".join(key.partition(".")[1:]) for key in limits)
         self._histories = [
-            _History(name, limits.get(low or ""), limits.get(high or ""))
+            _History(name + suffix, limits.get(f"{low}{suffix}"), limits.get(f"{high}{suffix}"))
+            for suffix in suffixes
             for name, (_, low, high) in WATCHED.items()
-            if low in limits or high in limits
+            if f"{low}{suffix}" in limits or f"{high}{suffix}" in limits
         ]
         self._warning_days = warning_days
         self._outlet = outlet

@@ -29,7 +29,7 @@ class UsualLevels:
         self._lowest_feed: float | None = None
         self._away_s = 0.0
         self._recent: deque[float] = deque(maxlen=_STEP_SAMPLES)
-        self._steepest, self._deepest = 0.0, 1.0
+        self._steepest, self._deepest, self._latest = 0.0, 1.0, 1.0
 
     def add(self, levels: Mapping[str, float], at_rest: bool, step_s: float) -> None:
         """Take the known quantities. `at_rest`: the circuit is clear, still and fed properly."""
@@ -60,17 +60,30 @@ class UsualLevels:
             self._lowest_feed = self.present.get("feed_current")
             self._away_s = 0.0
 
+    def glance(self, levels: Mapping[str, float]) -> None:
+        """Take the quantities at once, if one has jumped."""
+        was = self.present
+        if any(abs(level - was.get(name, level)) > 0.1 * level for name, level in levels.items()):
+            self.present = dict(levels)
+            if (ratio := self.ratio("receiver")) is not None:
+                self._trace_fall(ratio, keep=False)
+
+    def feed_share(self, levels: Mapping[str, float | None]) -> float | None:
+        """A raw feed current against its usual level."""
+        usual, drive_v = self._usual.get("feed_current"), levels.get("generator", 1.0)
+        return _ratio(levels.get("feed_current"), usual and drive_v and usual * drive_v)
+
     def ratio(self, name: str) -> float | None:
         """A quantity against its usual level."""
         return _ratio(self.present.get(name), self._usual.get(name))
 
     def fell_in_a_step(self) -> bool:
         """Whether the receiver lost most of what it lacks within a few seconds."""
-        return bool(self._recent) and self._steepest > 0.6 * (1 - self._recent[-1])
+        return self._steepest > 0.6 * (1 - self._latest)
 
     def came_from_below(self) -> bool:
         """Whether the receiver has been far lower since it was last usual, as under a train."""
-        return bool(self._recent) and self._deepest < self._recent[-1] / 2
+        return self._deepest < self._latest / 2
 
     def feed_left(self) -> float | None:
         """The feed current against the lowest that has been usual in the last hour or so.
@@ -94,13 +107,15 @@ class UsualLevels:
             present is not None and usual is not None and present > max(times * usual, usual + by)
         )
 
-    def _trace_fall(self, ratio: float) -> None:
+    def _trace_fall(self, ratio: float, *, keep: bool = True) -> None:
+        self._latest = ratio
         if ratio >= 1 - _NEAR:
             self._steepest, self._deepest = 0.0, 1.0
         elif self._recent:
             self._steepest = max(self._steepest, max(self._recent) - ratio)
             self._deepest = min(self._deepest, ratio)
-        self._recent.append(ratio)
+        if keep:
+            self._recent.append(ratio)
 
     def _follow(self, step_s: float) -> None:
         weight = 1 - math.exp(-step_s / _USUAL_S)

@@ -1,99 +1,117 @@
-"""What the station's other circuits say about one circuit."""
+"""What the station model and the other circuits say about one circuit."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
-from monitor.events import AlarmKey
-from monitor.kinds.track_circuit.monitor.state import CircuitState
+from monitor.kinds.track_circuit.monitor.movements.places import Origin
+from monitor.kinds.track_circuit.monitor.network import CircuitNetwork
+from monitor.kinds.track_circuit.monitor.state import RELAY_LAG_S, EndState
+from rules.movements import HANDOVER_S
 from rules.track_causes import FALLEN
-from rules.track_criteria import Check, Occupancy
+from rules.track_criteria import Check, Occupancy, Receiver, Relay, within
 
-_ARRIVAL_S = 120.0
-"""A train that has stood next door for longer does not explain a sudden fall."""
-_HANDOVER_S = 10.0
 _TOGETHER_S = 5.0
 _SHARED_SAG = 0.97
 _AT_THE_FEED = ("generator", "filter", "feed_current")
+_APPROACH_S = 120.0
 
 
-@dataclass(frozen=True, slots=True)
 class Vicinity:
-    own: CircuitState
-    neighbours: Sequence[CircuitState] = ()
-    station: Sequence[CircuitState] = ()
-    """Every circuit of the station, this one too."""
+    def __init__(self, ends: Sequence[EndState], network: CircuitNetwork) -> None:
+        self.ends, self.own = ends, ends[0]
+        self.place = network.model.places[self.own.id]
+        self._network = network
 
-    def trains_beside(self) -> int:
-        """How many adjoining circuits hold a train that could have moved this one's level."""
-        own, move = self.own, self.own.moves.move
-        if not own.fed:
-            return 0
-        if self.neighbours:
-            sudden_s = move.start_s if move and move.sharp and not move.rising else None
-            return sum(
-                sudden_s is None or since_s > sudden_s - _ARRIVAL_S
-                for since_s in self._trains_since(self.neighbours)
+    def train_outside(self, end: EndState) -> bool:
+        """Whether a train beside the circuit can be what has moved this end's level."""
+        place, move = self.place, end.moves.move
+        if not end.fed:
+            return False
+        if not place.neighbours:
+            # With no layout only timing can tell: a ramp, just as a train came elsewhere.
+            trains = (o for p in self._network.model.places.values() if (o := p.present))
+            return bool(move and move.like_a_train) and any(
+                move and move.start_s - _APPROACH_S < o.start_s < move.end_s + 2 * HANDOVER_S
+                for o in trains
+                if o.place is not place
             )
-        # With no neighbours named, only timing can tell: a ramp, just as a train came elsewhere.
-        return (
-            move is not None
-            and move.like_a_train
-            and any(
-                move.start_s - _ARRIVAL_S < since_s < move.end_s + _HANDOVER_S
-                for since_s in self._trains_since(self.station)
-            )
+        trains_beside = place.trains_beside()
+        if move and move.sharp and not move.rising:
+            # A train that has stood next door cannot take the signal in a step.
+            return any(abs(o.start_s - move.start_s) <= HANDOVER_S for o in trains_beside)
+        own = place.present
+        spanned = (
+            own and any(o.occupied for o in own.sources) and any(o.occupied for o in own.onward)
         )
+        return bool(trains_beside) and not spanned
+
+    def train_expected(self, now_s: float) -> bool:
+        """Whether a moving train is on the circuit, or on its way here."""
+        place, own = self.place, self.place.present
+        coming = any(o.heads_for(place) and o.moving(now_s) for o in place.trains_beside())
+        return coming or bool(own and own.carries)
 
     def undisturbed(self) -> bool:
         """The circuit is fed properly, and no train is known on it or beside it."""
         own = self.own
-        return own.fed and not own.train and not self._trains_since(self.neighbours)
-
-    def handed_over(self, moment_s: float) -> bool | None:
-        """Whether a neighbour may have held a train around a recent moment.
-
-        None where it cannot be told: with one neighbour, a train may use the other end.
-        """
-        if len(self.neighbours) < 2:
-            return None
-        return any(n.last_maybe_train_s >= moment_s - _HANDOVER_S for n in self.neighbours)
+        held = own.criteria.occupancy is Occupancy.OCCUPIED
+        return own.fed and not (own.shows or held or self.place.trains_beside())
 
     def sag_shared(self) -> bool | None:
         """Whether the clear level of a nearby circuit has sunk as well."""
         sags = [
-            other.usual.sag() if other.train is not False else other.usual.dry_ratio("receiver")
-            for other in self.neighbours or self.station
-            if other is not self.own
+            other.usual.sag() if other.shows is not False else other.usual.dry_ratio("receiver")
+            for other in self._nearby()
         ]
         known = [sag for sag in sags if sag is not None]
         return min(known) < _SHARED_SAG if known else None
 
     def supply_failed(self) -> bool:
         """Whether this circuit's present trouble comes from the supply, measured here or not."""
-        own = self.own
+        own, network = self.own, self._network
         if own.criteria.supply in (Check.MET, Check.FAILED):
-            return own.criteria.supply is Check.FAILED
-        began = (other.supply_failed_since_s for other in self.station)
+            return own.criteria.supply is Check.FAILED and "supply" not in own.failed_inputs
+        states = network.states.values()
+        began = (s.supply_failed_since_s for s in states if "supply" not in s.failed_inputs)
         if any(_together(own.unhealthy_since_s, since_s) for since_s in began):
             return True
+        occupancy = self.place.present
+        if occupancy and occupancy.origin is Origin.TOGETHER:
+            return own.levels.keys().isdisjoint(_AT_THE_FEED) or own.feed_failed_since_s is not None
         lost_s = _feed_lost_s(own)
-        return sum(_together(lost_s, _feed_lost_s(other)) for other in self.station) >= 3
+        lost = {network.generators[s.id] for s in states if _together(lost_s, _feed_lost_s(s))}
+        return len(lost) >= 3
 
-    def supply_root(self) -> AlarmKey | None:
-        """The active alarm that stands for the failure of the station's supply."""
-        return next((other.supply_root for other in self.station if other.supply_root), None)
+    def receiver_stuck(self) -> bool:
+        """Its reading has no noise, although it had some, or the neighbours' readings have."""
+        own = self.own.stillness.get("receiver")
+        others = (other.stillness.get("receiver") for other in self._nearby())
+        # A shunted level is so small that its noise may be below the converter's step.
+        if not (self.own.good_signal or self.own.levels.get("receiver") == 0):
+            return False
+        return bool(own and own.flat and (own.lively or any(s and s.lively for s in others)))
 
-    def _trains_since(self, circuits: Sequence[CircuitState]) -> list[float]:
-        return [
-            other.train_since_s
-            for other in circuits
-            if other.train_since_s is not None
-            and other is not self.own
-            and other.criteria.occupancy is not Occupancy.FREE
-        ]
+    def swapped_with(self, end: EndState) -> str | None:
+        """A circuit whose receiver and relay began to disagree the other way at the same time."""
+        own = _disagreement(end)
+        for other in self._network.states.values():
+            together = abs(other.changed_s - end.changed_s) <= 2 * RELAY_LAG_S
+            if own and together and _disagreement(other) == -own:
+                return other.id
+        return None
+
+    def _nearby(self) -> list[EndState]:
+        states = self._network.states
+        names = self.place.section.neighbours or states
+        return [states[name] for name in names if name != self.own.id]
 
 
-def _feed_lost_s(circuit: CircuitState) -> float | None:
+def _disagreement(end: EndState) -> int:
+    receiver, relay = end.criteria.receiver, end.criteria.relay
+    false_clear = within(receiver, Receiver.NO_SIGNAL) and within(relay, Relay.PICKED)
+    return false_clear - (end.good_signal and relay is Relay.DOWN)
+
+
+def _feed_lost_s(circuit: EndState) -> float | None:
     """When the feed failed. Where nothing at the feed end is measured: when the receiver fell."""
     if not circuit.levels.keys().isdisjoint(_AT_THE_FEED):
         return circuit.feed_failed_since_s

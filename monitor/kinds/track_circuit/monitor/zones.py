@@ -56,8 +56,13 @@ class ZoneTracker:
         self._fences = (-math.inf, *scale.edges, math.inf)
         self._contest: _Contest | None = None
 
+    @property
+    def contested(self) -> bool:
+        return self._contest is not None
+
     def add(self, value: float, step_s: float) -> None:
         self.noise.add(value, step_s)
+        was = self.index
         self.index = self.raw_index = raw = bisect_right(self.scale.edges, value)
         edge = raw - 1 if value - self._fences[raw] < self._fences[raw + 1] - value else raw
         limit, sigma = self.scale.edges[edge], self.noise.sigma
@@ -67,7 +72,9 @@ class ZoneTracker:
             self._contest = None
             return
         if self._contest is None or self._contest.edge != edge:
-            self._contest = _Contest(edge, offset)
+            self._contest = _Contest(
+                edge, offset, self._alarmed_side(edge) == (1 if was > edge else -1)
+            )
         above = self._contest.above(offset, sigma, step_s, self._alarmed_side(edge))
         if abs(offset) <= margin or self._contest.alarms > 1:
             self.index = edge + above
@@ -76,7 +83,9 @@ class ZoneTracker:
 class _Contest:
     """A value's stay near one edge."""
 
-    def __init__(self, edge: int, offset: float) -> None:
+    def __init__(self, edge: int, offset: float, came_alarmed: bool) -> None:
+        """`came_alarmed`: the value has come to the edge from the side on which an alarm stands."""
+        self._came_alarmed = came_alarmed
         self.edge = edge
         self.alarms = 0
         """How often an alarm has come to stand on the edge during this stay."""
@@ -91,6 +100,9 @@ class _Contest:
         self._mean += (1 - math.exp(-step_s / _MEAN_S)) * (offset - self._mean)
         if abs(self._mean) >= 0.3 * sigma:
             self._above = self._mean >= 0
+        if not self._alarmed and self._above != (alarmed_side > 0) and not self._came_alarmed:
+            # The alarm is another input's. Hysteresis holds a value back, and never moves it over.
+            alarmed_side = 0
         if alarmed_side and not self._alarmed:
             self.alarms += 1
             self._watched_s = self._sum = self._squares = 0.0

@@ -1,9 +1,10 @@
 """`[[track_circuits]]`"""
 
+from collections.abc import Container
 from itertools import pairwise
-from typing import Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, PositiveFloat, model_validator
+from pydantic import Field, PositiveFloat, ValidationError, model_validator
 
 from drivers.settings import Settings
 from monitor.config.asset import Asset, Contact, Id, Input
@@ -41,6 +42,10 @@ _MAY_BE_EQUAL = {
     ("receiver_min_v", "receiver_warn_low_v"),
     ("receiver_warn_high_v", "receiver_max_v"),
 }
+_COIL_LIMITS = ("relay_down_max_v", "relay_min_v", "relay_max_v")
+# ИМВШ-110 works at 3.84 V, with an overload of 3.7. The shunted level is assumed.
+_CODED_LIMITS = {"relay_down_max_v": 2.1, "relay_min_v": 3.84, "relay_max_v": 14.2}
+_LEVELS_ONLY = ("ballast", "occupancy", "relay_contact", "coding", "phase")
 _TONAL_INPUTS = ("generator", "filter", "receiver", "feed_current")
 
 
@@ -66,6 +71,9 @@ class TrackLimits(Settings):
     supply_min_v: PositiveFloat | None = None
     supply_max_v: PositiveFloat | None = None
     ballast_min_ohm_km: PositiveFloat = 1.0
+    phase_deg: float | None = Field(default=None, ge=-360, le=360)
+    """The ideal angle by which the track coil lags the local coil."""
+    phase_tolerance_deg: float | None = Field(default=None, gt=0, lt=90)
 
     def in_force(self) -> dict[str, float]:
         """Every limit that is given, or that follows from those given."""
@@ -104,6 +112,17 @@ class TrackLimits(Settings):
         return f"{key} ({limits[key]:g}{'' if key in self.model_fields_set else ', by default'})"
 
 
+class BranchInputs(Settings):
+    """What each receiver end of a circuit has of its own."""
+
+    receiver: Input | None = None
+    relay: Input | None = None
+    relay_contact: Contact | None = None
+    """The track relay's own contact, which is true while the relay is up."""
+    phase: Input | None = None
+    """The angle by which the track coil lags the local coil, in degrees."""
+
+
 class TrackInputs(Settings):
     """`[track_circuits.inputs]`: any subset."""
 
@@ -120,43 +139,131 @@ class TrackInputs(Settings):
     """The signal current into the rails, in amperes. It tells a break from a short."""
     code_current: Input | None = None
     """The cab-signal current in the rails, in amperes."""
+    relay_contact: Contact | None = None
+    phase: Input | None = None
+    coding: Contact | None = None
+    """True while cab coding is switched on."""
+    local: Input | None = None
+    """The local coil of a phase-sensitive relay, as a waveform."""
+
+
+class Branch(Settings):
+    """`[track_circuits.branches.<name>]`. Its limits win over the circuit's."""
+
+    inputs: BranchInputs = BranchInputs()
+    limits: dict[str, float] = Field(default_factory=dict)
+
+
+End = Annotated[tuple[Id, ...], Field(max_length=8)]
+BranchName = Annotated[str, Field(min_length=1, max_length=32)]
 
 
 class TrackCircuit(Asset):
     """One track circuit. With no inputs yet it is valid, and shows as unknown."""
 
+    type: Literal["tonal", "phase", "coded"] = "tonal"
     carrier_hz: PositiveFloat | None = None
     modulation_hz: PositiveFloat | None = None
     length_km: float | None = Field(default=None, gt=0, le=10)
     neighbours: tuple[Id, ...] = Field(default=(), max_length=16)
     """The circuits that adjoin this one. Naming a pair on one side is enough."""
+    ends: tuple[End, End] | None = None
+    """The circuits at its left end and at its right, from top to bottom."""
+    open_end: bool | None = None
+    """A leg leads to track that is not monitored. Default: true where an end has no neighbour."""
+    stabling: bool = False
+    """Vehicles may be left here."""
     return_current: Id | None = None
     """The return current that flows through this circuit's chokes."""
     trend_warning_days: float = Field(default=14.0, ge=0, le=365)
     """How long before a drifting value reaches its limit to warn. 0 turns the warning off."""
     limits: TrackLimits = TrackLimits()
     inputs: TrackInputs = TrackInputs()
+    branches: dict[BranchName, Branch] = Field(default_factory=dict, max_length=8)
     tonal: TonalSettings = TonalSettings()
     cab_code: CabCodeSettings = CabCodeSettings()
     line: LineSettings | None = None
 
+    def adjoining(self) -> tuple[str, ...]:
+        """The circuits that this one names."""
+        left, right = self.ends or ((), ())
+        return tuple(dict.fromkeys((*left, *right, *self.neighbours)))
+
     def related(self) -> tuple[str, ...]:
-        return (*self.neighbours, *filter(None, [self.return_current]))
+        return (*self.adjoining(), *filter(None, [self.return_current]))
+
+    def wired(self) -> dict[str, Input]:
+        """A branch's inputs are named like `receiver.А`."""
+        return super().wired() | {
+            f"{name}.{branch}": wire
+            for branch, table in self.branches.items()
+            for name, wire in table.inputs
+            if wire
+        }
+
+    def key_of(self, name: str) -> tuple[str, ...]:
+        name, _, branch = name.partition(".")
+        return ("branches", branch, "inputs", name) if branch else ("inputs", name)
+
+    def among(self, present: Container[str], table: dict[str, Any]) -> dict[str, Any]:
+        if not all(name in present for name in self.adjoining()):
+            table["open_end"] = True
+        if self.neighbours:
+            table["neighbours"] = [name for name in self.neighbours if name in present]
+        if self.ends:
+            table["ends"] = [[name for name in end if name in present] for end in self.ends]
+        if self.return_current and self.return_current not in present:
+            del table["return_current"]
+        return table
+
+    def limits_of(self, branch: str | None) -> TrackLimits:
+        """The limits of the circuit's own inputs, or of a branch's."""
+        defaults = {
+            "tonal": {},
+            "coded": _CODED_LIMITS,
+            "phase": {"phase_deg": 90.0, "phase_tolerance_deg": 20.0},
+        }[self.type]
+        own = self.branches[branch].limits if branch else {}
+        return TrackLimits(**defaults | self.limits.model_dump(exclude_unset=True) | own)
 
     @model_validator(mode="after")
     def _inputs_have_what_they_need(self) -> Self:
+        limits = {branch: self._checked_limits(branch) for branch in (None, *self.branches)}
         for name, wire in self.wired().items():
-            needed = _WITHOUT_DEFAULT.get(name, ())
-            if missing := [f"limits.{key}" for key in needed if getattr(self.limits, key) is None]:
-                raise ValueError(f"inputs.{name} needs {', '.join(missing)}")
-            if wire.kind != "waveform":
-                continue
-            if name in ("ballast", "occupancy"):
-                raise ValueError(f'inputs.{name}.kind: this input can only be a "level"')
-            if name in _TONAL_INPUTS and not (self.carrier_hz and self.modulation_hz):
-                raise ValueError(f"inputs.{name} as a waveform needs carrier_hz and modulation_hz")
+            key, (role, _, branch) = ".".join(self.key_of(name)), name.partition(".")
+            coil = role == "relay" and self.type == "phase"
+            needed = _COIL_LIMITS if coil else _WITHOUT_DEFAULT.get(role, ())
+            given = limits[branch or None].model_dump(exclude_unset=True, exclude_none=True)
+            if missing := [f"limits.{limit}" for limit in needed if limit not in given]:
+                raise ValueError(f"{key} needs {', '.join(missing)}")
+            if role in ("phase", "local") and self.type != "phase":
+                raise ValueError(f'{key} needs type = "phase"')
+            if cause := self._kind_refused(role, wire):
+                raise ValueError(f"{key}{cause}")
         if self.line:
             self.line.check(self.carrier_hz, self.length_km)
-        if self.id in self.neighbours:
-            raise ValueError("neighbours: a circuit cannot be its own neighbour")
+        if self.id in self.adjoining():
+            key = "neighbours" if self.id in self.neighbours else "ends"
+            raise ValueError(f"{key}: a circuit cannot be its own neighbour")
         return self
+
+    def _checked_limits(self, branch: str | None) -> TrackLimits:
+        try:
+            return self.limits_of(branch)
+        except ValidationError as error:
+            first, key = error.errors()[0], f"branches.{branch}.limits" if branch else "limits"
+            unknown = first["type"] == "extra_forbidden"
+            cause = "unknown key" if unknown else first["msg"].removeprefix("Value error, ")
+            raise ValueError(f"{'.'.join([key, *map(str, first['loc'])])}: {cause}") from None
+
+    def _kind_refused(self, role: str, wire: Input) -> str | None:
+        if wire.kind != "waveform":
+            return '.kind: this input can only be a "waveform"' if role == "local" else None
+        if role in _LEVELS_ONLY:
+            return '.kind: this input can only be a "level"'
+        if self.type == "tonal":
+            lacking = role in _TONAL_INPUTS and not (self.carrier_hz and self.modulation_hz)
+            return " as a waveform needs carrier_hz and modulation_hz" if lacking else None
+        if role in (*_TONAL_INPUTS, "relay", "local") and self.carrier_hz not in (25, 50, 75):
+            return " as a waveform needs a carrier_hz of 25, 50 or 75"
+        return None

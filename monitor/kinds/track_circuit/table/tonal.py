@@ -1,6 +1,6 @@
 """`[track_circuits.tonal]`"""
 
-from pydantic import Field
+from pydantic import Field, PositiveFloat
 
 from drivers.settings import Settings
 
@@ -15,4 +15,6 @@ class TonalSettings(Settings):
     """The least keying depth: 1 is silent pauses, 0 a steady tone."""
     neighbour_max_v: float | None = Field(default=None, gt=0)
     """The most that another carrier may show at the receiver. Default: `receiver_min_v`."""
+    shared_carriers_hz: tuple[PositiveFloat, ...] = Field(default=(), max_length=4)
+    """Carriers that belong on this receiver's cable. Circuits on one channel need not list them."""
     signal_to_interference_min_db: float = Field(default=6.0, ge=-40, le=80)

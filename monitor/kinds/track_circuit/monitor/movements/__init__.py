@@ -1,0 +1,1 @@
+"""The station model: follows each movement from circuit to circuit."""

@@ -1,0 +1,458 @@
+"""Follows movements by the order in which circuits become occupied and clear.
+
+It works only when a circuit changes or a time runs out, so a quiet tick costs one comparison.
+"""
+
+import math
+from collections import deque
+from collections.abc import Callable, Iterable
+
+from monitor.kinds.track_circuit.monitor.movements import misses
+from monitor.kinds.track_circuit.monitor.movements.places import (
+    Movement,
+    News,
+    Occupancy,
+    Origin,
+    Place,
+    Span,
+)
+from monitor.kinds.track_circuit.table.layout import Section
+from rules import movements as times
+
+_MANY = 3
+_MOST_REMEMBERED = 8
+_LONGEST_ROUTE = 200
+_EVIDENCE_S = 0.75
+"""A circuit's own inputs need this long to say whether it is a train that they see."""
+_UNHELD_S = 25.0
+
+
+class StationModel:
+    """Tell it of each change with `notice`, and call `step` on every tick."""
+
+    def __init__(self, sections: Iterable[Section], ended: Callable[[Movement], None]) -> None:
+        """`ended` is given each movement when it has left, or is lost from sight."""
+        self.places = {section.id: Place(section) for section in sections}
+        for place in self.places.values():
+            place.neighbours = [self.places[name] for name in place.section.neighbours]
+        self.due_s = math.inf
+        """Until this time `step` does nothing, unless a circuit changes."""
+        self._ended = ended
+        self._changed: dict[str, Place] = {}
+        self._open: list[Occupancy] = []
+        self._begun: deque[Occupancy] = deque()
+        self._now_s = 0.0
+        self._upset_s = -math.inf
+        self._movements = 0
+
+    def notice(self, place: Place) -> None:
+        """One of the fields that a monitor writes has changed."""
+        self._changed[place.id] = place
+        self.due_s = -math.inf
+
+    def step(self, now_s: float) -> None:
+        if now_s < self.due_s:
+            return
+        self._now_s, self.due_s = now_s, math.inf
+        changed = [place for _, place in sorted(self._changed.items())]
+        self._changed.clear()
+        self._take([place for place in changed if place.shows != place.known])
+        for place in changed:
+            if place.occupancy and not place.occupancy.closed:
+                place.occupancy.ever_held |= bool(place.held)
+                place.occupancy.held_in_gap &= bool(place.held)
+        for occupancy in self._open:
+            if not occupancy.closed:
+                self._review(occupancy)
+        self._open = [occupancy for occupancy in self._open if not occupancy.closed]
+
+    def finish(self) -> None:
+        """The stream has ended: conclude what has ended before it."""
+        for occupancy in self._open:
+            if not (occupancy.occupied or occupancy.closed):
+                self._close(occupancy)
+
+    def _reached(self, time_s: float) -> bool:
+        """Whether a time has come. If it has not, the model wakes at it."""
+        if self._now_s < time_s:
+            self.due_s = min(self.due_s, time_s)
+        return self._now_s >= time_s
+
+    def _take(self, changed: list[Place]) -> None:
+        appearing = [place for place in changed if place.shows and place.known is False]
+        clearing = [place for place in changed if place.shows is False and place.known]
+        for place in changed:
+            if None in (place.shows, place.known):
+                self._change_sight(place)
+            place.known = place.shows
+        waiting = list(appearing)
+        while waiting:
+            # A fast train can enter two short circuits between two samples.
+            place = min(waiting, key=lambda p: (not self._sources(p), p.section.open_end))
+            waiting.remove(place)
+            self._appear(place)
+        ended = [place.occupancy for place in clearing if place.occupancy]
+        for occupancy in ended:
+            occupancy.end_s = self._now_s
+        for occupancy in ended:
+            self._clear(occupancy)
+        # A logger that has restarted shows the trains where they have got to meanwhile.
+        vanished = [o for o in ended if o.lost and not o.went_to and not o.excused]
+        strays = [o for place in appearing if (o := place.present) and o.origin is Origin.NOWHERE]
+        if vanished and len(vanished) + len(strays) > 1:
+            self._upset_s = self._now_s
+            for occupancy in strays:
+                occupancy.origin, occupancy.skipped = Origin.UNSEEN, None
+
+    def _change_sight(self, place: Place) -> None:
+        place.blind_s = math.inf if place.shows is None else self._now_s
+        if (occupancy := place.occupancy) and not occupancy.closed:
+            for ahead in occupancy.onward:
+                ahead.proved = True
+            if occupancy.occupied:
+                occupancy.end_s, occupancy.in_sequence = self._now_s, None
+                occupancy.briefs.clear()
+            self._close(occupancy)
+        if place.shows:
+            self._begin(place, Origin.UNSEEN)
+
+    def _begin(self, place: Place, origin: Origin) -> Occupancy:
+        if place.occupancy and not place.occupancy.closed:
+            self._close(place.occupancy)
+        place.occupancy = Occupancy(place, origin, self._now_s, self._now_s)
+        self._open.append(place.occupancy)
+        return place.occupancy
+
+    def _sources(self, place: Place) -> list[Occupancy]:
+        """The likeliest neighbours from which a train can have come."""
+        found = [
+            occupancy
+            for other in place.neighbours
+            if (occupancy := other.occupancy) and not occupancy.closed and place.joined(other)
+            if occupancy.occupied or occupancy.lost or (occupancy.briefs and not occupancy.false)
+            if not (occupancy.false and self._now_s - occupancy.start_s <= times.BOUNCE_S)
+            if not (occupancy.excused and self._now_s - (occupancy.end_s or 0) > times.HANDOVER_S)
+        ]
+        found = [occupancy for occupancy in found if occupancy.may_be_train] or found
+        return [occupancy for occupancy in found if occupancy.heads_for(place)] or found
+
+    def _appear(self, place: Place) -> None:
+        now_s, sources, last = self._now_s, self._sources(place), place.occupancy
+        place.suspicions, place.misses_trains = 0, False
+        if last and last.end_s is not None and self._resumes(last, now_s - last.end_s, sources):
+            self._resume(last, last.end_s)
+            return
+        occupancy = self._begin(place, Origin.OUTSIDE)
+        occupancy.sources = sources
+        # By an open end anything may come, so only a train on its way there is believed.
+        expected = [s for s in sources if s.came_from and s.heads_for(place) and s.moving(now_s)]
+        expected = expected or [
+            s for s in sources if s.origin is Origin.OUTSIDE and s.moving(now_s)
+        ]
+        if not place.hidden_way(now_s) or any(s.heads_for(place) for s in expected):
+            occupancy.origin = Origin.NEIGHBOUR if sources else Origin.NOWHERE
+        if occupancy.origin is Origin.NEIGHBOUR:
+            self._link(occupancy, sources)
+        elif not sources:
+            occupancy.skipped = misses.train_beyond(place, now_s)
+        self._adopt_early_neighbours(occupancy)
+        self._find_companions(occupancy)
+
+    def _link(self, occupancy: Occupancy, sources: list[Occupancy]) -> None:
+        occupancy.origin, occupancy.sources, occupancy.in_sequence = Origin.NEIGHBOUR, sources, True
+        if len(sources) == 1:
+            occupancy.came_from = sources[0].place
+        for source in sources:
+            source.onward[:] = [*source.onward[-_MOST_REMEMBERED:], occupancy]
+            if source.end_s is not None:
+                self._hand_over_late(source, source.end_s, occupancy)
+
+    def _hand_over_late(self, source: Occupancy, end_s: float, occupancy: Occupancy) -> None:
+        gap = Span(end_s, self._now_s - end_s)
+        if gap.duration_s > times.HANDOVER_S:
+            if not source.lost or source.went_to or source.excused:
+                return
+            # A train that drew away in a ramp did leave, so the next circuit was late to show it.
+            late = occupancy if source.place.ramped else source
+            late.place.news.append(News("loss", late, gap))
+        source.lost = source.excused = False
+        self._prove(source)
+        self._arrive(source, occupancy)
+
+    def _adopt_early_neighbours(self, occupancy: Occupancy) -> None:
+        """A quick relay can show a train before the slow one of the circuit behind it does."""
+        for place in occupancy.place.neighbours:
+            early = place.present
+            lead_s = self._now_s - early.start_s if early else math.inf
+            if early and early.origin is Origin.NOWHERE and lead_s <= times.BOUNCE_S:
+                early.companions = occupancy.companions = [early, occupancy]
+                if occupancy.origin is Origin.NEIGHBOUR:
+                    early.skipped = None
+                    self._link(early, [occupancy])
+
+    def _find_companions(self, occupancy: Occupancy) -> None:
+        begun, earliest_s = self._begun, self._now_s - times.TOGETHER_S
+        while begun and begun[0].start_s < earliest_s:
+            begun.popleft()
+        begun.append(occupancy)
+        unexpected = [o for o in begun if all(s.start_s >= earliest_s for s in o.sources)]
+        if len(unexpected) >= _MANY and not all(o.place.section.open_end for o in unexpected):
+            together = [o for o in begun if o.occupied]
+            for other in together:
+                for source in other.sources:
+                    source.onward[:] = [o for o in source.onward if o is not other]
+                other.origin, other.sources, other.skipped = Origin.TOGETHER, [], None
+                other.companions = together
+
+    def _resumes(self, last: Occupancy, gap_s: float, sources: list[Occupancy]) -> bool:
+        """Whether a circuit that is occupied again holds the same train as before."""
+        place = last.place
+        newcomers = (s for s in sources if s.start_s > last.start_s and s not in last.onward)
+        if last.closed or last.false or any(s.heads_for(place) for s in newcomers):
+            return False
+        if last.lost and not (last.excused or last.went_to):
+            return True
+        if last.held_in_gap:
+            return gap_s <= times.LONGEST_HELD_LOSS_S
+        behind = last.came_from.present if last.came_from else place.section.open_end
+        followed = behind and any(last.heads_for(o.place) for o in last.went_to)
+        close = followed or not place.neighbours
+        return gap_s <= (times.CLOSEST_FOLLOWING_S if close else times.LONGEST_LOSS_S)
+
+    def _resume(self, occupancy: Occupancy, end_s: float) -> None:
+        if end_s - occupancy.since_s >= times.BOUNCE_S or occupancy.proved:
+            occupancy.losses[:] = occupancy.losses[-_MOST_REMEMBERED:]
+            occupancy.losses.append(Span(end_s, self._now_s - end_s))
+            known = occupancy.proved or not (occupancy.place.neighbours or occupancy.briefs)
+            occupancy.loss_certain = known and occupancy.lost and not occupancy.went_to
+        if behind := occupancy.left:
+            behind.departures -= 1
+            behind.departed_s, occupancy.left = -math.inf, None
+        occupancy.end_s, occupancy.since_s = None, self._now_s
+        occupancy.lost = occupancy.excused = False
+
+    def _clear(self, occupancy: Occupancy) -> None:
+        place, now_s = occupancy.place, self._now_s
+        stretch = Span(occupancy.since_s, now_s - occupancy.since_s)
+        occupancy.held_in_gap = bool(place.held)
+        ran_on = [o for o in occupancy.onward if o.occupied and o.origin is Origin.NEIGHBOUR]
+        if occupancy.origin is Origin.TOGETHER:
+            self._upset_s = now_s
+        if not occupancy.may_be_train and not (ran_on and occupancy.origin is not Origin.TOGETHER):
+            changeover = stretch.duration_s <= times.CHANGEOVER_S + times.PICK_UP_S
+            if not (occupancy.origin is Origin.TOGETHER and changeover):
+                occupancy.briefs.append(stretch)
+            self._close(occupancy)
+            return
+        takers, plain = _takers(occupancy, now_s)
+        stayed = all(taker in occupancy.sources for taker in takers)
+        if self._is_false(occupancy, stretch, stayed):
+            occupancy.briefs.append(stretch)
+            occupancy.flickers |= len(occupancy.briefs) >= _MANY
+            if occupancy.flickers:
+                self._tell_briefs(occupancy)
+            return
+        if occupancy.losses and occupancy.proved:
+            self._tell_losses(occupancy)
+        self._hand_on(occupancy, takers, plain, stayed)
+
+    def _is_false(self, occupancy: Occupancy, stretch: Span, stayed: bool) -> bool:
+        """Whether a stretch that has ended cannot have been a train."""
+        place, duration_s = occupancy.place, stretch.duration_s
+        if occupancy.proved:
+            # The tail of a train may show again after a gap, but not for less than the gap.
+            after_train = bool(occupancy.went_to and occupancy.losses)
+            short = after_train and duration_s < occupancy.losses[-1].duration_s
+            if after_train and (place.denied or short):
+                occupancy.losses.pop()
+                return True
+            return False
+        if place.denied:
+            return True
+        if not stayed or place.ramped or occupancy.origin is Origin.UNSEEN:
+            return False
+        if place.held is False and not occupancy.ever_held and duration_s < _UNHELD_S:
+            return True
+        if not place.neighbours:
+            return duration_s < times.shortest_pass_s(place.section.length_km)
+        return duration_s < times.SHORTEST_VISIT_S
+
+    def _hand_on(
+        self, occupancy: Occupancy, takers: list[Occupancy], plain: bool, stayed: bool
+    ) -> None:
+        """Work out where a train has gone that has left this circuit."""
+        place = occupancy.place
+        hidden = place.hidden_way(self._now_s)
+        came_in = occupancy.origin is not Origin.NEIGHBOUR
+        # By an open end a train is likelier to run on than to turn back.
+        ran_out = bool(takers) and stayed and hidden and not came_in and not occupancy.arrivals
+        returned = stayed and not came_in and not ran_out and not occupancy.arrivals
+        if ran_out:
+            takers, plain = [], False
+        occupancy.lost, occupancy.excused = not plain, hidden
+        if takers and not returned:
+            self._prove(occupancy)
+            for taker in sorted(takers, key=lambda taker: taker.start_s):
+                self._arrive(occupancy, taker)
+        elif takers and (movement := occupancy.movement):
+            movement.head = takers[0]
+        if ran_out or (takers and not stayed):
+            self._depart(occupancy)
+        if takers and occupancy.in_sequence is None and place.neighbours[1:]:
+            occupancy.in_sequence = occupancy.origin is not Origin.NOWHERE
+
+    def _arrive(self, source: Occupancy, taker: Occupancy) -> None:
+        """The tail of a train has left one circuit for another."""
+        if taker in source.went_to:
+            return
+        source.went_to.append(taker)
+        taker.arrivals += 1
+        taker.arrived_s = self._now_s
+        taker.run_through |= source.origin is not Origin.UNSEEN and taker.start_s < source.start_s
+        for other in taker.sources:
+            if other is not source:
+                other.onward[:] = [o for o in other.onward if o is not taker]
+        taker.sources, taker.came_from = [source], source.place
+        if taker.origin is Origin.NOWHERE and source in taker.companions:
+            taker.origin = Origin.NEIGHBOUR
+        self._prove(taker)
+        self._extend(source, taker, [])
+
+    def _extend(self, source: Occupancy, taker: Occupancy, between: list[Place]) -> None:
+        movement = source.movement
+        if movement is None:
+            self._movements += 1
+            entered = source.origin is Origin.OUTSIDE
+            movement = Movement(self._movements, source.start_s, [source.place.id], source, entered)
+        if taker.movement and taker.movement is not movement and taker.movement.head is taker:
+            self._ended(taker.movement)
+        source.movement = taker.movement = movement
+        movement.head = taker
+        movement.route += [place.id for place in (*between, taker.place)]
+        del movement.route[:-_LONGEST_ROUTE]
+        if taker.end_s is not None:
+            # The head's relay was quicker to pick up than this one's, so it has gone on already.
+            for further in taker.went_to[-1:]:
+                if further.start_s >= taker.start_s and further is not source:
+                    self._extend(taker, further, [])
+
+    def _depart(self, occupancy: Occupancy) -> None:
+        """A train has gone on, so a circuit behind it that is still occupied has lost it."""
+        sources = occupancy.sources
+        if len(sources) > 1 and not any(s.place.section.stabling for s in sources):
+            sources = [source for source in sources if source.moving(occupancy.start_s)]
+        if len(sources) == 1 and sources[0].occupied and occupancy in sources[0].onward:
+            behind = occupancy.left = sources[0]
+            behind.departures += 1
+            behind.departed_s = self._now_s
+            self._prove(behind)
+
+    def _prove(self, occupancy: Occupancy) -> None:
+        if not occupancy.proved:
+            occupancy.briefs.clear()
+        occupancy.proved, occupancy.stirred_s = True, self._now_s
+        if occupancy.losses and not occupancy.place.denied:
+            self._tell_losses(occupancy)
+
+    def _tell_losses(self, occupancy: Occupancy) -> None:
+        occupancy.place.news += [News("loss", occupancy, loss) for loss in occupancy.losses]
+        occupancy.losses.clear()
+
+    def _tell_briefs(self, occupancy: Occupancy) -> None:
+        occupancy.place.news += [News("false", occupancy, brief) for brief in occupancy.briefs]
+        occupancy.briefs.clear()
+        occupancy.losses.clear()
+
+    def _review(self, occupancy: Occupancy) -> None:
+        if occupancy.skipped and self._reached(occupancy.start_s + times.BOUNCE_S):
+            self._review_skip(occupancy, *occupancy.skipped)
+        if occupancy.end_s is not None:
+            self._review_gap(occupancy, occupancy.end_s)
+            return
+        if occupancy.loss_certain and self._reached(occupancy.since_s + _EVIDENCE_S):
+            occupancy.loss_certain = False
+            if not occupancy.place.denied:
+                self._tell_losses(occupancy)
+        if occupancy.origin is Origin.TOGETHER:
+            self._review_companions(occupancy)
+        if not occupancy.unaccounted and self._reached(misses.overdue_s(occupancy)):
+            occupancy.unaccounted = True
+            if occupancy.proved and not occupancy.left:
+                self._depart(occupancy)
+                self.due_s = self._now_s
+
+    def _review_companions(self, occupancy: Occupancy) -> None:
+        """Where the others have come back, a train may have come onto this one meanwhile."""
+        back_s = sorted(o.end_s for o in occupancy.companions if o.end_s is not None)
+        if 2 * len(back_s) > len(occupancy.companions) and self._reached(back_s[0] + _MANY):
+            occupancy.origin, occupancy.unaccounted = Origin.UNSEEN, False
+
+    def _review_skip(self, occupancy: Occupancy, between: list[Place], train: Occupancy) -> None:
+        verdict = misses.was_skipped(occupancy, between, train)
+        if verdict is None:
+            return
+        occupancy.skipped = None
+        if verdict:
+            occupancy.origin, occupancy.came_from = Origin.NEIGHBOUR, between[-1]
+            occupancy.unaccounted = train.lost = False
+            occupancy.arrivals, occupancy.arrived_s = 1, self._now_s
+            train.went_to.append(occupancy)
+            train.place.news.append(News("found", train))
+            self._prove(occupancy)
+            self._extend(train, occupancy, between)
+            misses.blame(between, occupancy)
+
+    def _review_gap(self, occupancy: Occupancy, end_s: float) -> None:
+        place = occupancy.place
+        if occupancy.lost and not occupancy.went_to and not occupancy.excused:
+            upset = abs(end_s - self._upset_s) <= times.HANDOVER_S
+            occupancy.excused = upset or place.hidden_way(end_s)
+            if not occupancy.excused:
+                if self._reached(end_s + misses.patience_s(occupancy, end_s)):
+                    misses.give_up(occupancy)
+                    self._close(occupancy)
+                return
+        wait_s = times.LONGEST_HELD_LOSS_S if occupancy.held_in_gap else times.LONGEST_LOSS_S
+        if self._reached(end_s + wait_s + _EVIDENCE_S):
+            self._close(occupancy)
+
+    def _close(self, occupancy: Occupancy) -> None:
+        place = occupancy.place
+        occupancy.closed = True
+        least_s = times.shortest_pass_s(place.section.length_km)
+        if occupancy.ever_held and not place.neighbours and not place.denied:
+            # The occupancy relay was only slow.
+            occupancy.briefs[:] = [b for b in occupancy.briefs if b.duration_s < least_s]
+        real = occupancy.proved or not (occupancy.briefs or occupancy.flickers or occupancy.false)
+        if occupancy.origin is Origin.NOWHERE and not occupancy.arrivals:
+            real, occupancy.in_sequence = real or occupancy.ever_held, False
+        self._tell_briefs(occupancy)
+        if occupancy.origin is Origin.NOWHERE and occupancy.went_to and not occupancy.arrivals:
+            misses.blame_entry(occupancy)
+        if real:
+            place.news.append(News("passed", occupancy))
+        if (movement := occupancy.movement) and movement.head is occupancy:
+            self._ended(movement)
+        # What has ended must not keep all that went before it in memory.
+        occupancy.sources, occupancy.companions = [], []
+        occupancy.left = occupancy.skipped = None
+
+
+def _takers(occupancy: Occupancy, now_s: float) -> tuple[list[Occupancy], bool]:
+    """The likeliest neighbours to have taken a train over, and whether that is plain."""
+    beside = [o for place in occupancy.place.neighbours if (o := place.present)]
+    onward = [o for o in beside if o in occupancy.onward]
+    behind = [o for o in beside if o in occupancy.sources and occupancy.origin is Origin.NEIGHBOUR]
+    ahead = [o for o in beside if occupancy.heads_for(o.place) and occupancy.place.joined(o.place)]
+    # A short circuit ahead can be clear again before a slow relay here has picked up.
+    just_left = [
+        o
+        for o in occupancy.onward
+        if o.end_s is not None and now_s - o.end_s <= times.HANDOVER_S and not o.closed
+        if occupancy not in o.went_to
+    ]
+    plain = [o for o in onward if o in ahead] or onward or behind
+    entered_since = [o for o in beside if o.start_s >= occupancy.start_s and o in ahead]
+    if found := plain or entered_since or just_left:
+        return found, True
+    return ahead or beside, False

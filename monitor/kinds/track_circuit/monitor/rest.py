@@ -1,0 +1,78 @@
+"""Lets a circuit on which nothing changes skip its ticks."""
+
+import math
+from collections.abc import Sequence
+
+from monitor.kinds.track_circuit.monitor.movements.places import Place
+from monitor.kinds.track_circuit.monitor.state import RELAY_LAG_S, EndState
+from monitor.station.asset_monitor import Signal
+from monitor.station.outlet import Tick
+
+_BAND = 0.05
+_BAND_SIGMAS = 4.0
+
+
+class Rest:
+    """A resting circuit is judged once a second, and at once when an input leaves its band.
+
+    One that has only contacts is judged when a contact changes.
+    """
+
+    def __init__(self, ends: Sequence[EndState], *, followed: bool) -> None:
+        """`followed`: something that is not among its inputs can change its alarms."""
+        self.resting = False
+        self.until_s = -math.inf
+        self._ends = ends
+        self._able = all(end.inputs.direct for end in ends)
+        self._levels = followed or any(end.inputs.measured for end in ends)
+        self._fastest_hz = max(
+            (s.rate_hz for e in ends for s in e.inputs.signals.values()), default=0
+        )
+        self._bands: list[tuple[Signal, float, float]] = []
+
+    def begin(self, tick: Tick, calm: bool, place: Place) -> None:
+        """Called after a tick that was judged in full."""
+        now_s, self.until_s = tick.end_s, -math.inf
+        if not (calm and self._able) or not all(self._settled(end, now_s) for end in self._ends):
+            return
+        # Under a train a loss of shunt can be shorter than a tick, and the code must be judged.
+        watched = self._levels and (self._fastest_hz * tick.length_s > 1 or self._coded())
+        if place.shows is None or (watched and place.occupancy and not place.occupancy.closed):
+            return
+        self._bands = []
+        for end in self._ends:
+            for role, signal in end.inputs.signals.items():
+                if signal.level is None or signal.clipped or signal.measured:
+                    return
+                if role not in ("code", "code_current"):
+                    slack = _BAND * abs(signal.level) + _BAND_SIGMAS * end.reader.sigma(role)
+                    self._bands.append((signal, *_band(signal, signal.level, slack)))
+        self.until_s = math.floor(now_s) + 1.0 if self._levels or self._coded() else math.inf
+
+    def goes_on(self, tick: Tick) -> bool:
+        self.resting = tick.end_s < self.until_s
+        if self.resting:
+            for signal, low, high in self._bands:
+                if signal.level is None or not low <= signal.level <= high:
+                    self.resting = False
+                    break
+        return self.resting
+
+    def _settled(self, end: EndState, now_s: float) -> bool:
+        if not self._levels:
+            return now_s > end.changed_s
+        return now_s - end.changed_s > RELAY_LAG_S and end.moves.settled(now_s) and end.fed
+
+    def _coded(self) -> bool:
+        return not self._ends[0].inputs.signals.keys().isdisjoint(("code", "code_current"))
+
+
+def _band(signal: Signal, level: float, slack: float) -> tuple[float, float]:
+    threshold = getattr(signal.wire, "threshold", None)
+    if threshold is None:
+        return level - slack, level + slack
+    return (
+        (math.nextafter(threshold, math.inf), math.inf)
+        if level > threshold
+        else (-math.inf, threshold)
+    )
