@@ -11,8 +11,8 @@ import tomli_w
 from monitor.cli.link import embedded_hub
 from monitor.config.delivery import MqttSettings
 from monitor.config.site import Site, parse_site
+from monitor.simulation.demo.points import POINTS, THROW_EVERY_S
 from monitor.simulation.demo_site import demo_tables
-from monitor.simulation.station import POINTS, THROW_EVERY_S
 from monitor.station.learned import FOLDER_NAME, LearnedStore
 from monitor.station.replay import Replay
 from rules.catalogue import Language

@@ -20,7 +20,8 @@ PLANNED = {
     ("DT1", "EMC_720", None),
     ("1/3", "PT_OBSTRUCTION", None),
     ("3P", "TC_NEIGHBOUR", "failed_joint"),
-    ("5P", "FR8", "broken_rail"),
+    ("4P", "TC_INTERMITTENT", "short_circuit"),
+    ("5P", "TC_LEFT_OCCUPIED", "broken_rail"),
     ("1/3", "PT_SPRINGING", None),
 }
 
@@ -41,9 +42,20 @@ def test_the_planned_faults_and_nothing_else_are_found(tmp_path):
     assert on_dc["receiver_harmonic_6_v"] > 10 * on_dc["receiver_harmonic_3_v"]
 
 
+def test_a_cycle_of_healthy_traffic_raises_nothing():
+    # The card's waveforms are slow to measure, and the test above runs them.
+    tables = demo_tables(360, faults=False, assets=("5P", "7P", "2SP", "4P", "2P", "2"))
+    tables["track_circuits"][0] |= {"ends": [[], ["7P"]], "open_end": True}
+    path = Path("site.toml")
+    events = list(Replay(parse_site({"site": {"id": "demo"}, **tables}, path), path).events())
+    assert of_type(events, "alarm") == []
+    passed = [event.asset for event in of_type(events, "detail") if event.name == "pass"]
+    assert passed == ["5P", "7P", "2SP", "4P", "2P", "2SP", "7P", "5P"]
+
+
 @pytest.mark.parametrize("raw", [False, True])
 def test_any_stretch_can_be_made_alone(raw):
-    names = ["1P.receiver", "1/3.current", "5.power", "DT1.rail_a"]
+    names = ["1P.receiver", "4P.relay", "2.normal", "1/3.current", "5.power", "DT1.rail_a"]
     whole = signals(names, 0, 60_000, 2000, raw=raw, faults=True)
     part = signals(names, 12_345, 40_000, 2000, raw=raw, faults=True)
     np.testing.assert_allclose(part, whole[:, 12_345:52_345], atol=1e-9)
