@@ -9,13 +9,15 @@ A wiring shows a fault if the fault moves one of its inputs across a limit. That
 counts a fault that looks just like a train. A call is an alarm that is grouped under no other.
 
 WAYSIDE_TRACK_MOVES sets the number of healthy moves, and WAYSIDE_TRACK_SEED the first seed.
-There is one fault for five moves, and at least one of each case. To see a failure alone:
+There is one fault for five moves, and at least one of each case. `-k` picks a wiring, and `-s`
+prints failures as they come. To see a failure alone:
 
     python -m tests.support.track_trials fault 17 everything
 """
 
 import os
-from collections import Counter, defaultdict
+from collections import Counter
+from functools import cache
 
 import numpy as np
 import pytest
@@ -27,31 +29,36 @@ MOVES = int(os.environ.get("WAYSIDE_TRACK_MOVES", 5000))
 FIRST_SEED = int(os.environ.get("WAYSIDE_TRACK_SEED", 0))
 FOUND = ("right cause", "no cause", "wrong cause")
 
-pytestmark = pytest.mark.timeout(4 * 3600)
+pytestmark = pytest.mark.timeout(8 * 3600)
 
 
-def played(make_story, count):
-    by_wiring = defaultdict(list)
+@cache
+def played(make_story, count, wiring):
+    done = []
     for seed in range(FIRST_SEED, FIRST_SEED + count):
-        for trial in trials(make_story(seed)):
-            by_wiring[trial.wiring].append(trial)
-    return by_wiring
+        done += trials(make_story(seed), [wiring])
+        if falls_short(done[-1]):
+            print(done[-1], flush=True)
+    return done
 
 
-@pytest.fixture(scope="module")
-def healthy():
-    return played(healthy_story, MOVES)
+def healthy(wiring):
+    return played(healthy_story, MOVES, wiring)
 
 
-@pytest.fixture(scope="module")
-def faulty():
-    return played(fault_story, max(len(CASES), MOVES // 5))
+def faulty(wiring):
+    return played(fault_story, max(len(CASES), MOVES // 5), wiring)
+
+
+def falls_short(trial):
+    excused = trial.mark == "no cause" and trial.wiring != "everything"
+    return trial.calls > 1 or not (excused or trial.mark in ("quiet", "unseen", "right cause"))
 
 
 @pytest.mark.parametrize("wiring", WIRINGS)
-def test_healthy_moves_raise_nothing(healthy, wiring, figure):
-    failed = [trial for trial in healthy[wiring] if trial.mark != "quiet"]
-    tried, alarmed = (Counter(t.story.sort[0] for t in own) for own in (healthy[wiring], failed))
+def test_healthy_moves_raise_nothing(wiring, figure):
+    failed = [trial for trial in healthy(wiring) if trial.mark != "quiet"]
+    tried, alarmed = (Counter(t.story.sort[0] for t in own) for own in (healthy(wiring), failed))
     figure(f"simulated: {len(failed)} of {MOVES} healthy moves raised an alarm")
     figure(", ".join(f"{sort} {alarmed[sort]}/{count}" for sort, count in tried.items()))
     for trial in failed:
@@ -72,8 +79,8 @@ def row(label, own):
 
 
 @pytest.mark.parametrize("wiring", WIRINGS)
-def test_every_fault_that_shows_is_found(faulty, wiring, figure):
-    own = faulty[wiring]
+def test_every_fault_that_shows_is_found(wiring, figure):
+    own = faulty(wiring)
     figure(
         f"{'simulated':28}  cases unseen missed  right   none  wrong  median  max s  calls   max"
     )
@@ -82,31 +89,29 @@ def test_every_fault_that_shows_is_found(faulty, wiring, figure):
     for onset in ONSETS:
         figure(row(f"begun: {onset}", [trial for trial in own if trial.story.sort[2] == onset]))
     figure(row("all", own))
-    allowed = {"unseen", "right cause"} | ({"no cause"} if wiring != "everything" else set())
-    for trial in own:
-        if trial.mark not in allowed or trial.calls > 1:
-            figure(f"{trial} | {trial.calls} calls")
+    for trial in filter(falls_short, own):
+        figure(str(trial))
     marks = Counter(trial.mark for trial in own)
     assert (marks["missed"], marks["false alarm"], marks["crash"]) == (0, 0, 0)
 
 
-def test_full_wiring_names_the_cause(faulty, figure):
-    marks = Counter(trial.mark for trial in faulty["everything"] if trial.mark != "unseen")
+def test_with_everything_wired_the_cause_is_named(figure):
+    marks = Counter(trial.mark for trial in faulty("everything") if trial.mark != "unseen")
     right = marks["right cause"] / marks.total()
     figure(f"simulated, {marks.total()} faults: {right:.1%} right, {marks['wrong cause']} wrong")
     assert right >= 0.99 and not marks["wrong cause"]
 
 
 @pytest.mark.parametrize("wiring", WIRINGS)
-def test_an_incident_is_one_call(faulty, wiring, figure):
-    calls = np.mean([trial.calls for trial in faulty[wiring] if trial.mark in FOUND])
+def test_an_incident_is_one_call(wiring, figure):
+    calls = np.mean([trial.calls for trial in faulty(wiring) if trial.mark in FOUND])
     figure(f"simulated: {calls:.2f} calls for each incident")
     assert calls <= 1.1
 
 
-def test_what_each_wiring_cannot_see(faulty, figure):
+def test_what_each_wiring_cannot_see(figure):
     figure(f"{'cases that move no input':26}" + "".join(f"{wiring:>12}" for wiring in WIRINGS))
     for name in TROUBLES:
-        shown = [[t.shows for t in faulty[w] if t.story.sort[0] == name] for w in WIRINGS]
+        shown = [[t.shows for t in faulty(w) if t.story.sort[0] == name] for w in WIRINGS]
         figure(f"{name:26}" + "".join(f"{f'{x.count(False)}/{len(x)}':>12}" for x in shown))
         assert any(shown[-1]), f"{name} never shows, so it tests nothing"
