@@ -113,7 +113,7 @@ class TableAlarms:
             return
         delay_s = self._coding.delay_s if code == "FR14" else 0.0
         if code == UNEXPLAINED and not (verdicts(end.criteria)[code] or end.failed_inputs):
-            delay_s = self._flicker_s()
+            delay_s = self._flicker_s() if outlet.active.isdisjoint(FUNCTIONS) else math.inf
         if code in _CROSSED_BY_TRAINS and not _of_equipment(code, end):
             delay_s = max(delay_s, self._next_stride_s(end), self._wait_outside_s(code, end))
             if code in _MET_WHILE_OCCUPANCY_LAGS:

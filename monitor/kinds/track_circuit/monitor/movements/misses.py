@@ -40,10 +40,7 @@ def train_beyond(place: Place, now_s: float) -> tuple[list[Place], Occupancy] | 
     paths = [[place]]
     for _ in range(_MOST_SKIPPED):
         paths = [
-            [other, *path]
-            for path in paths
-            for other in _behind(path)
-            if other.known is False and not other.misses_trains
+            [other, *path] for path in paths for other in _behind(path) if other.known is False
         ]
         found = [
             (path[:-1], train)
@@ -83,7 +80,7 @@ def was_skipped(occupancy: Occupancy, between: list[Place], train: Occupancy) ->
         return True if from_nowhere and moved_on else None
     if not train.lost:
         return False
-    if from_nowhere or not (train.excused or train.went_to):
+    if from_nowhere or not (train.excused or train.went_to) or between[0].misses_trains:
         return True
     # Each may have come and gone by its own open end. Once is chance, unless the input is suspect.
     for place in between:

@@ -269,7 +269,8 @@ class StationModel:
             return False
         if place.denied:
             return True
-        if not stayed or place.ramped or occupancy.origin is Origin.UNSEEN:
+        began_unseen = occupancy.origin is Origin.UNSEEN and stretch.start_s == occupancy.start_s
+        if not stayed or place.ramped or began_unseen:
             return False
         if place.held is False and not occupancy.ever_held and duration_s < _UNHELD_S:
             return True
@@ -294,9 +295,10 @@ class StationModel:
             self._prove(occupancy)
             for taker in sorted(takers, key=lambda taker: taker.start_s):
                 self._arrive(occupancy, taker)
+                taker.rivals = [o for o in takers if o is not taker and o in occupancy.onward]
         elif takers and (movement := occupancy.movement):
             movement.head = takers[0]
-        if ran_out or (takers and not stayed):
+        if ran_out or (takers and not stayed) or (hidden and not takers and occupancy.rivals):
             self._depart(occupancy)
         if takers and occupancy.in_sequence is None and place.neighbours[1:]:
             occupancy.in_sequence = occupancy.origin is not Origin.NOWHERE
@@ -319,8 +321,12 @@ class StationModel:
         self._extend(source, taker, [])
 
     def _extend(self, source: Occupancy, taker: Occupancy, between: list[Place]) -> None:
+        behind = source.sources[0] if len(source.sources) == 1 else None
+        if not source.movement and behind and behind.occupied and source in behind.onward:
+            # The circuit behind has stayed occupied, so the train has left something there.
+            self._extend(behind, source, [])
         movement = source.movement
-        if movement is None:
+        if movement is None or movement.head is not source:
             self._movements += 1
             entered = source.origin is Origin.OUTSIDE
             movement = Movement(self._movements, source.start_s, [source.place.id], source, entered)
@@ -338,7 +344,9 @@ class StationModel:
 
     def _depart(self, occupancy: Occupancy) -> None:
         """A train has gone on, so a circuit behind it that is still occupied has lost it."""
-        sources = occupancy.sources
+        for rival in occupancy.rivals:
+            rival.departures, rival.departed_s = rival.departures + 1, self._now_s
+        sources, occupancy.rivals = occupancy.sources, []
         if len(sources) > 1 and not any(s.place.section.stabling for s in sources):
             sources = [source for source in sources if source.moving(occupancy.start_s)]
         if len(sources) == 1 and sources[0].occupied and occupancy in sources[0].onward:
@@ -434,7 +442,7 @@ class StationModel:
         if (movement := occupancy.movement) and movement.head is occupancy:
             self._ended(movement)
         # What has ended must not keep all that went before it in memory.
-        occupancy.sources, occupancy.companions = [], []
+        occupancy.sources, occupancy.companions, occupancy.rivals = [], [], []
         occupancy.left = occupancy.skipped = None
 
 
@@ -452,7 +460,11 @@ def _takers(occupancy: Occupancy, now_s: float) -> tuple[list[Occupancy], bool]:
         if occupancy not in o.went_to
     ]
     plain = [o for o in onward if o in ahead] or onward or behind
-    entered_since = [o for o in beside if o.start_s >= occupancy.start_s and o in ahead]
+    entered_since = [
+        o
+        for o in beside
+        if o.start_s >= occupancy.start_s and (o in ahead or occupancy in o.sources)
+    ]
     if found := plain or entered_since or just_left:
         return found, True
-    return ahead or beside, False
+    return ahead or ([] if occupancy.place.hidden_way(now_s) else beside), False

@@ -75,6 +75,8 @@ class Occupancy:
     run_through: bool = False
     """A train that was seen to come has entered it, although it was occupied already."""
     went_to: "list[Occupancy]" = field(default_factory=list)
+    rivals: "list[Occupancy]" = field(default_factory=list)
+    """The others that may have taken its train instead. If it moves on, they did not."""
     left: "Occupancy | None" = None
     """The occupancy behind it, from which it was counted as a departure."""
     lost: bool = False
