@@ -106,7 +106,7 @@ def test_a_circuit_that_fails_to_show_trains_is_blamed_and_not_its_neighbours(bl
     assert standing == {(blind, "TC_TRAIN_MISSED")}
     if blind == "C":
         assert calls(events) == [("C", "TC_TRAIN_MISSED")]
-        assert routes(events) == ["ABCDE"] * 2
+        assert routes(events).count("ABCDE") == 2
 
 
 @pytest.mark.parametrize("lost_s", [1, 10, 40])

@@ -80,12 +80,12 @@ class CircuitNetwork:
 
     def _report(self, movement: Movement) -> None:
         head, station = movement.head, self._surroundings.station
-        if station and head.end_s is not None:
+        if station:
             data = {
                 "movement_number": movement.number,
                 "route": movement.route,
                 "start": rfc3339(self._epoch + movement.start_s),
-                "duration_s": head.end_s - movement.start_s,
+                "duration_s": (head.end_s or head.arrived_s) - movement.start_s,
                 "entered": movement.entered,
                 "left": head.excused and head.place.section.open_end,
             }

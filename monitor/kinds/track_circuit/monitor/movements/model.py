@@ -325,6 +325,8 @@ class StationModel:
         if not source.movement and behind and behind.occupied and source in behind.onward:
             # The circuit behind has stayed occupied, so the train has left something there.
             self._extend(behind, source, [])
+        if source.movement and source.movement.head is taker:
+            return
         movement = source.movement
         if movement is None or movement.head is not source:
             self._movements += 1
