@@ -36,11 +36,13 @@ class Agreement:
         saved = {(asset, code) for asset, code in rows}
         if self._statement:
             journal, standing = self._statement
+            # From before the hub's restart. They stand until their part is stated.
+            inherited = saved - self.lacking - self._denied_since_s.keys()
             self._compare(transaction, journal, standing, now_s)
             if may_clear:
                 self._clear_denied(transaction, now_s)
             disputed = self.lacking | self._denied_since_s.keys()
-            disputed |= {key for key in saved if not _speaks_of(standing, key)}
+            disputed |= {key for key in inherited if not _speaks_of(standing, key)}
         else:
             self.lacking, self._denied_since_s, disputed = set(), {}, set()
         for change, keys in (

@@ -3,7 +3,8 @@
 from monitor.hub.store import Transaction
 from monitor.transport.protocol import CLOCK_LIMIT_S, HEARTBEAT_S, Status
 
-_YEAR_2020_S = 1_577_836_800
+# A clock with no battery starts in 1970 or in 2000.
+_EARLIEST_S = 1_000_000_000
 _JITTER_S = 2.0
 _LONGEST_DELAY_S = 3600.0
 _LONGEST_DRIFT_S = 86_400.0
@@ -15,13 +16,14 @@ class StationClock:
 
     def __init__(self, site: str) -> None:
         self.offset_s: float | None = None
+        self.wrong = False
+        """Two statuses in a row were off. One may fall between the steps of two clocks."""
         self._site = site
         self._later_since_s: float | None = None
 
     def measure(self, transaction: Transaction, status: Status, now_s: float, now: float) -> None:
         """From a live status that arrived at `now`, or at `now_s` on the monotonic clock."""
-        # A hub that has lost its own date can judge nobody.
-        if status.time is None or now < _YEAR_2020_S:
+        if status.time is None:
             return
         journal, found_s = status.journal or "", now - status.time
         known_s = transaction.segment(self._site, journal).clock_offset_s
@@ -30,6 +32,7 @@ class StationClock:
             least_s = CLOCK_LIMIT_S / 2 if known_s else CLOCK_LIMIT_S
             known_s = round(found_s, 3) if abs(found_s) > least_s else 0.0
             transaction.segment(self._site, journal).clock_offset_s = known_s
+        self.wrong = bool(known_s and self.offset_s)
         self.offset_s = known_s
         for earlier, shift_s in status.clock_shifts_s.items():
             segment, offset_s = transaction.segment(self._site, earlier), known_s + shift_s
@@ -39,11 +42,12 @@ class StationClock:
     def corrected(self, transaction: Transaction, journal: str, stamp: float) -> float:
         """The time of an event by the hub's clock."""
         now = transaction.now
-        if now < _YEAR_2020_S:
+        # A hub that has lost its own date can correct nobody.
+        if now < _EARLIEST_S:
             return stamp
 
         def possible(offset_s: float) -> bool:
-            return _YEAR_2020_S <= stamp + offset_s <= now + CLOCK_LIMIT_S
+            return _EARLIEST_S <= stamp + offset_s <= now + CLOCK_LIMIT_S
 
         own_s = transaction.segment(self._site, journal).clock_offset_s
         if own_s is not None and possible(own_s):

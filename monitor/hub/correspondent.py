@@ -33,6 +33,11 @@ class _Speaker:
     returned_s: float = -math.inf
     """When it last spoke again after another had taken its place."""
 
+    @property
+    def introduced(self) -> bool:
+        """Whether the hub knows which segments came before it."""
+        return self.ancestors is not None or (self.status.first_seq or 1) == 1
+
 
 class Correspondent:
     """Times that end in `_s` are on the monotonic clock."""
@@ -61,6 +66,8 @@ class Correspondent:
             self._hold_until_s = now_s + _HOLD_S
 
     def event(self, transaction: Transaction, delivery: Delivery, now_s: float) -> None:
+        if self._hold_until_s == -math.inf and self._from_unmeasured_clock(transaction, delivery):
+            self._hold_until_s = now_s + _HOLD_S
         if now_s < self._hold_until_s and len(self.held) < _MAX_HELD:
             self.held.append(delivery)
         else:
@@ -88,7 +95,7 @@ class Correspondent:
             self._clock.measure(transaction, status, now_s, now)
             self._judge_clock(transaction)
             self._agreement.hear(journal or "", status.standing)
-            self._hold_until_s = -math.inf
+            self._hold_until_s = now_s
             self.release(transaction, now_s)
 
     def replay(self, transaction: Transaction, replay: Replayed) -> bool:
@@ -103,13 +110,14 @@ class Correspondent:
             event = delivery.event
             lacking = isinstance(event, Alarm) and (event.asset, event.code)
             if replay.restated and lacking in self._agreement.lacking:
-                transaction.reinstate(self._retimed(transaction, delivery))
+                transaction.reinstate(self._retimed(transaction, delivery), replay.journal)
             else:
                 self._store(transaction, delivery)
             settled.add(delivery.seq, delivery.seq)
         self._counts["events_replayed"] += len(replay.deliveries)
         self._inherit(transaction, speaker, replay.journal)
-        gone = Ranges(replay.covers).without(settled)
+        # A replay that another hub asked for may come before this one knows what it holds.
+        gone = Ranges(replay.covers if speaker.introduced else ()).without(settled)
         for run in gone.runs:
             settled.add(*run)
         self._counts["events_gone"] += gone.count
@@ -130,8 +138,7 @@ class Correspondent:
         self._inherit(transaction, speaker, journal)
         settled = transaction.settled(self._site, journal)
         gaps = settled.gaps(speaker.status.sent)
-        introduced = speaker.ancestors is not None or (speaker.status.first_seq or 1) == 1
-        self.missing = Ranges(gaps).count if introduced else 0
+        self.missing = Ranges(gaps).count if speaker.introduced else 0
         if not gaps:
             journals = [journal, *(name for name, _ in speaker.ancestors or ())]
             report_loss(transaction, self._site, journals, self._language)
@@ -140,9 +147,18 @@ class Correspondent:
             confirmed=settled.unbroken,
             highest=settled.highest,
             missing=gaps[:_MAX_RUNS_ASKED],
-            knows_ancestors=introduced,
+            knows_ancestors=speaker.introduced,
             disputed=sorted(self._agreement.lacking)[:_MAX_ALARMS_ASKED],
         )
+
+    def _from_unmeasured_clock(self, transaction: Transaction, delivery: Delivery) -> bool:
+        """A broker hands a starting hub its queue before any status. The station's clock may
+        have changed meanwhile."""
+        if not delivery.journal or abs(transaction.now - delivery.event.time) <= CLOCK_LIMIT_S:
+            return False
+        others = transaction.journals(self._site) - {delivery.journal}
+        segment = transaction.segment(self._site, delivery.journal)
+        return bool(others) and segment.clock_offset_s is None
 
     def _store(self, transaction: Transaction, delivery: Delivery) -> None:
         new = transaction.add(self._retimed(transaction, delivery))
@@ -163,7 +179,8 @@ class Correspondent:
 
     def _judge_clock(self, transaction: Transaction) -> None:
         # Two stations have two clocks, and the alarm would follow each in turn.
-        if (offset_s := self._clock.offset_s) is not None and not self._duplicate:
+        offset_s = self._clock.offset_s
+        if offset_s is not None and (self._clock.wrong or not offset_s) and not self._duplicate:
             evidence: dict[str, JsonValue] = {"clock_ahead_s": -round(offset_s)}
             self._set_alarm(transaction, "SYS_CLOCK_WRONG", offset_s != 0, evidence)
 

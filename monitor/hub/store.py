@@ -70,7 +70,7 @@ class Transaction:
             self._readings.append(event)
         return not twin
 
-    def reinstate(self, delivery: Delivery) -> None:
+    def reinstate(self, delivery: Delivery, live_journal: str) -> None:
         """Make an alarm active that its station says is standing, whatever the store holds."""
         alarm = delivery.event
         assert isinstance(alarm, Alarm)
@@ -79,7 +79,7 @@ class Transaction:
             "SELECT active, journal, seq FROM alarms WHERE (site, asset, code) = (?, ?, ?)",
             (alarm.site, alarm.asset, alarm.code),
         ).fetchone()
-        cleared_since = row and row["journal"] == delivery.journal and row["seq"] > delivery.seq
+        cleared_since = row and row["journal"] == live_journal and row["seq"] > delivery.seq
         if not alarm.active or cleared_since or (row and row["active"]):
             return
         if new:

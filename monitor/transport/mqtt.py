@@ -99,10 +99,10 @@ class Client(aiomqtt.Client):
         self, topic: str, payload: str | bytes, qos: int = 0, retain: bool = False
     ) -> None:
         topic = self.spelled(topic)
-        if unusual := " " in topic or "." in topic:
+        if unusual := qos and topic != strict(topic):
             self.unusual_topic = topic
         await super().publish(topic, payload, qos, retain and self.retains)
-        if unusual and qos:
+        if unusual:
             self.unusual_topic = None
 
     async def subscribe(self, *filters: tuple[str, int]) -> None:  # type: ignore[override]

@@ -125,6 +125,10 @@ class Receipt(BaseModel):
     disputed: list[tuple[Name, Name]] = []
     """Asset and code of alarms that the station says are standing, and the hub does not."""
 
+    @property
+    def asks(self) -> bool:
+        return bool(self.missing or self.disputed or self.knows_ancestors is False)
+
 
 class Replay(BaseModel):
     """All that a journal still holds of some runs of `seq`. The rest of them is gone for good."""

@@ -7,12 +7,14 @@ import sqlite3
 from contextlib import closing
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from unittest.mock import patch
 
 from monitor.hub.accounts import Accounts
 from monitor.hub.handling import Desk
 from monitor.hub.payloads import delivery_of
 from monitor.hub.schema import open_store
 from monitor.hub.store import writing
+from monitor.station.delivery import segments
 from monitor.station.delivery.journal_file import Entry, JournalFile
 from tests.support.delivery import T0, alarm, listing, reading, throw
 
@@ -30,8 +32,12 @@ EVENTS = [
 
 
 def _journal(folder):
-    with closing(JournalFile(folder / "journal.sqlite", "south", 10**8)) as file:
-        file.id, file.confirmed = JOURNAL_ID, 3
+    with (
+        patch("secrets.token_hex", return_value=JOURNAL_ID),
+        patch.object(segments, "_boot", lambda: "a boot"),
+        closing(JournalFile(folder / "journal.sqlite", "south", 10**8)) as file,
+    ):
+        file.confirmed = 3
         file.sent.add(1, 4)
         file.write(list(map(Entry.of, EVENTS)))
 
@@ -39,7 +45,7 @@ def _journal(folder):
 def _store(folder):
     with closing(open_store(folder)) as db:
         with writing(db, T0 + 2) as transaction:
-            transaction.name_journal("south", JOURNAL_ID)
+            transaction.name_journal("south", JOURNAL_ID, 1)
             for seq, event in enumerate(EVENTS[:3], 1):
                 transaction.add(delivery_of(event, seq, f"{JOURNAL_ID}-{seq}"))
         Accounts(db).add_user("duty", "operator", PASSWORD)

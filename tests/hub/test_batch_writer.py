@@ -13,7 +13,7 @@ from monitor.hub import batch_writer as writer_module
 from monitor.hub.batch_writer import BatchWriter
 from monitor.hub.schema import open_store
 from monitor.transport.mqtt import Arrival
-from monitor.transport.protocol import site_topic, subtopic
+from monitor.transport.protocol import part_of, site_topic, subtopic
 from tests.support.delivery import T0, alarm, listing, reading, throw
 from tests.support.stores import store_events
 
@@ -262,6 +262,64 @@ def test_a_hub_serves_only_its_listed_sites_and_expects_each(hub):
     hub.take(status(), sent(alarm(site="east"), 1), after_s=50)
     assert hub.active() == [("north", "SYS_STATION_SILENT")]
     assert hub.rows("SELECT site FROM stations ORDER BY site") == [("north",), ("south",)]
+
+
+def stating(hub, off_s=0.0, journal=A, retained=False, **more):
+    arrival = status(journal=journal, retained=retained)
+    payload = json.loads(arrival.payload) | {"time": T0 + hub.now_s + off_s, "first_seq": 1} | more
+    return arrival._replace(payload=json.dumps(payload).encode())
+
+
+def test_statuses_that_were_held_up_are_no_wrong_clock(hub):
+    hub.take(stating(hub))
+    hub.now_s += 100
+    hub.take(*(stating(hub, -late_s) for late_s in range(95, -1, -5)), sent(alarm(time=T0 + 5), 1))
+    assert hub.rows("SELECT name, time FROM events") == [("FR4", T0 + 5)]
+
+
+def test_retained_alarms_wait_until_a_suspect_clock_is_measured(hub):
+    hub.take(stating(hub, -9000, retained=True), sent(alarm(time=T0 - 9010), 1, retained=True))
+    hub.take(stating(hub, -9000))
+    assert hub.rows("SELECT time FROM events WHERE name = 'FR4'") == [(T0 - 10,)]
+
+
+def test_retained_alarms_of_a_dead_station_keep_their_time(hub):
+    hub.take(stating(hub, -9000, retained=True), sent(alarm(time=T0 - 9010), 1, retained=True))
+    hub.take(after_s=11)
+    assert hub.rows("SELECT time FROM events WHERE name = 'FR4'") == [(T0 - 9010,)]
+
+
+def test_a_backlog_from_1970_gets_its_true_time_after_the_clock_is_set(hub):
+    booted = T0 - 7200
+    hub.take(stating(hub, journal=B, first_seq=2, clock_shifts_s={A: booted}))
+    hub.take(sent(alarm(time=600), 1))
+    assert hub.rows("SELECT raised_at FROM alarms") == [(booted + 600,)]
+
+
+def test_a_duplicate_site_ends_a_minute_after_the_copy_is_last_heard(hub):
+    hub.take(stating(hub), stating(hub, journal=B))
+    assert hub.active() == []
+    hub.take(stating(hub))
+    hub.take(stating(hub), after_s=40)
+    assert hub.active() == [("south", "SYS_SITE_DUPLICATE")]
+    hub.take(stating(hub), after_s=20)
+    assert hub.active() == []
+
+
+def test_a_statement_in_parts_disputes_only_the_assets_of_each_part(hub):
+    assets = sorted(("1P", "2P", "3P", "4P"), key=lambda asset: part_of(asset, 2))
+    first, last = assets[0], assets[-1]
+    assert (part_of(first, 2), part_of(last, 2)) == (0, 1)
+
+    def part(number, alarms):
+        return stating(hub, standing={"as_of_seq": 5, "part": number, "parts": 2, "alarms": alarms})
+
+    hub.take(sent(alarm(asset=last), 1))
+    assert hub.take(part(0, {first: ["FR4"]}))["south"].disputed == [(first, "FR4")]
+    hub.take(part(1, {last: ["FR4"]}))
+    assert hub.rows("SELECT asset FROM disputes") == [(first,)]
+    hub.take(sent(alarm(asset=first), 2))
+    assert hub.rows("SELECT asset FROM disputes") == []
 
 
 TOPIC = "wayside/v1/south/alarm/1P/FR4"

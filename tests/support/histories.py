@@ -131,6 +131,7 @@ class World:
         self.db.execute("PRAGMA synchronous = OFF")
         self.writer = batch_writer.BatchWriter(HubTable(), "en")
         self.writer.presence.link(None, self.now_s)
+        self.starting = True
 
     def _restart_station(self, card):
         old = self.station
@@ -190,6 +191,10 @@ class World:
             if self.now_s < self.hub_down_until_s:
                 self.queued += [message for message in messages if "/alarm/" in message.topic]
                 continue
+            if self.starting and messages:
+                # The broker's queue comes first, and then the status that it retains.
+                self.queued.append(station.status()._replace(retained=True))
+                self.starting = False
             messages, self.queued = self.queued + messages, []
             while True:
                 receipt = self.writer.take(self.db, messages, {}).get("south")
@@ -233,7 +238,7 @@ class World:
         expected = {(asset, "FR4") for asset in self.faults}
         assert {(a.asset, a.code) for a in self.station.journal.active_alarms()} == expected
         expected |= {("system:station", "SYS_CLOCK_WRONG")} if wrong_clock else set()
-        assert set(map(tuple, rows)) == expected
+        assert (held := set(map(tuple, rows))) == expected, (held, expected, self.station.skew_s)
         assert self.conditions() == {a: "faulty" if a in self.faults else "clear" for a in ASSETS}
         records, _ = self.station.use(lambda file: file.read(1, file.head, 10**6, 10**9))
         stored = Counter(id for (id,) in self.db.execute("SELECT payload ->> 'id' FROM events"))

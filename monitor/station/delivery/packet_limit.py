@@ -18,14 +18,21 @@ class PacketLimit:
     """A broker closes the link on a message over its limit, or discards the message."""
 
     def __init__(self) -> None:
-        self._bytes = MAX_PAYLOAD_BYTES
+        self._bytes = self._event_bytes = MAX_PAYLOAD_BYTES
         self._lowered_s = 0.0
         self._largest_taken = self._drops = 0
 
     @property
     def bytes(self) -> int:
-        known = time.monotonic() - self._lowered_s < _FORGET_S
-        return self._bytes if known else MAX_PAYLOAD_BYTES
+        """The largest replay."""
+        self._forget_in_time()
+        return self._bytes
+
+    @property
+    def event_bytes(self) -> int:
+        """The largest event that can be published with no risk to the link."""
+        self._forget_in_time()
+        return self._event_bytes
 
     @contextmanager
     def trying(self, size: int) -> Iterator[None]:
@@ -37,6 +44,7 @@ class PacketLimit:
                 self._drops += 1
                 if self._drops >= 2:
                     self._lower(size, max(size // 2, self._largest_taken))
+                    self._event_bytes = self._bytes
             raise
         if size > self._largest_taken:
             self._largest_taken, self._drops = size, 0
@@ -44,8 +52,11 @@ class PacketLimit:
     def discarded(self, size: int) -> None:
         """Messages of this size are acknowledged, but keep failing to reach the hub."""
         if size > _LEAST_BYTES:
-            self._largest_taken = 0
             self._lower(size, size // 2)
+
+    def _forget_in_time(self) -> None:
+        if time.monotonic() - self._lowered_s >= _FORGET_S:
+            self._bytes = self._event_bytes = MAX_PAYLOAD_BYTES
 
     def _lower(self, refused: int, to_bytes: int) -> None:
         self._bytes, self._lowered_s = max(to_bytes, _LEAST_BYTES), time.monotonic()

@@ -89,7 +89,10 @@ class _Uplink:
             if message.topic.startswith(SYNC_ROOT):
                 # A retained receipt would speak for a hub that may no longer hold the events.
                 if not message.retained:
-                    self._receipt = Receipt.model_validate_json(message.payload)
+                    receipt = Receipt.model_validate_json(message.payload)
+                    # Of two hubs, the one that lacks nothing must not drown out the other.
+                    if receipt.asks or not (self._receipt and self._receipt.asks):
+                        self._receipt = receipt
                     self.wake.set()
             elif message.retained:
                 alarm = Alarm.model_validate_json(message.payload)
@@ -169,7 +172,7 @@ class _Uplink:
 
     async def _publish(self, client: Client, records: Sequence[Record]) -> None:
         # A hub will ask for an event that is too large, and get it in pieces.
-        records = [record for record in records if len(record.message) <= self._limit.bytes]
+        records = [r for r in records if len(r.message) <= self._limit.event_bytes]
         for start in range(0, len(records), WINDOW):
             window = records[start : start + WINDOW]
             with self._limit.trying(max(len(record.message) for record in window)):

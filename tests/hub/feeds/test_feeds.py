@@ -201,6 +201,49 @@ def test_a_message_is_escaped_and_cut_for_a_service_that_needs_it(monkeypatch):
     assert 1000 < len(digest) <= 4096
 
 
+@pytest.mark.parametrize("status", [307, 308])
+def test_a_redirect_that_keeps_the_message_is_followed(peer, status):
+    moved = (status, {"Location": "/new"}, "")
+    peer.answer = lambda body: (204, {}, "") if peer.requests[-1][0] == "/new" else moved
+    feed = settings(peer.webhook)
+    Channel(feed).send(message_of([call()], feed, None))
+    assert peer.titles() == ["[HIGH] south / 1P / FR4"]
+
+
+@pytest.mark.parametrize(("count", "more"), [(25, 0), (100, 1)])
+def test_telegram_gets_a_digest_in_whole_lines(monkeypatch, count, more):
+    posted = []
+
+    def post(url, data, **_):
+        posted.append(json.loads(data)["text"])
+        return SimpleNamespace(status_code=200, content=b"{}", headers={})
+
+    monkeypatch.setattr("requests.post", post)
+    feed = settings("tgram://123456789:abcdefg_hijklmnop/100")
+    channel = Channel(feed)
+    calls = [call(asset=f"<{n}>P", priority="critical", text="a b " * 40) for n in range(count)]
+    channel.send(message_of(calls, feed, None, channel.fits))
+    [text] = posted
+    named = text.count("/ FR4")
+    assert text.count("[CRITICAL]") == named >= 25
+    assert text.rstrip().endswith(f"{count - named} more: see the dashboard." if more else "FR4")
+
+
+def test_a_recipient_that_is_added_takes_over_what_the_feed_owed(bench, mail):
+    step = stepper(bench, mail.url)
+    bench.store(alarm())
+    step()
+    mail.start()
+    bench.configure(feeds=[{"name": "staff", "url": f"{mail.url},other@example.org"}])
+    with bench.running(run_feeds):
+        eventually(lambda: len(mail.letters) == 2)
+    assert sorted(letter["To"] for letter in mail.letters) == [
+        "other@example.org",
+        "staff@example.org",
+    ]
+    assert bench.count("feed_progress") == 2
+
+
 def test_a_service_that_hangs_holds_up_neither_other_feeds_nor_stopping(bench, peer):
     with socket.create_server(("127.0.0.1", 0)) as deaf:
         hanging = f"json://127.0.0.1:{deaf.getsockname()[1]}/?rto=600"

@@ -104,6 +104,14 @@ def test_only_the_refused_lines_are_set_aside(bench, peer, status):
     assert bench.reports == {"SYS_DATABASE_REFUSED": {"refused_lines": 2}}
 
 
+def test_a_partial_write_that_names_no_cause_costs_few_requests(bench, peer):
+    peer.answer = refuse_bad(422)
+    bench.store(*readings([f"bad{n}" for n in range(2000)]))
+    writer_for(bench, peer).step()
+    assert bench.count("refused_lines") == 2000
+    assert len(peer.requests) < 100
+
+
 def test_a_batch_that_is_too_large_is_sent_in_parts(bench, peer):
     peer.answer = lambda body: (413 if body.count("\n") > 1 else 204, {}, "")
     bench.store(*readings("abcdefg"))
