@@ -1,6 +1,7 @@
 import pytest
 
 from drivers.errors import InputError
+from monitor.config.delivery import MqttSettings
 from monitor.config.hub import load_hub
 
 
@@ -56,3 +57,14 @@ def test_a_secret_is_read_beside_its_file_and_never_shown(tmp_path):
     file = load(tmp_path, '[broker.stations]\nsouth = { file = "word" }\nnorth = "hunter2"')
     assert file.broker.stations["south"].reveal("key") == " two words "
     assert "hunter2" not in repr(file) + file.model_dump_json()
+
+
+def test_fallback_nodes_follow_the_first_and_share_its_port_unless_they_name_one():
+    settings = MqttSettings(host="a", port=1884, fallback=["b:1", "c", "[fd00::2]:3"])
+    assert settings.nodes == [("a", 1884), ("b", 1), ("c", 1884), ("fd00::2", 3)]
+
+
+@pytest.mark.parametrize("node", ["", "mqtt://b:1883", "b:0", "b:65536", "b:x", "b c:1", ":1883"])
+def test_a_malformed_fallback_is_refused(node):
+    with pytest.raises(ValueError, match="should be like broker2"):
+        MqttSettings(fallback=[node])

@@ -21,7 +21,7 @@ class _Handler(BaseHTTPRequestHandler):
         self._reply(status, headers, text)
 
     def do_GET(self):
-        self._reply(404, {}, "")
+        self._reply(200 if self.path == "/moved" else 404, {}, "")
 
     def _reply(self, status, headers, text):
         self.send_response(status)
@@ -77,8 +77,14 @@ class MailServer:
     def __init__(self):
         self.port = free_port()
         self.url = f"mailto://127.0.0.1:{self.port}?from=hub@example.org&to=staff@example.org"
-        self.letters = []
+        self.letters, self.refused = [], set()
         self._controller = None
+
+    async def handle_RCPT(self, server, session, envelope, address, options):
+        if address in self.refused:
+            return "550 no such user"
+        envelope.rcpt_tos.append(address)
+        return "250 OK"
 
     async def handle_DATA(self, server, session, envelope):
         self.letters.append(message_from_bytes(envelope.content, policy=policy.default))

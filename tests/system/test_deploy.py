@@ -6,6 +6,7 @@ import re
 import shutil
 import subprocess
 import tomllib
+from fnmatch import fnmatchcase
 from pathlib import Path
 
 import pytest
@@ -41,7 +42,9 @@ def relocate(file, places):
     return file
 
 
-@pytest.mark.parametrize("unit", ["wayside-station.service", "wayside-hub.service"])
+@pytest.mark.parametrize(
+    "unit", ["wayside-station.service", "wayside-hub.service", "wayside-nats.service"]
+)
 def test_systemd_accepts_the_unit_and_rates_it_well_confined(unit):
     path = DEPLOY / "systemd" / unit
     for check in (["verify", "--man=no"], ["security", "--offline=true", "--threshold=25"]):
@@ -51,6 +54,14 @@ def test_systemd_accepts_the_unit_and_rates_it_well_confined(unit):
         assert done.returncode == 0, done.stdout + done.stderr
         # An unknown key is only a warning to systemd.
         assert unit not in done.stderr
+
+
+def test_the_station_may_open_any_serial_port_and_no_terminal():
+    unit = (DEPLOY / "systemd/wayside-station.service").read_text()
+    patterns = re.findall(r"(?m)^DeviceAllow=char-(\S+) rw$", unit)
+    serial = ["ttyUSB", "ttyACM", "ttyS", "ttyAMA", "ttymxc", "ttySC", "ttySTM", "ttyLP"]
+    names = [*serial, "tty", "pts", "mem", "/dev/tty", "/dev/console"]
+    assert [name for name in names if any(fnmatchcase(name, p) for p in patterns)] == serial
 
 
 def test_the_services_user_is_created(tmp_path):
