@@ -92,7 +92,8 @@ class Trial:
             for a in self.raised
         ]
         more = f"; {len(alarms) - 4} more" if alarms[4:] else ""
-        return f"{self.mark}, {self.wiring}, {self.story} | {self.calls} calls: {'; '.join(alarms[:4])}{more}"
+        told = "; ".join(alarms[:4]) + more
+        return f"{self.mark}, {self.wiring}, {self.story} | {self.calls} calls: {told}"
 
 
 def trials(story, wirings=tuple(WIRINGS)):
