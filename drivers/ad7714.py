@@ -8,6 +8,7 @@ from pydantic import Field, field_validator
 
 from drivers.ad7714_frames import CHANNELS, FULL_SCALE_V, FrameDecoder, true_rate_hz
 from drivers.errors import DeviceError
+from drivers.serial_port import open_port
 from drivers.settings import RelativePath
 from drivers.source import Block, Clock, Layout, Source
 from drivers.timebase import Timebase
@@ -45,7 +46,7 @@ class Board(Source):
 
     def stream(self, clock: Clock) -> Iterator[Block]:
         try:
-            with serial.Serial(str(self.port), self.baud, timeout=0, exclusive=True) as port:
+            with open_port(self.port, self.baud) as port:
                 if self.send_hex:
                     port.write(bytes.fromhex(self.send_hex))
                     clock.wait(_SETTLING_S)

@@ -125,8 +125,9 @@ def test_on_rtu_a_dead_unit_leaves_the_others_read():
         stream(reads, device=near, baud=19200, timeout_s=1) as items,
     ):
         blocks = (item for item in items if isinstance(item, Block))
-        np.testing.assert_equal(next(blocks).samples[:, 0], [np.nan, *EXPECTED])
-        assert next(blocks).gap
+        late = next(blocks)
+    np.testing.assert_equal(late.samples[:, 0], [np.nan, *EXPECTED])
+    assert late.gap
 
 
 def test_record_captures_a_module_under_its_channel_names(tmp_path):
