@@ -2,6 +2,8 @@
 
 import queue
 from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +11,7 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from drivers.errors import DeviceError
+from drivers.port_audio import DEVICE_LIST
 from drivers.source import Block, Clock, Layout, Source
 from drivers.timebase import Timebase
 
@@ -42,19 +45,27 @@ class AudioInput(Source):
 
     def stream(self, clock: Clock) -> Iterator[Block]:
         library = sound_library()
-        capture = Capture(self.rate_hz, clock)
+        wanted = {"device": self.device, "channels": self.channels, "samplerate": self.rate_hz}
+        gap = False
         try:
-            with library.InputStream(
-                device=self.device,
-                channels=self.channels,
-                samplerate=self.rate_hz,
-                blocksize=round(self.rate_hz * _BUFFER_S),
-                dtype="float32",
-                latency="high",
-                callback=capture.callback,
-            ):
-                yield from capture.blocks()
+            while clock.running:
+                capture = Capture(self.rate_hz, clock)
+                with DEVICE_LIST.stream(
+                    library,
+                    **wanted,
+                    blocksize=round(self.rate_hz * _BUFFER_S),
+                    dtype="float32",
+                    latency="high",
+                    callback=capture.callback,
+                ):
+                    for block in capture.blocks():
+                        yield replace(block, gap=True) if gap else block
+                        if gap := DEVICE_LIST.restarting:
+                            break
         except (library.PortAudioError, ValueError) as error:
+            # The card may have been plugged in since the list of devices was made.
+            with suppress(library.PortAudioError):
+                DEVICE_LIST.refresh(library, **wanted)
             name = "default" if self.device is None else self.device
             raise DeviceError(f"audio device {name}: {error}") from None
 

@@ -15,7 +15,7 @@ TOTAL_ROW = re.compile(r"(totals?|sum|average|mean|разом|усього|вс�
 
 _SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[,;\t]*', re.IGNORECASE)
 _UNKNOWN = frozenset(("", "-", "--", "---", "–", "—", "?", "na", "n/a", "null", "none", "н/д"))
-_SPACED_GROUPS = re.compile(r"(?<=\d)[ '’](?=\d{3}(?!\d))")
+_INNER_SPACES = re.compile(r"(?<=\d)[ '’](?=\d{3}(?!\d))|(?<=^[-+]) +(?=[\d.])")
 _GROUPED = {
     ",": re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),
     ".": re.compile(r"[-+]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),
@@ -91,4 +91,4 @@ def thousands_mark(cells: Iterable[str], separator: str, decimal: str | None = N
 def _plain(cell: str) -> str:
     if not cell.isascii():
         cell = unicodedata.normalize("NFKC", cell).replace("−", "-").replace("–", "-")
-    return _SPACED_GROUPS.sub("", cell.strip())
+    return _INNER_SPACES.sub("", cell.strip())

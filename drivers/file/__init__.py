@@ -40,14 +40,15 @@ class Reader(Protocol):
 
 
 def _text_reader(options: FileOptions) -> Reader:
-    """A table is taken for a log of changes where the keys say so."""
+    """A table is a log of changes where the keys say so, or its headings plainly do."""
     if throws := throw_rows(options):
         return throws
     text = TableText(options)
     if options.channel_column is not None or options.value_column is not None:
         return ChangeLog(text)
     if options.format != "changes" and not options.states:
-        return Table(options, text)
+        plain = not options.format and looks_like_changes(text, plainly=True)
+        return ChangeLog(text) if plain else Table(options, text)
     columns = [c for i, c in enumerate(text.shape.columns) if i not in text.times]
     column_for_each = text.times and all(c.kind in (Kind.NUMBER, Kind.EMPTY) for c in columns)
     if looks_like_changes(text) or (options.format == "changes" and not column_for_each):

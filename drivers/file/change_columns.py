@@ -43,21 +43,27 @@ def change_columns(text: TableText) -> tuple[tuple[int, ...], int]:
     return tuple(names), value
 
 
-def looks_like_changes(text: TableText) -> bool:
-    """Whether one column names several channels in turn, beside one column of their values."""
+def looks_like_changes(text: TableText, *, plainly: bool = False) -> bool:
+    """Whether one column names channels in turn, beside one column of their values.
+
+    `plainly` is for a table that would be misread as anything else.
+    """
     try:
         (name, *_), value = change_columns(text)
     except InputError:
         return False
     columns, states = text.shape.columns, States(text.options.states)
-    labels = columns[name]
+    labels, values = columns[name], columns[value]
+    several = len(set(labels.cells)) > 1
+    if _says(labels, _NAME) and _says(values, _VALUE):
+        return several or not plainly
     others = [c for i, c in enumerate(columns) if i not in (name, value, *text.times)]
+    if plainly or labels.kind != Kind.TEXT or not several:
+        return False
     if any(c.kind == Kind.NUMBER and not (_counts(c) or _says(c, _FORMER)) for c in others):
-        return _says(labels, _NAME) and _says(columns[value], _VALUE)
-    if _says(labels, _NAME) and _says(columns[value], _VALUE):
-        return True
-    contacts = labels.kind == Kind.TEXT and _is_contact(columns[value], states)
-    return contacts and len(set(labels.cells)) > 1
+        return False
+    worded = values.kind == Kind.TEXT and len(set(values.cells)) <= _MOST_STATES
+    return worded or _is_contact(values, states)
 
 
 def _position(text: TableText, key: str, wanted: int | str) -> int:

@@ -6,7 +6,7 @@ The rows may come in any order, so the whole file is read before the first block
 import math
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -50,7 +50,7 @@ class ChangeLog:
                         "a state has no value, so its channel is unknown: add it to states",
                         f"line {line}, {cell[:40]!r}",
                     )
-            labelled = (" ".join(" ".join(label).split()) for label in zip(*labels, strict=True))
+            labelled = channel_names(labels)
             channels = [names.setdefault(name, len(names)) if name else -1 for name in labelled]
             parts.append((times_s, channels, np.array([known[c] for c in cells], dtype=float)))
             count += len(times_s)
@@ -65,7 +65,7 @@ class ChangeLog:
         times_s, found, values = (np.concatenate(part) for part in zip(*parts, strict=True))
         if nameless := int(np.count_nonzero(found < 0)):
             damage.note("a row without a channel's name is left out", count=nameless)
-        ordered = sorted(names, key=_natural)
+        ordered = sorted(names, key=natural_order)
         places = np.argsort([names[name] for name in ordered])
         named = found >= 0
         changes = _in_order(times_s[named], places[found[named]], values[named])
@@ -74,12 +74,17 @@ class ChangeLog:
         return Layout(held_rate_hz(options), tuple(ordered), start), changes
 
 
+def channel_names(columns: Sequence[Sequence[str]]) -> list[str]:
+    """Each row's channel, from the columns that name it."""
+    return [" ".join(" ".join(cells).split()) for cells in zip(*columns, strict=True)]
+
+
 def _unknown_words(words: Counter[str], options: FileOptions) -> Exception:
     listed = ", ".join(f'"{word}" = ?' for word, _ in words.most_common(6))
     return options.refusal(f"give each state its value, such as 1 or 0: states = {{ {listed} }}")
 
 
-def _natural(name: str) -> tuple[list[str], str]:
+def natural_order(name: str) -> tuple[list[str], str]:
     return [part.zfill(12) for part in re.split(r"(\d+)", name.casefold())], name
 
 

@@ -20,7 +20,6 @@ from drivers.text import decode_text
 
 _MAX_CONFIG_BYTES = 4 * 2**20
 _SECTION = re.compile(rb"--- *file type: *([a-z]+)[^\r\n]*--- *\r?\n", re.IGNORECASE)
-_MISSING_IN_ASCII = 99999
 _MISSING_STAMP = 0xFFFFFFFF
 
 
@@ -48,6 +47,8 @@ class Comtrade:
 
     def blocks(self, damage: Damage) -> Iterator[Block]:
         source = reading.Bytes(self._data_path, damage, self._data_offset)
+        if self.layout.start_time is None and not self._options.start:
+            damage.note("its start time cannot be read: set start, to align it with other files")
         grid = Grid(self._pace, self._options, damage)
         for times_s, values in self._timed(source, damage):
             for block in grid.blocks(times_s, values):
@@ -134,6 +135,8 @@ class Comtrade:
                 analogs = records["analogs"].T.astype(float)
             if sample.kind == "i" and not config.first_revision:
                 analogs[analogs == np.iinfo(sample).min] = np.nan
+            if sample.kind == "f":
+                analogs[analogs <= np.finfo(sample).min * 0.9999] = np.nan
             bits = np.unpackbits(records["contacts"], axis=1, bitorder="little")
             stamps = np.where(records["stamp"] == _MISSING_STAMP, np.nan, records["stamp"])
             yield stamps, analogs, bits[:, : len(config.contacts)].T.astype(float)
@@ -161,7 +164,7 @@ class Comtrade:
             analogs = table[2:analog_end]
             yield (
                 table[1],
-                np.where(analogs == _MISSING_IN_ASCII, np.nan, analogs),
+                np.where(analogs == self._config.missing_in_ascii, np.nan, analogs),
                 table[analog_end:],
             )
 

@@ -7,7 +7,7 @@ from datetime import timedelta, timezone, tzinfo
 
 from drivers.errors import InputError
 from drivers.file.options import MAX_CHANNELS, MAX_RATE_HZ, FileOptions
-from drivers.file.stamps import StampReader
+from drivers.file.stamps import StampReader, date_order
 
 DATA_TYPES = {"ASCII": "", "BINARY": "<i2", "BINARY32": "<i4", "FLOAT32": "<f4"}
 
@@ -35,6 +35,8 @@ class Config:
     stamp_s: float
     """The unit of the time stamps in the data."""
     first_revision: bool
+    missing_in_ascii: float = 99999
+    """NaN where only an empty field is missing, as from 2013 on."""
 
 
 class _Lines:
@@ -62,7 +64,9 @@ def parse_config(text: str, name: str, options: FileOptions) -> Config:
 
 
 def _parse(lines: _Lines, options: FileOptions) -> Config:
-    first_revision = lines.take("the station")[2:3] in ([], [""], ["1991"])
+    revision = "".join(lines.take("the station")[2:3])
+    first_revision = revision in ("", "1991")
+    missing = 999999 if first_revision else math.nan if revision >= "2013" else 99999
     counts = lines.take(f"channel counts such as 8,4A,4D, of at most {MAX_CHANNELS} in all")
     analog_count, contact_count = (_count(field.rstrip("AaDd")) for field in counts[1:3])
     _require(0 < analog_count + contact_count <= MAX_CHANNELS)
@@ -80,12 +84,16 @@ def _parse(lines: _Lines, options: FileOptions) -> Config:
     _require(data_type in DATA_TYPES)
     multiplier = _finite(lines.take("the multiplier of time stamps")[0] or "1") or 1.0
     zone = _zone(lines.take("the offset from UTC")[0], options)
-    month_first = options.date_order == "mdy" if options.date_order else first_revision
-    stamps = StampReader(zone, month_first)
+    # Recorders often keep their country's order, whatever the revision says.
+    telling = date_order([start.replace(".", "/", 2)])
+    order = options.date_order or (telling if telling in ("dmy", "mdy") else None)
+    stamps = StampReader(zone, order == "mdy" if order else first_revision)
     start_s = stamps.seconds(start)
     start_time = stamps.origin + start_s if stamps.origin is not None and stamps.dated else None
     stamp_s = multiplier * (1e-9 if len(start.rpartition(".")[2]) == 9 else 1e-6)
-    return Config(analogs, contacts, stretches, start_time, data_type, stamp_s, first_revision)
+    return Config(
+        analogs, contacts, stretches, start_time, data_type, stamp_s, first_revision, missing
+    )
 
 
 def _analog(fields: list[str]) -> Analog:

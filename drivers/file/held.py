@@ -18,7 +18,9 @@ MAX_CHANGES = 10_000_000
 
 # A stretch with no change is one column of values, however long it is.
 _QUIET_STEPS = 256
-_BREAK_STEPS, _LONGEST_BREAK_STEPS = 2, 10
+_BREAK_S, _LONGEST_BREAK_S = 0.5, 2.5
+# From this rate on, the pulses themselves are measured, as those of a cab code are.
+_EXACT_FROM_HZ = 20.0
 _SAME_RESTART_S = 10.0
 _LONGEST_RESTART_S = 60.0
 _FEWEST_IN_A_HABIT = 4
@@ -42,6 +44,8 @@ class Changes:
 
 def held_rate_hz(options: FileOptions) -> float:
     """A whole number of samples to a step: one, unless `rate_hz` asks for more."""
+    if options.rate_hz and options.rate_hz >= _EXACT_FROM_HZ:
+        return options.rate_hz
     return STEP_HZ * math.ceil((options.rate_hz or STEP_HZ) / STEP_HZ)
 
 
@@ -49,18 +53,20 @@ def held_blocks(
     changes: Changes, width: int, options: FileOptions, damage: Damage
 ) -> Iterator[Block]:
     """The first row stands at time zero. A channel is unknown until its first change."""
-    zero_s, each = changes.rows_s[0], round(held_rate_hz(options) / STEP_HZ)
+    zero_s, rate_hz = changes.rows_s[0], held_rate_hz(options)
+    step_hz = rate_hz if rate_hz >= _EXACT_FROM_HZ else STEP_HZ
+    each, before, longest = (
+        round(count)
+        for count in (rate_hz / step_hz, _BREAK_S * step_hz, _LONGEST_BREAK_S * step_hz)
+    )
 
     def step_of(times_s: Samples) -> Indexes:
-        return np.array(np.floor((times_s - zero_s) * STEP_HZ + 1e-4), dtype=np.int64)
+        return np.array(np.floor((times_s - zero_s) * step_hz + 1e-4), dtype=np.int64)
 
     steps, channels, values = _one_to_a_step(step_of(changes.times_s), changes)
     end = int(max(step_of(changes.rows_s[-1:])[0], steps.max(initial=0))) + 1
     breaks = [step_of(span) for span in _restarts(changes, damage)]
-    breaks = [
-        np.array([first - _BREAK_STEPS, min(last, first + _LONGEST_BREAK_STEPS)])
-        for first, last in breaks
-    ]
+    breaks = [np.array([first - before, min(last, first + longest)]) for first, last in breaks]
     unknown = np.array(breaks, dtype=np.int64).reshape(-1, 2)
     state = np.full(width, np.nan)
     most = max(1, BLOCK_VALUES // (width * each))
@@ -85,7 +91,7 @@ def held_blocks(
                 for since, until in near[: np.searchsorted(near[:, 0], stop)] - first:
                     _blank(samples, max(since, 0), until)
                 samples = np.repeat(samples, each, axis=1) if each > 1 else samples
-            yield Block(first / STEP_HZ, samples, gap=first == begin > 0, progress=stop / end)
+            yield Block(first / step_hz, samples, gap=first == begin > 0, progress=stop / end)
             first = stop
 
 

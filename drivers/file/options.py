@@ -44,6 +44,8 @@ class FileOptions(Settings):
     date_order: Literal["dmy", "mdy"] | None = None
     max_gap_s: float | None = Field(default=None, gt=0, le=366 * 86400)
     """Rows further apart than this have unknown values between them."""
+    unknown_value: float | None = None
+    """What the instrument writes for a missing value, beside the usual markers."""
     states: dict[str, float] | None = None
     """The value of each word that stands for a state."""
     channel_column: _Column | tuple[_Column, ...] | None = None

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable
 from datetime import datetime, timedelta, timezone, tzinfo
 from functools import lru_cache
+from itertools import pairwise
 
 from drivers.file.options import FIRST_YEAR, LAST_YEAR, FileOptions
 
@@ -21,6 +22,7 @@ _SECONDS = re.compile(r"([^:]*:\d\d)(?::([0-5]\d|60))?(?:[.,:](\d+))?(.*)")
 _MINUTE = re.compile(rf"(?:{_DATE}(?:[T_]|,? +))?(\d\d?):(\d\d)", re.IGNORECASE)
 _SUFFIX = re.compile(rf" ?([AP]M)? ?({_ZONE})?", re.IGNORECASE)
 _HOUR_S, _DAY_S = 3600, 86400
+_ROWS_A_DAY = 3
 
 COMPACT_STAMP = re.compile(
     r"(20\d\d)(0[1-9]|1[0-2])([0-3]\d)[-T_ ]?([0-2]\d)([0-5]\d)([0-5]\d)((?:[.,]\d+)?Z?)"
@@ -58,19 +60,33 @@ def month_first(cells: Iterable[str], options: FileOptions) -> bool:
     """The order of day and month in these dates. Refuses slashed dates that fit either."""
     if options.date_order:
         return options.date_order == "mdy"
-    doubtful = None
-    for match in filter(None, (DATE.match(_respelled(cell)) for cell in cells)):
-        first, mark, second, _ = match.groups()
-        if len(first) > 2 or not second.isdigit() or mark == "." or int(first) > 12:
-            return False
-        if int(second) > 12:
-            return True
-        doubtful = doubtful or (match[0] if int(first) != int(second) else None)
-    if doubtful:
+    found = date_order(cells)
+    if found not in ("dmy", "mdy", ""):
         raise options.refusal(
-            f'the date {doubtful} may be day or month first: set date_order = "dmy" or "mdy"'
+            f'the date {found} may be day or month first: set date_order = "dmy" or "mdy"'
         )
-    return False
+    return found == "mdy"
+
+
+def date_order(cells: Iterable[str]) -> str:
+    """`dmy` or `mdy` where only that explains the cells. Else a date in doubt, if there is one."""
+    doubtful, dotted, rows = "", False, 0
+    dates: dict[tuple[int, int], None] = {}
+    for match in filter(None, (DATE.match(cell) or DATE.match(_respelled(cell)) for cell in cells)):
+        first, mark, second, _ = match.groups()
+        if len(first) > 2 or not second.isdigit() or int(first) > 12:
+            return "dmy"
+        if int(second) > 12:
+            return "mdy"
+        dotted, rows, dates[int(first), int(second)] = mark == ".", rows + 1, None
+        doubtful = doubtful or (match[0] if int(first) != int(second) else "")
+    if dotted:
+        return "dmy"
+    # A log with many rows a day runs on into the next day, and not into the next month.
+    steps = {(b[0] - a[0], b[1] - a[1]) for a, b in pairwise(dates)}
+    if rows > _ROWS_A_DAY * len(dates) and steps in ({(1, 0)}, {(0, 1)}):
+        return "dmy" if steps == {(1, 0)} else "mdy"
+    return doubtful
 
 
 class StampReader:

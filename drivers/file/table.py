@@ -11,15 +11,24 @@ from functools import lru_cache
 import numpy as np
 
 from drivers.errors import InputError
+from drivers.file.change_columns import looks_like_changes
 from drivers.file.damage import Damage
 from drivers.file.grid import Grid
 from drivers.file.held import Changes, held_blocks, held_rate_hz
 from drivers.file.options import BLOCK_VALUES, FileOptions
 from drivers.file.pace import Pace, find_pace
+from drivers.file.table_axis import (
+    advice_without_time,
+    channel_columns,
+    holds_codes,
+    likely_time,
+    stated_rate_hz,
+)
 from drivers.file.table_changes import column_changes, leaves_blanks, written_on_change
+from drivers.file.table_header import Heading, with_listed_names
 from drivers.file.table_shape import Column, Kind
 from drivers.file.table_text import TableText
-from drivers.file.table_time import TimeReader
+from drivers.file.table_time import TimeReader, stated_start
 from drivers.source import Block, Layout, Samples
 
 log = logging.getLogger(__name__)
@@ -83,16 +92,20 @@ class Table:
         self._options = options
         self._text = text or TableText(options)
         self._shape, self._times = self._text.shape, self._text.times
-        self._channels = [i for i in range(len(self._shape.columns)) if i not in self._times]
+        self._channels = channel_columns(self._shape, self._times)
         self._pace: Pace | None = None
         self._maybe_milliseconds = self._on_change = self._blanks = False
-        start = self._read_pace(Damage(options.path, quiet=True)) if self._times else None
-        rate_hz = self._pace.rate_hz if self._pace else options.rate_hz
+        self._stated_hz = None if self._times else stated_rate_hz(self._shape, options)
+        if self._times:
+            start = self._read_pace(Damage(options.path, quiet=True))
+        else:
+            start = stated_start(self._shape, options)
+        rate_hz = self._pace.rate_hz if self._pace else options.rate_hz or self._stated_hz
         if self._on_change:
             rate_hz = held_rate_hz(options)
         if rate_hz is None:
-            cause = "its times never advance" if self._times else "it has no known time column"
-            raise options.refusal(f"{cause}: set rate_hz, or name one with time_column")
+            stuck = "its times never advance: set rate_hz, or name a column with time_column"
+            raise options.refusal(stuck if self._times else advice_without_time(self._shape))
         self.layout = self._layout(rate_hz, start)
 
     def blocks(self, damage: Damage) -> Iterator[Block]:
@@ -101,11 +114,7 @@ class Table:
             changes = self._changes(self._text.time_reader(), damage)
             yield from held_blocks(changes, len(self._channels), self._options, damage)
             return
-        if self._maybe_milliseconds:
-            damage.note(
-                f"its times have no unit, so rows count as {1 / self.layout.rate_hz:g} s apart: "
-                'set time_unit = "s" or "ms"'
-            )
+        self._note_doubts(damage)
         if self._pace is None:
             blocks = self._counted(damage)
         else:
@@ -115,12 +124,31 @@ class Table:
         for block in blocks:
             yield replace(block, progress=self._text.progress)
 
+    def _note_doubts(self, damage: Damage) -> None:
+        shape, rate_hz = self._shape, self.layout.rate_hz
+        if self._maybe_milliseconds:
+            damage.note(
+                f"its times have no unit, so rows count as {1 / rate_hz:g} s apart: "
+                'set time_unit = "s" or "ms"'
+            )
+        if self._stated_hz and not math.isclose(self._stated_hz, rate_hz, rel_tol=0.01):
+            damage.note(f"its settings say {self._stated_hz:g} samples/s, but rate_hz is used")
+        undecided = not self._times and self._options.time_column is None
+        if undecided and likely_time(shape) in self._channels:
+            damage.note("channel 0 rises evenly: if it is the time, set time_column = 0")
+        if not self._options.format and looks_like_changes(self._text):
+            damage.note('if each row tells of one channel, set format = "changes"')
+        if holds_codes(shape, [shape.columns[index] for index in self._channels]):
+            damage.note("its values are whole, so they may be codes and not volts: check scale")
+
     def _layout(self, rate_hz: float, start: float | None) -> Layout:
         columns = [self._shape.columns[index] for index in self._channels]
-        names = tuple(column.name or str(index) for index, column in enumerate(columns))
+        headings = [Heading(column.name, column.unit, column.aliases) for column in columns]
+        headings = with_listed_names(headings, self._shape.instrument)
+        names = tuple(heading.name or str(index) for index, heading in enumerate(headings))
         text = {i: _example(c) for i, c in enumerate(columns) if c.kind not in _NUMERIC}
         time_name = self._shape.columns[self._times[-1]].name if self._times else None
-        aliases = tuple(column.aliases for column in columns)
+        aliases = tuple(heading.aliases for heading in headings)
         return TableLayout(rate_hz, names, start, text, time_name, aliases)
 
     def _read_pace(self, quiet: Damage) -> float | None:

@@ -32,7 +32,7 @@ def written_on_change(
     changing = np.mean((marked[:, 1:] != marked[:, :-1]).any(axis=0)) >= _LEAST_CHANGING_SHARE
     if not contacts or not changing:
         return False
-    return not pace.even or (options.max_gap_s is not None and periods.max() > 1.5)
+    return not on_grid or (options.max_gap_s is not None and periods.max() > 1.5)
 
 
 def leaves_blanks(values: Samples) -> bool:

@@ -9,14 +9,18 @@ from itertools import chain
 
 import numpy as np
 
-from drivers.cells import TOTAL_ROW, split
+from drivers.cells import TOTAL_ROW, number, split
 from drivers.file.damage import Damage
+from drivers.file.markers import MARKER_WORD, marked, marker_numbers
 from drivers.file.options import FileOptions
 from drivers.file.states import States
+from drivers.file.table_settings import key_of
 from drivers.file.table_shape import Kind, Shape
 from drivers.source import Samples
 
 _MOST_LINES_IN_A_CELL = 10
+_JUDGED = 200
+_MARKED = "a cell marks a value as missing or over the range, so it is unknown"
 
 
 @dataclass(frozen=True, slots=True)
@@ -64,8 +68,34 @@ class RowParser:
             for i, column in enumerate(columns)
             if column.kind in (Kind.NUMBER, Kind.EMPTY) and (i in times or not texts)
         ]
+        self._numeric = [i for i in self._numeric if i not in shape.aside]
+        samples = {
+            i: np.array(
+                [number(cell, shape.thousands) for cell in columns[i].cells[:_JUDGED]], float
+            )
+            for i in self._numeric
+            if i not in times
+        }
+        given = [] if options.unknown_value is None else [options.unknown_value]
+        self._markers = {i: np.r_[marker_numbers(sample), given] for i, sample in samples.items()}
+        # Among measured values, `Off` is a channel that was switched off, and not 0.
+        self._measured = {
+            i for i, sample in samples.items() if (sample[np.isfinite(sample)] % 1).any()
+        }
+        self._keys = {setting.key for setting in shape.instrument.settings} - {""}
 
     def parse(self, lines: list[str], first_line: int) -> Rows:
+        rows = self._parse(lines, first_line)
+        for index, markers in self._markers.items():
+            values = rows.numbers[index]
+            if (found := marked(values, markers)).any():
+                row, name = int(found.argmax()), self._shape.columns[index].name or index
+                place = f"line {rows.lines[row]}, column {name}, {values[row]:g}"
+                self._damage.note(_MARKED, place, int(found.sum()))
+                values[found] = np.nan
+        return rows
+
+    def _parse(self, lines: list[str], first_line: int) -> Rows:
         if not (self._texts or self._options.states):
             with suppress(ValueError, IndexError):
                 return self._clean(lines, first_line)
@@ -123,13 +153,22 @@ class RowParser:
             raise self._options.refusal(f"line {line_number}: a quote is never closed") from None
 
     def _is_sample(self, row: list[str], line_number: int) -> bool:
+        row = [cell for i, cell in enumerate(row) if i not in self._shape.aside]
         label = next(filter(None, row), "").strip()
+        if label.startswith("***"):
+            return bool(MARKER_WORD.fullmatch(label))
         if not label:
             return not self._timed
         if not label[0].isalpha():
             return True
         cells = tuple(map(str.strip, row))
         if cells == self._shape.header or TOTAL_ROW.match(label):
+            return False
+        first_is_text = self._shape.columns[0].kind == Kind.TEXT
+        if not first_is_text and key_of(row[0]) in self._keys - {
+            key_of("".join(self._shape.header[:1]))
+        }:
+            self._damage.note("settings are repeated, and left out", f"line {line_number}")
             return False
         if len(self._names.intersection(cells)) > 1:
             raise self._options.refusal(
@@ -156,12 +195,15 @@ class RowParser:
         if not (thousands or self._options.states) and "_" not in "".join(cells):
             with suppress(ValueError):
                 return [float(cell.replace(",", ".") or "nan") for cell in cells]
-        known = {cell: self._states.value(cell, thousands) for cell in set(cells)}
+        read = number if index in self._measured else self._states.value
+        known = {cell: read(cell, thousands) for cell in set(cells)}
         values = [known[cell] for cell in cells]
         if None in values:
             row, name = values.index(None), self._shape.columns[index].name or index
             place = f"line {line_numbers[row]}, column {name}, {cells[row][:40]!r}"
-            self._damage.note("a cell is not a number, so it is unknown", place, values.count(None))
+            marker = MARKER_WORD.fullmatch(cells[row].strip())
+            what = _MARKED if marker else "a cell is not a number, so it is unknown"
+            self._damage.note(what, place, values.count(None))
         return [math.nan if value is None else value for value in values]
 
 

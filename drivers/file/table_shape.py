@@ -4,18 +4,22 @@ import csv
 import math
 import re
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Enum, auto
+from itertools import groupby
 
 from drivers.cells import declared_separator, find_separator, number, split, thousands_mark
 from drivers.errors import InputError
+from drivers.file.markers import MARKER_WORD
 from drivers.file.options import MAX_CHANNELS, FileOptions
 from drivers.file.stamps import COMPACT_STAMP, DATE, is_stamp
 from drivers.file.states import CONTACT_WORDS, States
 from drivers.file.table_header import Heading, padded, read_header, used_width
+from drivers.file.table_settings import Instrument, key_of, settings_above, settings_beside
 
 _DECIMAL_COMMA = re.compile(r" *[-+]?\d+(,\d+([eE][-+]?\d+)?)? *")
 _ANY_GROUPING = re.compile(r"[-+]?\d{1,3}([.,]\d{3})+([.,]\d*)?")
+_BEGINS_WITH_NUMBER = re.compile(r"""[\s,;|"']*[-+]? ?[\d.]""")
 _JUDGED_CELLS = 8000
 _FEWEST_BLIND_ROWS = 500
 _LONGEST_TITLE_ROWS = 30
@@ -49,6 +53,11 @@ class Shape:
     header: tuple[str, ...]
     """The header's cells as they stand, to know it when a logger writes it again."""
     columns: tuple[Column, ...]
+    instrument: Instrument = field(default_factory=Instrument)
+    aside: frozenset[int] = frozenset()
+    """The columns that hold settings, beside the samples."""
+    sample_step: int = 1
+    """How many rows lie between the cells that the columns keep."""
 
 
 def find_shape(lines: list[str], options: FileOptions) -> Shape:
@@ -61,6 +70,9 @@ def find_shape(lines: list[str], options: FileOptions) -> Shape:
     rows = [[cell.strip() for cell in row] for row in rows]
     if max(map(len, rows), default=0) > MAX_CHANNELS + 2:
         raise options.refusal(f"more than the limit of {MAX_CHANNELS} channels")
+    beside, aside = settings_beside(rows)
+    if aside:
+        rows = [["" if i in aside else cell for i, cell in enumerate(row)] for row in rows]
     live = [i for i, row in enumerate(rows) if any(row) and not lines[i].startswith("#")]
     first = _first_data_row(rows, live)
     if first is None:
@@ -68,6 +80,12 @@ def find_shape(lines: list[str], options: FileOptions) -> Shape:
     body = [rows[i] for i in live if i >= first] or rows[first:]
     usual_width = _usual_width(body)
     above = [row for row, line in zip(rows[:first], lines, strict=False) if _heads(row, line)]
+    settings, above = settings_above(above, usual_width)
+    # An instrument may write its settings again before each further segment.
+    again = {setting.key for setting in settings} - {""}
+    body = [
+        row for row in body if number(row[0]) is not None or key_of(row[0]) not in again
+    ] or body
     header, named = read_header(above, usual_width)
     headings = _aligned(named, header, body, separator)
     if headings is None:
@@ -85,7 +103,14 @@ def find_shape(lines: list[str], options: FileOptions) -> Shape:
     # Rows of bare separators before the first number are samples with no values.
     while first and len(rows[first - 1]) >= width > 1 and not any(rows[first - 1]):
         first -= 1
-    return Shape(separator, _thousands(columns, separator, options), first, tuple(header), columns)
+    thousands, instrument = (
+        _thousands(columns, separator, options),
+        Instrument((*beside, *settings)),
+    )
+    step = _sample_step(body, width)
+    return Shape(
+        separator, thousands, first, tuple(header), columns, instrument, frozenset(aside), step
+    )
 
 
 def _separator(lines: list[str], options: FileOptions) -> str:
@@ -93,6 +118,9 @@ def _separator(lines: list[str], options: FileOptions) -> str:
         return given
     filled = [line for line in lines if line.strip() and not line.startswith("#")]
     lower = filled[len(filled) // 2 :][-50:]
+    # A header block may be longer than the table below it.
+    if len(numeric := list(filter(_BEGINS_WITH_NUMBER.match, lower))) > 1:
+        lower = numeric
     found = find_separator(lower)
     if found == "," and all(map(_DECIMAL_COMMA.fullmatch, lower)):
         titles = [line for line in filled if not _DECIMAL_COMMA.fullmatch(line)]
@@ -109,6 +137,8 @@ def _kind(cell: str) -> Kind:
     value = CONTACT_WORDS.get(cell.casefold(), number(cell))
     if value is not None:
         return Kind.EMPTY if math.isnan(value) else Kind.NUMBER
+    if MARKER_WORD.fullmatch(cell):
+        return Kind.EMPTY
     if _ANY_GROUPING.fullmatch(cell):
         return Kind.NUMBER
     return Kind.STAMP if is_stamp(cell) else Kind.DATE if DATE.fullmatch(cell) else Kind.TEXT
@@ -132,13 +162,24 @@ def _column(heading: Heading, cells: tuple[str, ...], states: States) -> Column:
 
 def _sample(rows: list[list[str]], width: int) -> list[tuple[str, ...]]:
     """The columns of enough rows to judge them by, taken evenly from all."""
-    step = max(1, min(len(rows) * width // _JUDGED_CELLS, len(rows) // 8))
+    step = _sample_step(rows, width)
     return list(zip(*(padded(row, width) for row in rows[::step]), strict=True))
+
+
+def _sample_step(rows: list[list[str]], width: int) -> int:
+    return max(1, min(len(rows) * width // _JUDGED_CELLS, len(rows) // 8))
+
+
+def _surely_body(rows: list[list[str]], live: list[int]) -> list[list[str]]:
+    """The lower half of the rows, or of the table where a long header block stands above it."""
+    lower = [rows[i] for i in live[len(live) // 2 :]]
+    runs = [(text, list(run)) for text, run in groupby(lower, lambda r: _kind(r[0]) == Kind.TEXT)]
+    return runs[-1][1] if len(runs) > 1 and not runs[-1][0] and len(runs[-1][1]) > 1 else lower
 
 
 def _first_data_row(rows: list[list[str]], live: list[int]) -> int | None:
     """`live` lists the rows that are neither empty nor comments."""
-    lower = [rows[i] for i in live[len(live) // 2 :]]
+    lower = _surely_body(rows, live)
     kinds = [_column_kind(cells) for cells in _sample(lower, max(map(len, lower), default=0))]
     first = next((i for i in live if _is_data(rows[i], kinds)), None)
     if first is None:
@@ -163,6 +204,8 @@ def _judged(row: list[str], kinds: list[Kind]) -> list[tuple[str, Kind]]:
 
 def _is_data(row: list[str], kinds: list[Kind]) -> bool:
     """Whether a row's cells are of their columns' kinds. One dirty cell does not make a title."""
+    if kinds[:1] == [Kind.EMPTY] and _kind(row[0]) == Kind.TEXT and not row[0].startswith("#"):
+        return False
     filled = [
         (cell, _kind(cell) == kind)
         for cell, kind in _judged(row, kinds)
@@ -204,7 +247,9 @@ def _aligned(
         one_name_for_date_and_time = len(headings) + 1 == width and _kind(first[0]) == Kind.DATE
         return [Heading(), *headings] if one_name_for_date_and_time else None
     if separator == ",":
-        return headings if len(headings) > width else None
+        # One word above the table, such as `Data`, is a title.
+        title = len(headings) == 1 and width > 1 and not _DECIMAL_COMMA.fullmatch(",".join(first))
+        return headings if len(headings) > width else [] if title else None
     # R writes the rows' numbers with no name above them.
     numbered = len(header) + 1 == width and [row[0] for row in body[:3]] == ["1", "2", "3"]
     return [Heading(), *headings] if numbered else headings

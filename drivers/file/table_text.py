@@ -8,8 +8,9 @@ import numpy as np
 from drivers.file import reading
 from drivers.file.damage import Damage
 from drivers.file.options import FileOptions, rows_a_block
+from drivers.file.stamps import DATE, date_order, month_first
 from drivers.file.table_rows import RowParser, Rows
-from drivers.file.table_shape import find_shape
+from drivers.file.table_shape import Kind, find_shape
 from drivers.file.table_time import TimeReader, time_columns
 from drivers.source import Samples
 from drivers.text import detect_encoding, note_code_page
@@ -30,13 +31,24 @@ class TableText:
         """The positions of the date, if it stands apart, and of the time."""
         self.progress = 0.0
         """The share of the file that the latest pass has read."""
+        self._time_options = options
+        dates = self.shape.columns[self.times[0]] if self.times else None
+        if dates and dates.kind in (Kind.STAMP, Kind.DATE) and not options.date_order:
+            order = date_order(dates.cells)
+            # The first rows may fit either order, where a later one does not.
+            if order not in ("dmy", "mdy") and any(map(DATE.search, dates.cells[:8])):
+                order = date_order(stamp for rows in self.rows(quiet) for stamp in rows.stamps)
+            if order in ("dmy", "mdy"):
+                self._time_options = options.model_copy(update={"date_order": order})
+            elif order:
+                month_first([order], options)
 
     def note_encoding(self) -> None:
         if not self.options.encoding:
             note_code_page(self._encoding, str(self.options.path))
 
     def time_reader(self) -> TimeReader:
-        return TimeReader(self.shape, self.times, self.options)
+        return TimeReader(self.shape, self.times, self._time_options)
 
     def rows(self, damage: Damage, texts: tuple[int, ...] = ()) -> Iterator[Rows]:
         """`texts` are the columns whose cells are wanted as they stand."""
@@ -60,6 +72,8 @@ class TableText:
                 times_s = reader.from_numbers(rows.numbers[self.times[0]])
             else:
                 times_s = reader.from_stamps(rows.stamps)
+                if reader.fraction:
+                    times_s += np.nan_to_num(rows.numbers[reader.fraction[0]]) * reader.fraction[1]
             if not (untimed := np.isnan(times_s)).any():
                 yield times_s, rows
                 continue

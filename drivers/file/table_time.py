@@ -2,8 +2,10 @@
 
 import math
 import re
-from collections.abc import Sequence
-from datetime import datetime, timedelta
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from datetime import datetime, timedelta, timezone, tzinfo
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -26,6 +28,8 @@ _UNIT_WORDS = {
 _TIME_WORDS = "t|ts|time|times|timestamp|stamp|datetime|date|elapsed|epoch|unix|unixtime|uptime"
 _TIME_WORD = re.compile(f"{_TIME_WORDS}|часу?|время|времени|дата|т")
 _FILLER = re.compile("utc|local|rel|relative|abs|absolute|in|since|from|start|sample|offset|і|и")
+_ZONE = re.compile(r"\b(?:UTC|GMT)(?: ?([-+−]) ?(\d\d?)(?::?(\d\d))?)?(?![A-Za-z])|\bEES?T\b")
+_ZONE_NAME = re.compile(r"[A-Z][a-z]+/[A-Z]\w+")
 _UNIX_TIMES_S = (9e8, 4.1e9)
 _SPREADSHEET_DAYS = (36526, 73050)
 _SPREADSHEET_EPOCH = datetime.fromisoformat("1899-12-30")
@@ -47,11 +51,75 @@ def time_columns(shape: Shape, options: FileOptions) -> tuple[int, ...]:
         found += [i for i, column in enumerate(columns) if _is_named_time(column, shape)]
         found += [i for i, column in enumerate(columns[:2]) if _mentions_time(column, shape)]
         found += [i for i, column in enumerate(columns) if _is_daily(column)]
+        found += [i for i in _first_column(shape) if _is_axis(columns[i], shape)]
         if not found:
             return ()
         time = min(found, key=lambda position: columns[position].kind == Kind.DATE)
+    stated_s = shape.instrument.intervals_s()
+    unit = options.time_unit or _unit(heading_words(columns[time]))
+    if stated_s and not unit and counts_rows(columns[time], shape) and stated_s[0] != 1:
+        return ()
     dates = [i for i, column in enumerate(columns) if column.kind == Kind.DATE and i != time]
     return (dates[0], time) if dates and columns[time].kind == Kind.STAMP else (time,)
+
+
+def even_step(column: Column, shape: Shape) -> float | None:
+    """How much a column rises from row to row, where it does so evenly."""
+    steps = _steps(column, shape) if column.kind == Kind.NUMBER else np.empty(0)
+    if len(steps) < 2 or not 0 < steps.max() < 1.5 * steps.min():
+        return None
+    return float(steps.mean()) / shape.sample_step
+
+
+def counts_rows(column: Column, shape: Shape) -> bool:
+    return even_step(column, shape) == 1 and all(map(str.isdigit, filter(None, column.cells)))
+
+
+def _first_column(shape: Shape) -> list[int]:
+    return [i for i in range(len(shape.columns)) if i not in shape.aside][:1]
+
+
+def _is_axis(column: Column, shape: Shape) -> bool:
+    """Whether a first column is time by an instrument's name for it, its unit, or its step."""
+    steps, instrument = _steps(column, shape), shape.instrument
+    if column.kind != Kind.NUMBER or not (steps > 0).sum() > 10 * (steps < 0).sum():
+        return False
+    if instrument.text("xdimension|hunit|xunits?").casefold().startswith(("freq", "hz")):
+        return False
+    if _unit(_words(column.unit)):
+        return True
+    if counts_rows(column, shape):
+        return False
+    step = float(steps.mean()) / shape.sample_step
+    if any(math.isclose(step, stated_s, rel_tol=0.05) for stated_s in instrument.intervals_s()):
+        return True
+    unnamed = not column.name and instrument.has("timebase|horizontalscale")
+    return unnamed or (_words(column.name) in (["x", "value"], ["x", "axis"]) and not column.unit)
+
+
+def _zone(columns: Iterable[Column], shape: Shape, options: FileOptions) -> tzinfo:
+    """A zone in the heading of the times, or among the settings, is that of the times."""
+    headings = [text for c in columns for text in (c.name, c.unit, *c.aliases)]
+    for text in (*headings, shape.instrument.text("(time)?zone|часовийпояс|часовойпояс")):
+        if match := _ZONE.search(text.replace("_", " ").upper()):
+            hours = {"EET": 2, "EEST": 3}.get(match[0]) or int(match[2] or 0)
+            offset = timedelta(hours=hours, minutes=int(match[3] or 0))
+            with suppress(ValueError):
+                return timezone(offset if match[1] in ("+", None) else -offset)
+        if match := _ZONE_NAME.search(text):
+            with suppress(LookupError, ValueError, OSError):
+                return ZoneInfo(match[0])
+    return options.zone
+
+
+def stated_start(shape: Shape, options: FileOptions) -> float | None:
+    """The Unix time that the settings give, where it can be read in only one way."""
+    text = shape.instrument.start()
+    with suppress(InputError):
+        stamps = StampReader(_zone((), shape, options), month_first([text], options))
+        seconds = stamps.seconds(text)
+        return stamps.origin + seconds if stamps.origin is not None else None
+    return None
 
 
 def _words(text: str) -> list[str]:
@@ -113,14 +181,23 @@ class TimeReader:
     """Reads the time cells of one pass over a table."""
 
     def __init__(self, shape: Shape, positions: tuple[int, ...], options: FileOptions) -> None:
-        self._options = options
+        self._options, self._shape = options, shape
+        self.fraction: tuple[int, float] | None = None
+        """The position and unit of a column that holds the stamps' parts of a second."""
         self._stamps: StampReader | None = None
         column = shape.columns[positions[-1]]
         self.unit_assumed = False
         """The times are bare numbers, and neither the file nor its keys give their unit."""
         if column.kind in (Kind.STAMP, Kind.DATE):
             order = month_first(shape.columns[positions[0]].cells, options)
-            self._stamps = StampReader(options.zone, order)
+            zone = _zone((shape.columns[i] for i in positions), shape, options)
+            self._stamps = StampReader(zone, order)
+            for position in range(positions[-1] + 1, len(shape.columns))[:1]:
+                unit = _unit([shape.columns[position].name.casefold()])
+                whole = not any(re.search(r":\d\d:\d\d[.,:]\d", cell) for cell in column.cells)
+                if unit in ("ms", "us") and whole:
+                    part_s = _numbers(shape.columns[position], shape) * _UNIT_S[unit]
+                    self.fraction = (position, _UNIT_S[unit]) if (part_s < 1).all() else None
         elif column.kind == Kind.NUMBER:
             unit = options.time_unit or _unit(heading_words(column))
             self.unit_assumed = unit is None
@@ -156,7 +233,10 @@ class TimeReader:
         if self._unit_s == _UNIT_S["day"] and _within(self._first, _SPREADSHEET_DAYS):
             return self._options.unix_time(_SPREADSHEET_EPOCH + timedelta(days=self._first))
         first_s = self._first * self._unit_s
-        return first_s if _within(first_s, _UNIX_TIMES_S) else None
+        if _within(first_s, _UNIX_TIMES_S):
+            return first_s
+        start = stated_start(self._shape, self._options)
+        return None if start is None else start + first_s
 
     def _likely_unit(self, column: Column, values: Samples) -> str:
         words = heading_words(column)

@@ -15,6 +15,7 @@ _MISSES_TO_REST = 3
 _SILENCES_S = (0.0, 0.012, 0.025, 0.05)
 _SILENCE_KEPT_S = 3600.0
 _RETRY_WITHIN_S = 0.4
+_AFTER_A_MISS_S = 1.5
 _REST_FOR_EACH_SECOND_S, _REST_BOUNDS_S = 5.0, (0.5, 8.0)
 _BRIEF_PROBE_S, _BRIEF_PROBES = 0.08, 7
 
@@ -71,6 +72,8 @@ class Poller:
                 put_off.append(job)
                 missed_s = min(missed_s, asked_s)
         if put_off:
+            # The others have waited once already.
+            self._probe_due_s = max(self._probe_due_s, self._clock.now() + _AFTER_A_MISS_S)
             self._retry(put_off, missed_s + self._bus.timeout_s + _RETRY_WITHIN_S)
         if self._probe_took_s is not None:
             # A gateway makes the poll after a probe wait too.

@@ -13,7 +13,10 @@ from drivers.audio import sound_library
 from drivers.errors import DeviceError
 from drivers.source import Source
 from drivers.timebase import is_wrong_rate
+from monitor.commissioning.change_survey import ChangeSurvey
 from monitor.commissioning.survey import ChannelView, Survey
+
+_MOST_WORDS = 20
 
 
 def device_lines() -> Iterator[str]:
@@ -52,6 +55,27 @@ def survey_text(source: Source, survey: Survey, channels: list[ChannelView]) -> 
             + ", ".join(notes + ["CLIPPED"] * channel.clipped)
         )
     return "\n".join(line.rstrip() for line in lines)
+
+
+def changes_text(found: ChangeSurvey) -> str:
+    """A relay log's channels, and the keys that read it."""
+    width = max(len("channel"), *map(len, found.rows))
+    lines = [
+        f"a log of changes: {sum(found.rows.values())} rows over {found.span_s / 3600:.4g} h",
+        f"{'channel':<{width}}  {'rows':>8}",
+        *(f"{name:<{width}}  {rows:>8}" for name, rows in found.rows.items()),
+        "to read it, give its source these keys:",
+        'format = "changes"',
+    ]
+    if found.words:
+        pairs = (
+            f"{json.dumps(word, ensure_ascii=False)} = {'?' if value is None else f'{value:g}'}"
+            for word, value in list(found.words.items())[:_MOST_WORDS]
+        )
+        lines.append(f"states = {{ {', '.join(pairs)} }}")
+    if None in found.words.values():
+        lines.append("Replace each ? with the state's value. A relay that is up is 1.")
+    return "\n".join(lines)
 
 
 def inline_table(keys: dict[str, Any]) -> str:

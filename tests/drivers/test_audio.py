@@ -1,4 +1,6 @@
 import os
+import subprocess
+import sys
 from itertools import islice
 from types import SimpleNamespace
 
@@ -85,3 +87,44 @@ def test_an_absent_device_is_named_and_leaves_no_file(tmp_path, alsa_home):
     site, out = site_file(tmp_path, "no such card"), tmp_path / "out.wav"
     assert "no such card" in wayside("record", site, out, status=1, env=alsa_home).stderr
     assert not out.exists()
+
+
+PLUGGING = """
+import sys, threading, time
+from pathlib import Path
+from drivers.audio import AudioInput
+from drivers.reopening import keep_streaming
+from drivers.source import Block, Clock
+
+clock, heard, threads = Clock(), {}, []
+
+def listen(name):
+    for item in keep_streaming(AudioInput(driver="audio", device=name, rate_hz=8000), clock):
+        heard[name] = (isinstance(item, Block), time.monotonic())
+
+def wait_until(name, works):
+    since = time.monotonic()
+    while not (name in heard and heard[name][0] == works and heard[name][1] > since):
+        assert time.monotonic() < since + 30, (name, works)
+        time.sleep(0.05)
+
+for name in sys.argv[1:]:
+    threads.append(threading.Thread(target=listen, args=[name], daemon=True))
+    threads[-1].start()
+    wait_until(name, name != "late_card")
+settings = Path.home() / ".asoundrc"
+card = settings.read_text()
+settings.write_text(card + card.replace("wayside_test", "late_card"))
+for name in reversed(sys.argv[1:]):
+    wait_until(name, True)
+clock.stop()
+for thread in threads:
+    thread.join()
+"""
+
+
+@pytest.mark.parametrize("others", [[], ["wayside_test"]])
+def test_a_card_that_appears_later_is_opened_and_others_go_on(alsa_home, others):
+    command = [sys.executable, "-c", PLUGGING, *others, "late_card"]
+    done = subprocess.run(command, env=alsa_home, capture_output=True, text=True, check=False)
+    assert done.returncode == 0, done.stderr

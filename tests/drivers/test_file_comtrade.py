@@ -46,7 +46,7 @@ def test_every_data_type_reads_in_its_units_by_rate_or_by_stamps(tmp_path, data_
         assert_array_equal(values, EXPECTED)
 
 
-@pytest.mark.parametrize(("data_type", "code"), [("ASCII", 99999), ("BINARY", -32768)])
+@pytest.mark.parametrize(("data_type", "code"), [("FLOAT32", -3.4028234e38), ("BINARY", -32768)])
 def test_the_code_for_a_missing_sample_is_unknown(tmp_path, data_type, code):
     path = record(tmp_path, config(data_type), data(data_type, np.where(ROWS == 3, code, 2)))
     assert_array_equal(read(path)[1][0], np.where(ROWS == 3, np.nan, 2))

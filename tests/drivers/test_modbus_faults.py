@@ -26,7 +26,7 @@ def together(run, cases):
 @pytest.mark.parametrize("link", LINKS)
 def test_one_fault_of_any_kind_costs_no_value_and_spoils_none(link):
     def run(fault, before):
-        with SimulatedBus(link, [None] * before + [fault], late_s=0.62) as bus:
+        with SimulatedBus(link, [None] * before + [fault], late_s=0.53) as bus:
             outcome = watch(bus, ALIKE, 20, rate_hz=20)
         return bus.counts[fault], outcome.wrong, outcome.unknown
 

@@ -36,8 +36,9 @@ def command(
     from rich.text import Text
 
     from drivers.errors import InputError
-    from monitor.cli.probing import device_lines, inline_table, survey_text
+    from monitor.cli.probing import changes_text, device_lines, inline_table, survey_text
     from monitor.cli.sources import choose_source, first_seconds
+    from monitor.commissioning.change_survey import survey_changes
     from monitor.commissioning.scaling import numbers_by_channel, scaling
     from monitor.commissioning.survey import Survey
 
@@ -48,6 +49,9 @@ def command(
         return
     settings = {"device": audio, "channels": channels, "rate_hz": rate, "baud": baud}
     name, chosen, mains_hz = choose_source(target, source, settings)
+    if not meter and (changes := survey_changes(chosen)):
+        print(changes_text(changes))
+        return
     survey = Survey(layout := chosen.layout(), mains_hz)
     zeros = {layout.index(c): v for c, v in numbers_by_channel("--zero", zero or []).items()}
     meters = {layout.index(c): v for c, v in numbers_by_channel("--meter", meter or []).items()}
