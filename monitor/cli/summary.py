@@ -111,9 +111,10 @@ class Summary:
     def _throw_line(self, throw: Throw) -> str:
         words = self._words
         load = f"{words.brief(throw.mean)} {words.unit(throw.unit)}"
+        load += f" ({words('peak')} {words.brief(throw.peak)})  "
         return (
             f"  {self._clock(throw.time)}  {words.number(throw.duration_s)} {words.unit('s')}  "
-            f"{load} ({words('peak')} {words.brief(throw.peak)})  "
+            f"{load if throw.unit else ''}"
             f"{words.direction(throw.direction) if throw.direction else ''}  "
             f"{', '.join(throw.findings)}"
         ).rstrip()

@@ -68,7 +68,13 @@ class BurstFinder:
         if not self._columns and all(map(math.isnan, sizes)):
             self._was_quiet = self._overlong = False
             return []
-        found = [self._take(column, first + n) for n, column in enumerate(levels.T)]
+        found = []
+        for n, (column, size) in enumerate(zip(centred.T, sizes, strict=True)):
+            offsets = self._offsets
+            found.append(self._take(column, size, first + n))
+            if self._offsets is not offsets:
+                found += self.push(levels[:, n + 1 :], first + n + 1) if n + 1 < len(sizes) else []
+                break
         return [burst for burst in found if burst]
 
     def so_far(self) -> Burst | None:
@@ -88,9 +94,7 @@ class BurstFinder:
     def _length(self) -> int:
         return len(self._columns) - self._quiet - self._unknown
 
-    def _take(self, level: _Array, index: int) -> Burst | None:
-        column = level - self._offsets[:, 0]
-        size = float(np.fmax.reduce(np.abs(column[: self._watched])))
+    def _take(self, column: _Array, size: float, index: int) -> Burst | None:
         active, quiet = size >= self.threshold, size < self.threshold
         was_quiet, self._was_quiet = self._was_quiet, quiet
         if self._overlong:
@@ -147,7 +151,7 @@ class BurstFinder:
 
     def _review(self) -> Burst | None:
         if self._is_new_offset():
-            self._offsets += np.median(np.nan_to_num(self._columns), axis=0)[:, None]
+            self._offsets = self._offsets + np.median(np.nan_to_num(self._columns), axis=0)[:, None]
             self._rested = len(self._columns)
             self.close()
         elif len(self._columns) >= _LONGEST_S * self._rate_hz:

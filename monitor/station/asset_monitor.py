@@ -1,5 +1,6 @@
 """The contract between the pipeline and the monitor of one asset."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -111,6 +112,8 @@ class AssetMonitor(ABC):
     def __init__(self, surroundings: Surroundings) -> None:
         self.signals = surroundings.signals
         self.outlet = surroundings.outlet
+        self.limits_changed = False
+        """Set it when `limits` has new values, to have the asset described again."""
 
     @abstractmethod
     def rules(self) -> dict[str, str | None]:
@@ -130,6 +133,10 @@ class AssetMonitor(ABC):
     def limits(self) -> dict[str, JsonValue]:
         """The limits in force, by name, for the dashboard and reports."""
         return {}
+
+    def idle_for_s(self, tick: Tick) -> float:
+        """In an archive: for how long `step` has nothing to do, if no more samples come."""
+        return math.inf
 
     def finish(self, tick: Tick) -> None:  # noqa: B027
         """The stream has ended: report what is still pending."""

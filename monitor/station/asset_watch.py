@@ -32,7 +32,7 @@ class AssetWatch:
 
     def describe(self) -> None:
         """Emit what the hub needs to know to show this asset."""
-        rules = self.monitor.rules()
+        rules, self.monitor.limits_changed = self.monitor.rules(), False
         self.outlet.detail(
             "asset",
             {
@@ -50,6 +50,8 @@ class AssetWatch:
         outlet = self.outlet
         if not self._failed and self.guarded(self.monitor.step, tick):
             outlet.judge("SYS_MONITOR_FAULT", False, _NOTHING)
+        if self.monitor.limits_changed:
+            self.describe()
         for name, signal in self._measured:
             if measured := signal.measured:
                 for feature, value in measured.values.items():

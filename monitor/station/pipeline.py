@@ -21,6 +21,7 @@ from monitor.station.asset_watch import ASSET_CODES, AssetWatch
 from monitor.station.framing import Frame
 from monitor.station.incidents import Incidents
 from monitor.station.outlet import Finding, Outlet, Tick
+from monitor.station.rota import Rota, only_curves
 from monitor.station.source_watch import SOURCE_CODES, SourceWatch
 from monitor.station.waveforms import LOOKAHEAD_TICKS
 
@@ -44,6 +45,8 @@ class Pipeline:
         """`epoch` is the Unix time of the timeline's zero. Raises `InputError` on bad wiring."""
         fastest_hz = max((layout.rate_hz for layout in layouts.values()), default=math.inf)
         length_s = TICK_S if fastest_hz > 1.001 else float(round(1 / fastest_hz))
+        if only_curves(site, layouts):
+            length_s = 1.0
         self.site = site
         self._cut = self._judged = 0
         self.tick = Tick(length_s, epoch)
@@ -64,6 +67,7 @@ class Pipeline:
         sources = self._sources.values()
         self._lookahead = LOOKAHEAD_TICKS if any(each.needs_lookahead for each in sources) else 0
         self._idle = 0
+        self._rota: Rota | None = None
         self.tap: Callable[[Mapping[str, Frame]], None] | None = None
         """Is shown the raw frames of each tick, by source."""
 
@@ -85,6 +89,11 @@ class Pipeline:
             else:
                 cleared = {"active": False, "evidence": {"reason": "no_longer_monitored"}}
                 self._events.append(alarm.model_copy(update={"time": self.tick.time, **cleared}))
+
+    def sleep_between_throws(self) -> None:
+        """Judge the assets of triggered sources only around their samples. For replays."""
+        if not self._lookahead and any(each.layout.triggered for each in self._sources.values()):
+            self._rota = Rota(self._sources, self._in_turn)
 
     def describe(self) -> None:
         """Emit the station's list of assets, and each asset's limits and rules."""
@@ -120,10 +129,15 @@ class Pipeline:
         while any(each.framer.next_sample_s < math.inf for each in self._sources.values()):
             self._leap()
             self._step()
+        for _ in range(_IDLE_TICKS):
+            if self._rota and self._rota.only_triggered and not self._rota.all_asleep(self.tick):
+                self._step()
         for _ in range(self._lookahead):
             self._step()
         for watch in self._watches:
             watch.guarded(watch.monitor.finish, self.tick)
+            if watch.monitor.limits_changed:
+                watch.describe()
             # A fault recorder's file may end before the first reading is due.
             if 0 < self.tick.end_s < 1:
                 watch.outlet.reading()
@@ -173,9 +187,15 @@ class Pipeline:
                 self._step()
 
     def _leap(self) -> bool:
-        if self._idle < _IDLE_TICKS:
+        rota = self._rota
+        if not (
+            rota.all_asleep(self.tick)
+            if rota and rota.only_triggered
+            else self._idle >= _IDLE_TICKS
+        ):
             return False
         resumes_s = min(each.framer.next_sample_s for each in self._sources.values())
+        resumes_s = min(resumes_s, rota.due_s(self.tick)) if rota else resumes_s
         ticks = math.floor(resumes_s / self.tick.length_s) - self._cut
         if ticks <= 0:
             return False
@@ -200,13 +220,16 @@ class Pipeline:
             self.station.judge("SYS_MONITOR_FAULT", False, Finding)
 
     def _step(self) -> None:
-        tick, sources = self.tick, self._sources.values()
+        tick, named, watches = self.tick, self._sources, self._in_turn
         self._cut += 1
         end_s = self._cut * tick.length_s
+        if self._rota:
+            named, watches = self._rota.awake(tick, end_s)
+        sources = named.values()
         self._idle = (
             0 if any(each.framer.next_sample_s < end_s for each in sources) else self._idle + 1
         )
-        frames = {name: each.cut(end_s) for name, each in self._sources.items()}
+        frames = {name: each.cut(end_s) for name, each in named.items()}
         if self.tap:
             self.tap(frames)
         if self._cut - self._judged <= self._lookahead:
@@ -215,13 +238,13 @@ class Pipeline:
         tick.end_s = self._judged * tick.length_s
         for each in sources:
             each.step(tick)
-        for watch in self._in_turn:
+        for watch in watches:
             watch.measure(tick)
         self._step_parts()
-        for watch in self._in_turn:
+        for watch in watches:
             watch.step(tick)
         if tick.end_s.is_integer():
-            for watch in self._watches:
+            for watch in watches if self._rota else self._watches:
                 watch.outlet.reading()
             for each in sources:
                 each.outlet.reading()

@@ -4,7 +4,7 @@ import numpy as np
 
 from rules.points.reference import Reference
 from rules.points.signature import PROFILE_POINTS, PROFILE_STEPS, Measured
-from rules.points.trace import Curve, Machine
+from rules.points.trace import RATE_HZ, Curve, Machine, count, middle, smoothed
 
 
 def earliest_s(machine: Machine, reference: Reference | None) -> float:
@@ -22,6 +22,8 @@ def on_the_clutch(
     seen, least_step = throw.signature, machine.margins.clutch
     share = seen.plateau_s / seen.duration_s
     overdue = seen.duration_s > earliest_s(machine, reference)
+    if stopped and machine.three_phase and _stopped_under_load(throw, machine, reference):
+        return True
     if reference is None:
         return (
             overdue
@@ -66,6 +68,33 @@ def on_the_clutch(
     return overrun > 2.1 and share > 0.5
 
 
+def _stopped_under_load(throw: Measured, machine: Machine, reference: Reference | None) -> bool:
+    """The run ends far heavier than it began. An operator need not wait long to end a jam."""
+    seen = throw.signature
+    if throw.trace.turned_back and seen.plateau_step > 1.5 * machine.margins.clutch:
+        return True
+    if machine.unit != "W" or len(throw.motor) < count(1.5):
+        return False
+    load = smoothed(throw.motor, 5)[count(0.4) : -count(0.2)]
+    free = middle(load[: count(0.6)])
+    heavy = 1.5 * max(reference.heaviest, 0.8 * free) if reference else 1.8 * free
+    light = np.flatnonzero(load < max(heavy, 0.7 * throw.plateau))
+    if not len(light):
+        # A second try may begin on the clutch.
+        return bool(reference) and throw.trace.turned_back
+    heavy_s = (len(load) - 1 - light[-1]) / RATE_HZ
+    if reference is None:
+        before = middle(load[light[-count(1.0) :]])
+        sudden = throw.plateau > 1.7 * before and light[-1] > count(1.4)
+        return bool(sudden and heavy_s > 1.5 and not throw.has_tail)
+    if throw.has_tail:
+        # It seems to have locked, so it must also have lost the time for which it stood.
+        return bool(heavy_s > 2 and seen.duration_s - reference.duration_s > 0.7 * heavy_s)
+    # On a machine with no tail, a throw of the usual time may have ended in a hard locking.
+    on_time = abs(seen.duration_s / reference.duration_s - 1) < 0.2
+    return bool(heavy_s > (1.2 if on_time and not reference.expects_tail else 0.5))
+
+
 def _slowed_by_its_load(throw: Measured, reference: Reference) -> bool:
     """A series motor's speed goes as 1/i - 1/i_stall. Its turns tell if it ran past the stroke."""
     stall = max(1.15 * reference.typical("surge"), 3 * reference.level)
@@ -95,4 +124,4 @@ def _held_rather_than_stretched(throw: Measured, reference: Reference) -> bool:
     as_level = np.abs(profile - np.log(throw.plateau))
     switched = np.cumsum(np.abs(as_usual) - as_level)[stroke <= 1]
     held = as_level.sum() + switched.min(initial=0.0)
-    return bool(held < 0.6 * np.abs(stretched - np.median(stretched)).sum())
+    return bool(held < 0.6 * np.abs(stretched - middle(stretched)).sum())

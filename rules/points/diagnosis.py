@@ -1,18 +1,22 @@
 """Names what is wrong with a throw. One cause gets one code: its side effects are left out."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from rules.points.failures import Evidence, Findings, duration_limits_s, failure, friction, sure
+from rules.points.humps import PASSED, stroke_findings
 from rules.points.novelty import NOVEL
 from rules.points.reference import Check, Reference
 from rules.points.signature import Measured, measure
-from rules.points.trace import Machine, count
+from rules.points.trace import RATE_HZ, Machine, count
 
 _LONGEST_TAIL_S = 3.5
 _FAR_TOO_LITTLE = math.log(0.6)
+# What the other rules make of a hump, and of a stand on the clutch.
+_LIKE_A_HUMP = ("PT_JERKY", "PT_SPRINGING", "PT_DIRTY_CHAIRS", "PT_NO_LOAD_CURRENT", "PT_ANOMALY")
+_LIKE_A_STALL = (*_LIKE_A_HUMP, "PT_HIGH_LOAD", "PT_SLOW")
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,7 +31,11 @@ class Verdict:
     clutch_judged: bool = False
     novelty: float | None = None
     partial: bool = False
-    """A way back from a failed throw: sound, but nothing to learn from."""
+    """A way back from a failed throw, or a throw seen only in part: nothing to learn from."""
+    indicators: dict[str, float] = field(default_factory=dict)
+    """Of a throw that was compared."""
+    mild: bool = False
+    """A mild fault stands, which the throws before this one have shown too."""
 
 
 def diagnose(
@@ -37,29 +45,68 @@ def diagnose(
     *,
     detected: bool | None = None,
     after_failure: bool = False,
+    stroke_s: float | None = None,
 ) -> Verdict:
-    """`detected` is whether the contacts showed the new position, where they are wired."""
+    """`detected` is whether the contacts showed the new position, where they are wired.
+
+    After a failure, `stroke_s` says how long the blades had moved, and so how far it is back.
+    """
     throw = _with_the_usual_tail(throw, machine, reference)
-    if findings := failure(throw, machine, reference, detected):
+    if findings := failure(throw, machine, reference, detected, stroke_s):
         clutch = friction(throw, machine, reference) if "PT_OBSTRUCTION" in findings else None
         return Verdict(throw, findings | (clutch or {}), reference, False, clutch is not None)
     if detected is False:
         findings["PT_DETECTION"] = sure("position_not_detected")
     duration_s = throw.signature.duration_s
     usual_s = reference.duration_s if reference else math.inf
-    if not throw.complete or (after_failure and duration_s < 0.9 * usual_s):
+    if not throw.complete:
         return Verdict(throw, findings, reference, partial=True)
+    if after_failure and duration_s < 0.9 * usual_s:
+        return Verdict(
+            throw, _way_back(throw, machine, reference) | findings, reference, partial=True
+        )
     if duration_s > (longest_s := duration_limits_s(machine, reference)[1]):
         findings["PT_SLOW"] = sure("over_time_limit", duration_s=duration_s, limit=longest_s)
     if reference is None or not reference.firm:
-        if (tail_s := throw.signature.tail_s or 0) > _LONGEST_TAIL_S:
-            findings["PT_DETECTION"] = sure("tail_too_long", tail_s=tail_s, limit=_LONGEST_TAIL_S)
+        findings = _placed(findings | _overlong_tail(throw), throw, machine, reference)
         return Verdict(throw, findings, reference)
-    checks = reference.checks(throw.signature)
+    indicators = reference.indicators(throw.signature)
+    checks = reference.checks(throw.signature, indicators)
     score = reference.novelty(throw.signature)
-    causes = _causes(throw, reference, checks) or _unnamed(machine, checks, score)
-    findings |= causes | _detection(throw, reference, checks)
-    return Verdict(throw, findings, reference, compared=True, novelty=score)
+    findings |= _causes(throw, reference, checks) or _unnamed(machine, checks, score)
+    findings = _placed(findings, throw, machine, reference) | _detection(throw, reference, checks)
+    return Verdict(throw, findings, reference, compared=True, novelty=score, indicators=indicators)
+
+
+def _placed(
+    findings: Findings, throw: Measured, machine: Machine, reference: Reference | None
+) -> Findings:
+    """Where the trouble lies at one place in the stroke, that name replaces the general ones."""
+    suspect = not findings.keys().isdisjoint(_LIKE_A_HUMP)
+    placed = stroke_findings(throw, machine, reference, suspect=suspect)
+    stalled = PASSED in placed and placed[PASSED]["reason"] == "stood_on_the_clutch"
+    explained = _LIKE_A_STALL if stalled else _LIKE_A_HUMP if placed else ()
+    return placed | {code: why for code, why in findings.items() if code not in explained}
+
+
+def _way_back(throw: Measured, machine: Machine, reference: Reference | None) -> Findings:
+    """It covers a part of the stroke, so its time and its shape say nothing. The rest does."""
+    findings = stroke_findings(throw, machine, reference, way_back=True)
+    if reference is None or not reference.firm:
+        return findings | _overlong_tail(throw)
+    checks = reference.checks(throw.signature)
+    movement = checks["movement"]
+    limit = reference.heaviest / reference.level * math.exp(movement.usual + movement.margin)
+    if not findings and throw.signature.duration_s > 2 and throw.level > limit:
+        values = {machine.named("movement"): throw.level, "usual": reference.level, "limit": limit}
+        findings["PT_HIGH_LOAD"] = sure("heavy_throughout", **values)
+    return findings | _detection(throw, reference, checks)
+
+
+def _overlong_tail(throw: Measured) -> Findings:
+    if (tail_s := throw.signature.tail_s or 0) > _LONGEST_TAIL_S:
+        return {"PT_DETECTION": sure("tail_too_long", tail_s=tail_s, limit=_LONGEST_TAIL_S)}
+    return {}
 
 
 def _with_the_usual_tail(
@@ -72,6 +119,9 @@ def _with_the_usual_tail(
     level = min(reference.level, throw.level)
     if reference.tail_share <= 0.5 and (throw.signature.tail or 0) > 0.55 * level:
         return measure(trace, machine, throw.signature.time, len(trace.load))
+    room_s = len(trace.load) / RATE_HZ - reference.duration_s
+    if reference.shows_its_tail and room_s < 0.5 * reference.typical("tail_s"):
+        return throw
     usual = reference.typical("tail")
     if reference.tail_share > 0.5 and usual > 0.5 * min(level, reference.profile[-3]):
         length = len(trace.load) - count(reference.typical("tail_s"))
@@ -82,7 +132,8 @@ def _with_the_usual_tail(
     return throw
 
 
-def _because(reason: str, name: str, check: Check) -> Evidence:
+def because(reason: str, name: str, check: Check) -> Evidence:
+    """The evidence of a value that has passed its margin."""
     value, usual, limit = check.numbers()
     # One half at the limit, nearing one as the margin is passed several times over.
     confidence = round(min(0.99, 1 - 0.5 / max(1.0, abs(check.excess)) ** 2), 2)
@@ -95,14 +146,14 @@ def _causes(throw: Measured, reference: Reference, checks: dict[str, Check]) -> 
     if "PT_JERKY" not in found:
         found |= _load(throw, reference, checks)
     if not found and checks["deviation"].high and reference.has_hump(throw.signature):
-        found["PT_JERKY"] = _because("sudden_jolt", "deviation_pct", checks["deviation"])
+        found["PT_JERKY"] = because("sudden_jolt", "deviation_pct", checks["deviation"])
     allowed = duration.margin
     if not machine.three_phase:
         # A loaded series motor slows down, which is no second fault.
         heavier = max(0.0, checks["movement"].change)
         allowed += 2 * duration.margin + heavier if found else heavier / 2
     if duration.change > allowed:
-        found["PT_SLOW"] = _because("longer_than_usual", "duration_s", duration)
+        found["PT_SLOW"] = because("longer_than_usual", "duration_s", duration)
     return found
 
 
@@ -111,14 +162,14 @@ def _texture(machine: Machine, checks: dict[str, Check]) -> Findings:
     # Jerks put sidebands around an AC motor's mains line.
     sidebands = machine.three_phase and checks["swing"].high
     if (line := checks.get("line")) and line.high and not sidebands:
-        found["PT_MOTOR"] = _because("new_spectral_line", "line_growth", line)
+        found["PT_MOTOR"] = because("new_spectral_line", "line_growth", line)
     if checks["swing"].high:
-        found["PT_JERKY"] = _because("rises_and_falls", "swing_pct", checks["swing"])
+        found["PT_JERKY"] = because("rises_and_falls", "swing_pct", checks["swing"])
     elif checks["roughness"].high and not found:
-        found["PT_JERKY"] = _because("unsteady_load", "roughness_pct", checks["roughness"])
+        found["PT_JERKY"] = because("unsteady_load", "roughness_pct", checks["roughness"])
     elif checks["jump"].high and machine.three_phase and machine.unit == "A":
         # An induction motor's current is so even that a single jolt means something.
-        found["PT_JERKY"] = _because("sudden_jolt", "jump_pct", checks["jump"])
+        found["PT_JERKY"] = because("sudden_jolt", "jump_pct", checks["jump"])
     return found
 
 
@@ -130,14 +181,14 @@ def _load(throw: Measured, reference: Reference, checks: dict[str, Check]) -> Fi
     if rise.high and not only_slow:
         course = reference.rise_course(throw.signature)
         if course == "late":
-            return {"PT_SPRINGING": _because("late_rise", "rise_pct", rise)}
+            return {"PT_SPRINGING": because("late_rise", "rise_pct", rise)}
         # A heavy rotor takes until the middle to show a load that was there from the start.
         if course == "steady" or (course == "levels_off" and not movement.high):
-            return {"PT_DIRTY_CHAIRS": _because("steady_climb", "rise_pct", rise)}
+            return {"PT_DIRTY_CHAIRS": because("steady_climb", "rise_pct", rise)}
     if unloaded.high and (checks["unloaded_share"].high or _leaks(reference.machine, checks)):
-        return {"PT_NO_LOAD_CURRENT": _because("heavy_unloaded", named("unloaded"), unloaded)}
+        return {"PT_NO_LOAD_CURRENT": because("heavy_unloaded", named("unloaded"), unloaded)}
     if movement.high:
-        return {"PT_HIGH_LOAD": _because("heavy_throughout", named("movement"), movement)}
+        return {"PT_HIGH_LOAD": because("heavy_throughout", named("movement"), movement)}
     return {}
 
 
@@ -161,24 +212,28 @@ def _unnamed(machine: Machine, checks: dict[str, Check], score: float) -> Findin
     for name, key in (("movement", machine.named("movement")), ("duration", "duration_s")):
         check = checks[name]
         if check.excess < -1 and check.change < _FAR_TOO_LITTLE:
-            return {"PT_ANOMALY": _because("far_below_usual", key, check)}
+            return {"PT_ANOMALY": because("far_below_usual", key, check)}
     if score > NOVEL and checks["deviation"].high:
-        evidence = _because("unfamiliar_shape", "deviation_pct", checks["deviation"])
+        evidence = because("unfamiliar_shape", "deviation_pct", checks["deviation"])
         return {"PT_ANOMALY": evidence | {"novelty": score}}
     return {}
 
 
 def _detection(throw: Measured, reference: Reference, checks: dict[str, Check]) -> Findings:
     # In power alone a tail can be too brief to see, or too like the end of the throw.
-    plain = len(throw.trace.currents) or (
-        reference.typical("tail_s") > 0.38
-        and np.median(throw.motor[-count(0.4) :]) > 1.5 * reference.typical("tail")
+    plain = (
+        len(throw.trace.currents)
+        or reference.shows_its_tail
+        or (
+            reference.typical("tail_s") > 0.38
+            and np.median(throw.motor[-count(0.4) :]) > 1.5 * reference.typical("tail")
+        )
     )
     if plain and reference.expects_tail and throw.signature.tail_s == 0:
         return {"PT_DETECTION": sure("tail_absent", tail_s=0, usual=reference.typical("tail_s"))}
     if (length := checks.get("tail_length")) and length.high:
-        return {"PT_DETECTION": _because("tail_too_long", "tail_s", length)}
+        return {"PT_DETECTION": because("tail_too_long", "tail_s", length)}
     if (level := checks.get("tail")) and abs(level.excess) > 1 and throw.trace.end_seen:
         name = "tail_a" if len(throw.trace.currents) else "tail_w"
-        return {"PT_DETECTION": _because("tail_level", name, level)}
+        return {"PT_DETECTION": because("tail_level", name, level)}
     return {}

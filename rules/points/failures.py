@@ -31,13 +31,21 @@ def duration_limits_s(machine: Machine, reference: Reference | None) -> tuple[fl
 
 
 def failure(
-    throw: Measured, machine: Machine, reference: Reference | None, detected: bool | None
+    throw: Measured,
+    machine: Machine,
+    reference: Reference | None,
+    detected: bool | None,
+    stroke_s: float | None = None,
 ) -> Findings:
-    """The one way in which a throw failed, if any. `detected` is what the contacts say."""
+    """The one way in which a throw failed, if any. `detected` is what the contacts say.
+
+    `stroke_s` is given for a way back: how long the blades had moved in the throw that failed.
+    """
     duration_s = throw.signature.duration_s
     never_ran = _never_ran(throw, machine, reference)
     if throw.phase_gap_s and never_ran != "no_motor_current":
-        return {"PT_PHASE_LOSS": sure("phase_missing", phase_gap_s=throw.phase_gap_s)}
+        lost = {"missing_phase": throw.missing_phase(machine), "phase_gap_s": throw.phase_gap_s}
+        return {"PT_PHASE_LOSS": sure("phase_missing", **lost)}
     if detected:
         return {}
     if throw.has_tail and detected is None:
@@ -50,9 +58,19 @@ def failure(
     shortest_s, _ = duration_limits_s(machine, reference)
     if reference and reference.firm and (reference.expects_tail or detected is False):
         shortest_s = max(shortest_s, 0.85 * reference.duration_s)
+    if stroke_s is not None and detected is None:
+        shortest_s = min(shortest_s, 0.6 * stroke_s)
     if throw.complete and duration_s < shortest_s:
         return {"PT_INTERRUPTED": sure("cut_short", duration_s=duration_s, limit=shortest_s)}
     return {}
+
+
+def travelled_s(throw: Measured, findings: Findings) -> float:
+    """For how long the blades moved in a throw that failed."""
+    seen = throw.signature
+    if "PT_OBSTRUCTION" in findings:
+        return seen.duration_s - seen.plateau_s
+    return seen.duration_s if "PT_INTERRUPTED" in findings else 0.0
 
 
 def sure(reason: str, **values: Any) -> Evidence:

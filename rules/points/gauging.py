@@ -1,10 +1,11 @@
-"""Recognises the weekly gauge test, in which staff run a machine on its clutch both ways."""
+"""Recognises the gauge test, in which staff run a machine on its clutch both ways."""
 
 from dataclasses import dataclass
 
 from rules.trend import DAY_S
 
-_BOTH_WAYS_WITHIN_S = 900.0
+VISIT_PAUSE_S = 1800.0
+"""Runs on the clutch that are further apart than this have nothing to do with each other."""
 
 
 @dataclass(slots=True)
@@ -16,21 +17,30 @@ class Gauging:
     clutch_run_at: float | None = None
     clutch_run_direction: str | None = None
     freed: bool = False
-    """A throw has completed since that run."""
+    """Since that run, a throw in its direction has completed: what held the point is gone."""
+
+    def is_test(self, time: float, direction: str | None) -> bool:
+        """Whether a run on the clutch would belong to a gauge test that nobody declared.
+
+        Staff take the gauge out, complete the throw, and gauge the other side. An operator who
+        tries again meets the same obstruction, and has completed no throw that way.
+        """
+        if self.clutch_run_at is None or not 0 <= time - self.clutch_run_at < VISIT_PAUSE_S:
+            return False
+        other_way = direction is None or direction != self.clutch_run_direction
+        return self.freed and (other_way or self.since == self.clutch_run_at)
 
     def clutch_run(self, time: float, direction: str | None, *, declared: bool) -> bool:
-        """Note a run on the clutch, and say whether it belongs to a gauge test.
-
-        Outside a declared window it must be the second of two, the other way. Where directions
-        are unknown, a completed throw between them tells it from an operator's second attempt.
-        """
-        soon = self.clutch_run_at is not None and time - self.clutch_run_at < _BOTH_WAYS_WITHIN_S
-        other_way = direction != self.clutch_run_direction if direction else self.freed
+        """Note a run on the clutch, and say whether it belongs to a gauge test."""
+        test = declared or self.is_test(time, direction)
         self.clutch_run_at, self.clutch_run_direction, self.freed = time, direction, False
-        if declared or (soon and other_way):
+        if test:
             self.since = time
-            return True
-        return False
+        return test
+
+    def completed(self, direction: str | None) -> None:
+        """Note a throw that locked."""
+        self.freed |= direction == self.clutch_run_direction
 
     def days_without(self, time: float) -> float:
         """The days since the last test. A clock that was set back starts the count again."""

@@ -11,6 +11,7 @@ from rules.points.diagnosis import Verdict
 from rules.points.failures import duration_limits_s
 from rules.points.gauging import Gauging
 from rules.points.memory import Lane, LaneRecord
+from rules.points.reference import Reference
 from rules.points.signature import PROFILE_POINTS
 from rules.points.standing import Standing
 from rules.points.trace import Machine
@@ -46,9 +47,21 @@ class _Stored:
     lanes: dict[str, LaneRecord] = field(default_factory=dict)
     standing: Standing = field(default_factory=Standing)
     gauging: Gauging = field(default_factory=Gauging)
+    tail_ways: dict[str, str] | None = None
+    """The way of each pair of phases that has carried a tail."""
 
 
 _STORED = TypeAdapter(_Stored)
+_OPTIONAL = ("tail_ways", "notch", "gathered")
+"""Version 1 may lack these, so they are written only where they hold something."""
+
+
+def _pruned(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {k: _pruned(v) for k, v in value.items() if v is not None or k not in _OPTIONAL}
+    if isinstance(value, list) and value and isinstance(value[0], dict):
+        return list(map(_pruned, value))
+    return value
 
 
 class Knowledge:
@@ -71,13 +84,31 @@ class Knowledge:
 
     def snapshot(self) -> dict[str, Any]:
         """Plain numbers and text."""
-        snapshot: dict[str, Any] = _STORED.dump_python(self._stored, mode="json")
+        snapshot: dict[str, Any] = _pruned(_STORED.dump_python(self._stored, mode="json"))
         return snapshot
 
     def forget_throws(self) -> None:
         """Start learning again. Alarms stand until good throws clear them."""
         self._stored.lanes.clear()
         self._lanes.clear()
+
+    def way_of_tail(self, phases: str) -> str | None:
+        """The way in which a throw went, from the phases that carry its tail."""
+        if self._stored.tail_ways is None:
+            if any(r.firm for lane in self._lanes.values() for r in lane.references):
+                # These references hold both directions, and serve until they are learned anew.
+                return None
+            self._stored.tail_ways = {}
+        ways = self._stored.tail_ways
+        if phases not in ways and len(ways) < 2:
+            first = "positive" if phases == "AB" else "negative"
+            ways[phases] = OPPOSITE[first] if first in ways.values() else first
+        return ways.get(phases)
+
+    def way_without_tail(self, last_way: str) -> str:
+        """A throw that did not lock went the other way from the last, where the tails tell ways."""
+        ways = list((self._stored.tail_ways or {}).values())
+        return OPPOSITE[last_way] if len(ways) == 2 else next(iter(ways), "positive")
 
     def lane(self, route: Route) -> Lane:
         """The lane of a route, which is opened on first use."""
@@ -90,6 +121,10 @@ class Knowledge:
             other_way = self.throw_count(Route(OPPOSITE[route.way], route.place))
             both_polarities = 4 * other_way > len(lane.record.throws)
             lane.record.directed = route.way not in _POLARITY_LABELS or both_polarities
+        if self._stored.tail_ways and (
+            other := self._lanes.get(Route(OPPOSITE[route.way], route.place))
+        ):
+            lane.borrow(other)
         return lane
 
     def earliest_obstruction_s(self) -> float:
@@ -114,7 +149,8 @@ class Knowledge:
     def direction(self, route: Route, verdict: Verdict) -> str | None:
         """`normal` or `reverse` where known; `a` or `b` by polarity or shape; or else None."""
         lane = self._lanes[route]
-        if not lane.record.throws and not self._machine.three_phase:
+        told = not self._machine.three_phase or route.way in (self._stored.tail_ways or {}).values()
+        if not lane.record.throws and told:
             return _POLARITY_LABELS.get(route.way, route.way)
         return self._label(route, lane.shape_of(verdict))
 
@@ -139,6 +175,7 @@ class Knowledge:
                         "direction": direction,
                         "machine": place,
                         **reference.description(),
+                        **self._limits(reference),
                         "learned_at": reference.throws[-1].time,
                         "learning": not lane.record.courses,
                     },
@@ -153,6 +190,10 @@ class Knowledge:
             for shape, course in enumerate(lane.record.courses)
             for drift in drifts(course.history, lane.references[shape])
         ]
+
+    def _limits(self, reference: Reference) -> dict[str, float]:
+        shortest_s, longest_s = duration_limits_s(self._machine, reference)
+        return {"min_duration_s": round(shortest_s, 2), "max_duration_s": round(longest_s, 2)}
 
     def _whose(self, route: Route, shape: int) -> tuple[str | None, int]:
         """A second shape is the other direction, or in a known direction the second machine."""

@@ -1,11 +1,14 @@
 """The throws that a point remembers, and the references that follow from them."""
 
+import math
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from rules.points.diagnosis import Verdict, diagnose
 from rules.points.failures import FAILURES, Evidence
+from rules.points.gathering import Gathered, gather
+from rules.points.humps import HARD_CODES, PASSED
 from rules.points.reference import Reference
 from rules.points.shapes import alternation, coordinates, has_kin, two_shapes
 from rules.points.signature import Measured, Signature
@@ -14,9 +17,11 @@ from rules.points.wear import Entry, drifts, entry_of, extended
 
 LEARNING_THROWS = 20
 _ROUGH_THROWS = 3
-_FIRM_THROWS = 8
+FIRM_THROWS = 8
 _FIRM_THROWS_UNDIRECTED = 14
 _RECENT_THROWS = 30
+_GATHERED_THROWS = 4
+_ALIKE_DIRECTIONS = 0.03
 
 
 @dataclass(slots=True)
@@ -26,6 +31,7 @@ class Course:
     recent: list[dict[str, float]] = field(default_factory=list)
     history: list[Entry] = field(default_factory=list)
     worn: bool = False
+    gathered: Gathered | None = None
 
 
 @dataclass(slots=True)
@@ -58,12 +64,24 @@ class Lane:
         """The references, or None in their place before there is any."""
         return [*self.references] if self.references else [None]
 
-    def judge(self, throw: Measured, *, detected: bool | None, after_failure: bool) -> Verdict:
+    def judge(
+        self,
+        throw: Measured,
+        *,
+        detected: bool | None,
+        after_failure: bool,
+        stroke_s: float | None = None,
+    ) -> Verdict:
         """A throw is sound if it suits either shape."""
         first = None
         for reference in self._likeliest_first(throw.signature):
             verdict = diagnose(
-                throw, self._machine, reference, detected=detected, after_failure=after_failure
+                throw,
+                self._machine,
+                reference,
+                detected=detected,
+                after_failure=after_failure,
+                stroke_s=stroke_s,
             )
             if not verdict.findings:
                 first = verdict
@@ -72,7 +90,48 @@ class Lane:
                 first = verdict
         assert first is not None
         self._last_shape = self.shape_of(first)
-        return first
+        return self._with_mild_faults(first)
+
+    def _with_mild_faults(self, verdict: Verdict) -> Verdict:
+        """Hold a throw that is sound by itself together with the last ones."""
+        reference, indicators = verdict.reference, verdict.indicators
+        if verdict.findings or not (indicators and reference and self.record.courses):
+            return verdict
+        course = self.record.courses[self.shape_of(verdict) or 0]
+        one_way = self.record.directed or bool(self.record.sides)
+        run = _GATHERED_THROWS * (1 if one_way else 2)
+        if course.gathered is None and len(course.recent) >= run - 1:
+            # The throws just before the run may have shown the fault already.
+            earlier = [*reference.anchor, *course.recent[: -run - 1]]
+            loads = sorted(load for _, load, _ in course.history[: -run - 1])
+            heaviest = loads[int(0.9 * len(loads))] if loads else reference.level
+            if (
+                self._machine.unit == "W"
+                and len(self.record.throws) + len(course.recent) < 30 + run
+            ):
+                # Power wanders, and the first throws may all lie at its low end.
+                heaviest = math.inf
+            lately = [*course.recent[1 - run :], indicators]
+            if found := gather(verdict, reference, earlier, lately, heaviest):
+                course.gathered = found
+                del course.recent[1 - run :]
+        if (gathered := course.gathered) is None:
+            return verdict
+        findings = gathered.follow(indicators, reference)
+        if gathered.absent >= 2:
+            course.gathered = None
+        return replace(verdict, findings=findings, mild=course.gathered is not None)
+
+    def borrow(self, other: "Lane") -> None:
+        """While it learns, a direction that is like the other is judged by the throws of both."""
+        own, others = self.record.throws, other.record.throws
+        if self.record.courses or self.record.sides or min(len(own), len(others)) < 5:
+            return
+        centres = [np.median(coordinates(throws), axis=0) for throws in (own, others)]
+        alike = np.abs(centres[0] - centres[1]).mean() < _ALIKE_DIRECTIONS
+        if alike and len(own) + len(others) >= _FIRM_THROWS_UNDIRECTED:
+            first = sorted([*own, *others], key=lambda throw: throw.time)[:LEARNING_THROWS]
+            self.references = [Reference(first, self._machine, firm=True)]
 
     def shape_of(self, verdict: Verdict) -> int | None:
         """Which of two shapes a throw was judged against; None where there is only one."""
@@ -82,7 +141,9 @@ class Lane:
     def learn(self, verdict: Verdict) -> Evidence | None:
         """Remember a throw, and return the evidence of wear if it shows any."""
         failed = not verdict.findings.keys().isdisjoint(FAILURES)
-        if failed or verdict.partial:
+        # A gauge among the first throws must not make its hump usual.
+        placed = (PASSED, *HARD_CODES) if verdict.reference and not verdict.compared else (PASSED,)
+        if failed or verdict.partial or not verdict.findings.keys().isdisjoint(placed):
             return None
         signature = verdict.throw.signature
         if not self.record.courses:
@@ -95,11 +156,11 @@ class Lane:
             return None
         shape = self.shape_of(verdict) or 0
         course, reference = self.record.courses[shape], self.references[shape]
-        indicators = reference.indicators(signature)
-        if not verdict.findings:
+        indicators = verdict.indicators or reference.indicators(signature)
+        if not (verdict.findings or verdict.mild):
             course.recent[:] = [*course.recent, indicators][-_RECENT_THROWS:]
         # A sudden fault has its own alarm, and is no wear.
-        if not verdict.findings or course.worn:
+        if not verdict.findings or verdict.mild or course.worn:
             course.history = extended(course.history, entry_of(signature.time, indicators))
         warnings = (d.warning(standing=course.worn) for d in drifts(course.history, reference))
         evidence = next(filter(None, warnings), None)
@@ -109,7 +170,7 @@ class Lane:
     def _add(self, signature: Signature) -> None:
         record = self.record
         record.throws.append(replace(signature, time=round(signature.time, 1)))
-        if len(record.throws) >= (_FIRM_THROWS if record.directed else _FIRM_THROWS_UNDIRECTED):
+        if len(record.throws) >= (FIRM_THROWS if record.directed else _FIRM_THROWS_UNDIRECTED):
             # Within one direction, only strict turns (a pair with a long pause) are two shapes.
             sides = two_shapes(record.throws, 0.8 if record.directed else 0.25)
             record.sides = [] if sides is None else sides.tolist()
@@ -128,7 +189,7 @@ class Lane:
         if record.sides:
             sided = list(zip(record.throws, record.sides, strict=True))
             groups = [[throw for throw, side in sided if side == shape] for shape in (False, True)]
-        needed = _FIRM_THROWS if record.directed else _FIRM_THROWS_UNDIRECTED
+        needed = FIRM_THROWS if record.directed else _FIRM_THROWS_UNDIRECTED
         firm = len(record.throws) >= needed or bool(record.courses)
         self.references = [
             Reference(group, self._machine, firm=firm and len(group) >= 5) for group in groups

@@ -17,12 +17,18 @@ class Novelty:
 
         self._known, self._least_distance = known, least_distance
         neighbours = min(_NEIGHBOURS, len(known) - 1)
-        self._model = LocalOutlierFactor(neighbours, metric="precomputed", novelty=True)
-        self._model.fit(self._distances(known) * (1 - np.eye(len(known))))
+        model = LocalOutlierFactor(neighbours, metric="precomputed")
+        apart, nearest = model.fit(self._distances(known) * (1 - np.eye(len(known)))).kneighbors()
+        self._neighbours, self._radii = neighbours, apart[:, -1]
+        self._densities = 1 / np.maximum(apart, self._radii[nearest]).mean(axis=1)
 
     def score(self, shape: Curve) -> float:
         """About 1 for a familiar shape, and above `NOVEL` for a strange one."""
-        return float(-self._model.score_samples(self._distances(shape[None]))[0])
+        # The model's own `score_samples` gives the same, but takes longer than the rest of a throw.
+        apart = self._distances(shape[None])[0]
+        nearest = np.argsort(apart)[: self._neighbours]
+        reach = np.maximum(apart[nearest], self._radii[nearest]).mean()
+        return float(self._densities[nearest].mean() * reach)
 
     def _distances(self, shapes: Curve) -> Curve:
         # Without a least distance, throws that are all alike would make any difference look vast.

@@ -9,7 +9,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from statistics import median
+from statistics import fmean, median
 from typing import Literal
 
 import numpy as np
@@ -18,14 +18,14 @@ from scipy.ndimage import maximum_filter1d, minimum_filter1d
 from rules.points.novelty import Novelty
 from rules.points.phases import boundaries
 from rules.points.signature import PROFILE_POINTS, PROFILE_STEPS, Signature
-from rules.points.trace import RATE_HZ, Curve, Machine, smoothed
+from rules.points.trace import RATE_HZ, Curve, Machine, middle, smoothed
 
 DURATION_MARGIN = 0.18
 _FAINTEST_LINE = 0.004
 _LOGARITHMIC = ("duration", "movement", "unloaded", "tail_length", "tail", "line")
 
 
-def _centre_and_scatter(values: Sequence[float]) -> tuple[float, float]:
+def centre_and_scatter(values: Sequence[float]) -> tuple[float, float]:
     """The median, and a standard deviation that up to 30% of wild values do not spoil."""
     centre = median(values)
     distances = sorted(abs(value - centre) for value in values)
@@ -75,6 +75,7 @@ class Reference:
         self.firm = firm
         """There are enough throws for every rule, and not only for the gross ones."""
         self.recent: list[dict[str, float]] = []
+        self._typical: dict[str, float] = {}
         self.profiles = np.array([throw.profile for throw in throws])
         levels = np.median(self.profiles, axis=1, keepdims=True)
         self.profile: Curve = np.median(self.profiles / levels, axis=0) * np.median(levels)
@@ -82,7 +83,7 @@ class Reference:
         self._unloaded = slice(surge, max(surge + 1, unloaded - 1))
         self._early = slice(start := max(unloaded + 1, PROFILE_POINTS // 4), start + 6)
         self._movement = slice(start, round(0.8 * PROFILE_POINTS))
-        self.level = float(np.median(self.profile[self._movement]))
+        self.level = middle(self.profile[self._movement])
         self.heaviest = float(smoothed(self.profile, 3)[start:].max())
         self.duration_s = self.typical("duration_s")
         tails = [throw.tail is not None for throw in throws]
@@ -95,8 +96,21 @@ class Reference:
         self._envelope = minimum_filter1d(self.profile, 5), maximum_filter1d(self.profile, 5)
 
     @cached_property
-    def _anchor(self) -> list[dict[str, float]]:
+    def anchor(self) -> list[dict[str, float]]:
+        """The indicators of the first throws."""
         return [self.indicators(throw) for throw in self.throws]
+
+    @cached_property
+    def ceiling(self) -> Curve:
+        """The most that sound throws draw at each step, allowing for small shifts in time."""
+        shapes = self.profiles / np.median(self.profiles / self.profile, axis=1, keepdims=True)
+        highest: Curve = maximum_filter1d(np.quantile(shapes, 0.8, axis=0), 3)
+        return highest
+
+    @property
+    def shows_its_tail(self) -> bool:
+        """A deep notch marks every tail, so that even in power alone none is overlooked."""
+        return self.tail_share >= 0.9 and self.typical("notch") > 0.3
 
     @cached_property
     def _novelty(self) -> Novelty:
@@ -113,13 +127,16 @@ class Reference:
 
     def typical(self, field: str) -> float:
         """The median of one field of the signatures; 0 where none has it."""
-        values = [value for throw in self.throws if (value := getattr(throw, field)) is not None]
-        return float(median(values)) if values else 0.0
+        if field not in self._typical:
+            values = [x for throw in self.throws if (x := getattr(throw, field)) is not None]
+            self._typical[field] = float(median(values)) if values else 0.0
+        return self._typical[field]
 
     def indicators(self, throw: Signature) -> dict[str, float]:
         """The numbers that the rules compare. Levels and times are logarithms."""
         profile = np.array(throw.profile)
-        gain = float(np.median((profile / self.profile)[self._movement]))
+        ratios = (profile / self.profile).tolist()
+        gain = median(ratios[self._movement])
         stretch = profile[self._unloaded]
         unloaded = float(np.sort(stretch)[int(0.35 * len(stretch))])
         found = {
@@ -128,6 +145,9 @@ class Reference:
             "unloaded": math.log(unloaded),
             "unloaded_share": math.log(unloaded / gain / self.level),
             "rise": float(self._rises(profile).max()),
+            "contrast": math.log(gain * self.level / fmean(stretch.tolist())),
+            "climb": math.log(fmean(ratios[_span(0.62, 0.84)]) / fmean(ratios[self._early])),
+            "late": math.log(fmean(ratios[_span(0.78, 0.88)]) / fmean(ratios[_span(0.5, 0.68)])),
             "deviation": float(np.abs(self.residual(profile)).max()),
             "swing": throw.swing,
             "roughness": throw.roughness,
@@ -141,21 +161,32 @@ class Reference:
             found["line"] = math.log(max(1.0, growth.max()))
         return {name: round(value, 4) for name, value in found.items()}
 
-    def checks(self, throw: Signature) -> dict[str, Check]:
+    @cached_property
+    def _first(self) -> dict[str, tuple[float, float, int]]:
+        """The centre, scatter and count of each indicator that enough of the first throws had."""
+        columns = {n: [past[n] for past in self.anchor if n in past] for n in self._least_margins()}
+        return {
+            name: (*centre_and_scatter(values), len(values))
+            for name, values in columns.items()
+            if len(values) >= 0.3 * len(self.anchor)
+        }
+
+    def checks(
+        self, throw: Signature, indicators: dict[str, float] | None = None
+    ) -> dict[str, Check]:
         """Each indicator of a throw that the first throws had too."""
         least, found = self._least_margins(), {}
-        for name, value in self.indicators(throw).items():
-            first = [past[name] for past in self._anchor if name in past]
-            if len(first) < 0.3 * len(self._anchor):
+        for name, value in (indicators or self.indicators(throw)).items():
+            if name not in self._first:
                 continue
             lately = [past[name] for past in self.recent if name in past]
-            usual, scatter = _centre_and_scatter(first)
+            usual, scatter, first = self._first[name]
             if len(lately) >= 5:
                 leeway = least[name] * (self.machine.margins.season if name == "rise" else 1)
                 usual += min(max(0.0, median(lately[-11:]) - usual), leeway)
-                scatter = max(scatter, _centre_and_scatter(lately)[1])
+                scatter = max(scatter, centre_and_scatter(lately)[1])
             # Few throws tell little of the scatter, so it counts for more.
-            margin = max(least[name], (3.5 + 12 / (len(first) + len(lately))) * scatter)
+            margin = max(least[name], (3.5 + 12 / (first + len(lately))) * scatter)
             if name in ("swing", "roughness", "jump"):
                 margin = max(margin, usual)
             found[name] = Check(name, value, usual, margin * self.machine.tolerance)
@@ -180,7 +211,7 @@ class Reference:
 
     def _rises(self, profile: Curve) -> Curve:
         """How far the second half stands above the reference, beyond what the start does."""
-        early = float(np.median((profile / self.profile)[self._early]))
+        early = middle((profile / self.profile)[self._early])
         # A light start alone is no rise, so it counts only by half.
         expected = max(early, (early + 1) / 2) * maximum_filter1d(self.profile, 3)
         rises: Curve = np.log(smoothed(profile / expected, 3))[_span(0.56, 0.98)]
@@ -192,20 +223,20 @@ class Reference:
         # A series motor slows once its load rises, which draws out only what comes after.
         overrun = 1.0 if self.machine.three_phase else max(1, throw.duration_s / self.duration_s)
         ratio = np.interp(PROFILE_STEPS / overrun, PROFILE_STEPS, profile) / self.profile
-        early, middle, later = (
-            np.median(ratio[part]) for part in (self._early, _span(0.52, 0.66), _span(0.7, 0.8))
+        early, midway, later = (
+            middle(ratio[part]) for part in (self._early, _span(0.52, 0.66), _span(0.7, 0.8))
         )
         rise = profile / maximum_filter1d(self.profile, 3) - early
         top = rise[_span(0.56, 0.98)].max()
         if rise[_span(0.72, 0.98)].max() < 0.8 * top:
             return "passes"
-        if middle - early < 0.25 * top:
+        if midway - early < 0.25 * top:
             return "late"
-        return "steady" if later - middle > 0.25 * (middle - early) else "levels_off"
+        return "steady" if later - midway > 0.25 * (midway - early) else "levels_off"
 
     def residual(self, profile: Curve) -> Curve:
         """A profile's departure in shape alone, forgiving small shifts in time, as a share."""
-        scaled = profile / np.median((profile / self.profile)[self._movement])
+        scaled = profile / middle((profile / self.profile)[self._movement])
         outside = (scaled - np.clip(scaled, *self._envelope)) / np.maximum(self.profile, self.level)
         return smoothed(outside, 3)[self.edges[0] + 1 : -1]
 
@@ -229,7 +260,7 @@ class Reference:
         step_s = self.duration_s / PROFILE_POINTS
         centres = PROFILE_STEPS * self.duration_s
         curve = np.interp(times, centres, self.profile)
-        scatter = np.array([_centre_and_scatter(at)[1] for at in self.profiles.T.tolist()])
+        scatter = np.array([centre_and_scatter(at)[1] for at in self.profiles.T.tolist()])
         least = self.machine.margins.level * self.level
         width = np.interp(times, centres, np.maximum(3 * scatter, least))
         edges = [edge * step_s for edge in (0, *self.edges, PROFILE_POINTS)]

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 from scipy.signal import find_peaks
 
-from rules.points.phases import boundaries, motor_length
-from rules.points.trace import RATE_HZ, Curve, Machine, Trace, count, smoothed
+from rules.points.phases import boundaries, motor_length, notch_depth
+from rules.points.trace import RATE_HZ, Curve, Machine, Trace, count, middle, smoothed
 
 PROFILE_POINTS = 50
 PROFILE_STEPS = (np.arange(PROFILE_POINTS) + 0.5) / PROFILE_POINTS
@@ -41,6 +41,8 @@ class Signature:
     tail: float | None
     lines: tuple[float, ...] = ()
     """The strongest spectral line of each band, as a share of the current."""
+    notch: float | None = None
+    """In power alone: the depth of the dip before the tail, as a share of the tail."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -60,6 +62,21 @@ class Measured:
     @property
     def has_tail(self) -> bool:
         return self.signature.tail is not None
+
+    def missing_phase(self, machine: Machine) -> str:
+        """The phase that stays furthest below the others while the motor runs."""
+        currents = self.trace.currents[:, : len(self.motor)]
+        lacking = currents < 0.62 * currents.max(axis=0)
+        return machine.phases[int(lacking.sum(axis=1).argmax())]
+
+    def tail_phases(self, machine: Machine) -> str | None:
+        """The phases that carry the tail, such as "AB". None unless another probe is idle."""
+        if not self.signature.tail or len(self.trace.currents) < 2:
+            return None
+        levels = np.median(self.trace.currents[:, len(self.motor) :], axis=1) / self.signature.tail
+        if ((levels > 0.3) & (levels < 0.6)).any() or (len(levels) == 3 and sum(levels > 0.3) != 2):
+            return None
+        return "".join(name for name, on in zip(machine.phases, levels > 0.3, strict=False) if on)
 
     def phases(self, jammed: bool = False) -> dict[str, tuple[float, float]]:
         """The start and end of each phase, in seconds. A jammed throw ends on the clutch."""
@@ -84,7 +101,7 @@ class Measured:
         for name, (start_s, stop_s) in self.phases(jammed).items():
             part = self.trace.load[count(start_s) : count(stop_s)]
             found[f"{name}_s"] = stop_s - start_s
-            found[machine.named(name)] = float(part.max() if name == "surge" else np.median(part))
+            found[machine.named(name)] = float(part.max() if name == "surge" else middle(part))
         found["swing_pct"] = 100 * self.signature.swing
         found["roughness_pct"] = 100 * self.signature.roughness
         if len(self.trace.currents) > 1:
@@ -99,12 +116,12 @@ def measure(trace: Trace, machine: Machine, time: float, length: int | None = No
     motor, after = trace.load[:length], trace.load[length:]
     clean = np.maximum(smoothed(motor, 2 * trace.hold + 1), _TINY)
     body = slice(min(length // 5, count(0.8)), length - min(length // 10, count(0.3)))
-    level = float(np.median(clean[body]))
+    level = middle(clean[body])
     probes = trace.currents[:, body] if machine.unit == "A" else motor[None, body]
     resolution = min(0.1, _resolution(probes[0]) / level)
     plateau, plateau_s, plateau_step = _plateau(clean, machine.margins.clutch, resolution)
     has_tail = machine.three_phase and len(after) >= count(0.16)
-    tail = float(np.median(trace.drive[length:])) if has_tail else None
+    tail = middle(trace.drive[length:]) if has_tail else None
     signature = Signature(
         time=time,
         duration_s=length / RATE_HZ,
@@ -118,6 +135,7 @@ def measure(trace: Trace, machine: Machine, time: float, length: int | None = No
         plateau_step=_rounded(plateau_step),
         tail_s=has_tail * len(after) / RATE_HZ if trace.end_seen else None,
         tail=None if tail is None else _rounded(max(tail, _TINY)),
+        notch=round(notch_depth(after), 2) if has_tail and not len(trace.currents) else None,
     )
     complete = trace.whole and (trace.end_seen or has_tail)
     gap_s = _phase_gap_s(trace.currents[:, body])
@@ -163,12 +181,12 @@ def _plateau(motor: Curve, least_step: float, resolution: float) -> tuple[float,
     """The level at which the run ends, for how long it has stood there, and the step up to it."""
     steady = smoothed(motor[: max(3, len(motor) - count(0.12))], count(0.3))
     last = steady[-count(1.2) :]
-    level = float(np.median(last))
+    level = middle(last)
     # A slipping clutch chatters, so the band widens with the scatter of the last stretch.
-    band = (0.5 * least_step + resolution) * level + 2 * np.median(np.abs(last - level))
+    band = (0.5 * least_step + resolution) * level + 2 * middle(np.abs(last - level))
     away = np.flatnonzero(np.abs(steady - level) > min(band, 0.2 * level))
     start = int(away[-1]) + 1 if len(away) else 0
-    before = np.median(steady[int(0.4 * start) : start]) if start >= count(0.8) else level
+    before = middle(steady[int(0.4 * start) : start]) if start >= count(0.8) else level
     return level, (len(steady) - start) / RATE_HZ, float(level / before - 1)
 
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 from rules.points.diagnosis import Verdict
 from rules.points.failures import FAILURES
+from rules.points.humps import HARD_CODES, PASSED
 
 CLEARED_BY_ONE = (*FAILURES, "PT_DETECTION")
 CLEARED_BY_TWO = (
@@ -15,6 +16,8 @@ CLEARED_BY_TWO = (
     "PT_NO_LOAD_CURRENT",
     "PT_MOTOR",
     "PT_ANOMALY",
+    *HARD_CODES,
+    PASSED,
 )
 CLEARED_BY_CLUTCH_RUN = ("PT_FRICTION_HIGH", "PT_FRICTION_LOW")
 ANY_LANE = "any"
@@ -39,14 +42,17 @@ class Standing:
         absent = active - verdict.findings.keys()
         cleared = [c for c in CLEARED_BY_CLUTCH_RUN if c in absent and verdict.clutch_judged]
         if verdict.throw.complete and verdict.findings.keys().isdisjoint(FAILURES):
-            for code in CLEARED_BY_ONE + (() if verdict.partial else CLEARED_BY_TWO):
-                if code in absent and self._pay(code, lane):
+            for code in CLEARED_BY_ONE + (
+                () if verdict.partial or verdict.mild else CLEARED_BY_TWO
+            ):
+                if code in absent and self.pay(code, lane):
                     cleared.append(code)
         for code in cleared:
             self.owed.pop(code, None)
         return cleared
 
-    def _pay(self, code: str, lane: str) -> bool:
+    def pay(self, code: str, lane: str) -> bool:
+        """Count a throw that is free of a code, and say whether no more are owed."""
         owed = self.owed.get(code, {})
         for key in owed.keys() & {lane, ANY_LANE}:
             owed[key] = max(0, owed[key] - 1)

@@ -17,6 +17,12 @@ def count(seconds: float) -> int:
     return round(seconds * RATE_HZ)
 
 
+def middle(curve: Curve) -> float:
+    """The median. On curves this short, NumPy's own takes ten times as long."""
+    ordered, size = np.sort(curve), len(curve)
+    return float(ordered[size // 2] + ordered[(size - 1) // 2]) / 2 if size else np.nan
+
+
 def smoothed(curve: Curve, points: int) -> Curve:
     """A running median, which drops spikes and keeps steps."""
     result: Curve = median_filter(curve, points | 1, mode="nearest")
@@ -40,6 +46,8 @@ class Margins:
     wear: float
     season: float = 1.0
     """How far, in margins, a rise in the curve's second half may become usual."""
+    hump: float = 0.2
+    """How far a passing load must stand above the most that sound throws draw there."""
 
 
 # A DC machine's clutch slips only 25-30% above its usual current, which leaves wear little room.
@@ -54,11 +62,11 @@ DC_CURRENT = Margins(
     season=0.8,
 )
 AC_CURRENT = Margins(
-    level=0.18, shape=0.08, rise=0.08, swing=0.05, roughness=0.006, clutch=0.06, wear=0.20
+    level=0.18, shape=0.08, rise=0.08, swing=0.05, roughness=0.006, clutch=0.06, wear=0.20, hump=0.1
 )
 # Healthy power wanders by 20% either way, and the first throws may all lie at the low end.
 POWER = Margins(
-    level=0.28, shape=0.25, rise=0.25, swing=0.18, roughness=0.05, clutch=0.15, wear=0.55
+    level=0.28, shape=0.25, rise=0.25, swing=0.18, roughness=0.05, clutch=0.15, wear=0.55, hump=0.4
 )
 
 
@@ -73,6 +81,8 @@ class Machine:
     max_duration_s: float | None = None
     tolerance: float = 1.0
     clutch_ratios: tuple[float, float] = (1.15, 1.7)
+    phases: str = "ABC"
+    """The phase of each current probe."""
 
     @property
     def margins(self) -> Margins:
@@ -101,6 +111,8 @@ class Trace:
     whole: bool = True
     """No part before the end is missing."""
     end_seen: bool = True
+    turned_back: bool = False
+    """The motor was reversed under a heavy load, with no pause."""
 
     @property
     def drive(self) -> Curve:

@@ -11,7 +11,7 @@ from rules.trend import DAY_S, DaysLeft, fit_trend
 Entry = tuple[float, float, float]
 """The time, the load in the movement and the duration of one completed throw."""
 
-_DURATION_WEAR = 0.25
+DURATION_WEAR = 0.25
 _LIMIT_IN_WEARS = 1.5
 _WARNING_DAYS = 30.0
 _SMOOTHED_OVER = 11
@@ -90,7 +90,7 @@ def drifts(history: list[Entry], reference: Reference) -> list[Drift]:
     times, loads, durations = map(list, zip(*history, strict=True))
     machine = reference.machine
     load_wear = machine.tolerance * (machine.margins.wear + reference.typical("resolution") / 2)
-    duration_wear = machine.tolerance * _DURATION_WEAR
+    duration_wear = machine.tolerance * DURATION_WEAR
     return [
         Drift(machine.named("movement"), times, loads, reference.level, load_wear),
         Drift("duration_s", times, durations, reference.duration_s, duration_wear),

@@ -49,14 +49,16 @@ def some_motor(kind, random):
     return replace(motor, turnout=turnout)
 
 
-def findings_over(faults, wiring, random):
-    """One new machine's findings on these faults, through a year's swing of 40 °C."""
+def findings_over(faults, wiring, random, year=None):
+    """One new machine's findings. The weather swings by 40 °C over all throws, or `year` throws."""
     kind, inputs, rate_hz, waveform, _ = WIRINGS[wiring]
     motor, season, throws = some_motor(kind, random), random.uniform(0, 2 * np.pi), []
     both_polarities = random.random() < 0.5
     for number, (fault, severity) in enumerate(faults):
         weather_c = (
-            10 + 20 * np.sin(season + 2 * np.pi * number / len(faults)) + random.normal(0, 4)
+            10
+            + 20 * np.sin(season + 2 * np.pi * number / (year or len(faults)))
+            + random.normal(0, 4)
         )
         conditions = Conditions(fault, severity, number % 2 == 1, random.normal(1, 0.03), weather_c)
         throw = simulate_throw(motor, rate_hz, conditions, waveform=waveform, seed=random)

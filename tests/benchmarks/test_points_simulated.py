@@ -9,6 +9,7 @@ from collections import Counter
 from itertools import product
 
 import numpy as np
+import pytest
 
 from tests.benchmarks.point_fleet import WIRINGS, findings_over
 
@@ -47,3 +48,21 @@ def test_moderate_faults_are_named_and_healthy_throws_pass(figure):
     assert detected >= 0.99
     assert named >= 0.95
     assert totals["false"] <= 0.002 * totals["healthy"]
+
+
+@pytest.mark.parametrize("severity", [0.25, 0.5, 1])
+def test_recall_of_lasting_faults_from_levels(figure, severity):
+    """Each machine makes 50 healthy throws, and then ten with one fault, in a part of a year."""
+    random, counts, missed = np.random.default_rng(5), Counter(), Counter()
+    machines = range(4 if severity == 0.25 else 1)
+    for wiring, fault, _ in product(("dc level", "ac power"), LOAD_FAULTS, machines):
+        faults = [(None, 0)] * 50 + [(fault, severity)] * 10
+        results = findings_over(faults, wiring, random, year=180)
+        found = [findings for findings in results[50:] if findings]
+        counts += Counter(faults=1, first=bool(results[50]), found=bool(found), healthy=50)
+        counts += Counter(named=any(named_rightly(fault, findings) for findings in found))
+        counts["false"] += sum(map(bool, results[:50]))
+        missed[wiring, fault] += not found
+    figure(f"severity {severity}: {dict(counts)}; missed: {dict(+missed)}")
+    assert counts["found"] >= 0.95 * counts["faults"]
+    assert counts["false"] <= 0.002 * counts["healthy"]

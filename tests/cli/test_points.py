@@ -1,10 +1,12 @@
 """Point throws through the installed command."""
 
 import json
+import re
 
 import pytest
 
 from monitor.station.learned import LearnedStore
+from tests.support.point_archive import START, Drawn, archive_site
 from tests.support.points import PHASES, trained
 from tests.support.processes import Subscriber, analyze, eventually, wayside
 
@@ -85,3 +87,51 @@ def test_an_unknown_id_is_refused_and_nothing_is_forgotten(site):
     error = wayside("reference", "relearn", site, "1/3", "13", status=2).stderr
     assert "'13'; it has: 1/3, 5" in error
     assert not LearnedStore(site.parent / "state" / "learned").relearn_requested("1/3")
+
+
+@pytest.fixture
+def archive(tmp_path):
+    """Point 5 is sound, and is gauged once. Point 7 has a stall in service."""
+    machine, folder = Drawn(), tmp_path / "archive"
+    sound = [(START + 3600 * n, machine.throw()) for n in range(22)]
+    side = [machine.jam(), machine.throw(start=0.12), machine.throw()]
+    night = [(START + 90_000 + 60 * n, curve) for n, curve in enumerate(side * 2)]
+    stalled = [(START + 90_000, machine.throw(stall=(0.5, 3)))]
+    folder.mkdir()
+    return archive_site(folder, {"5": sound + night, "7": sound + stalled})
+
+
+def test_the_report_of_an_archive_ranks_its_machines_worst_first(archive):
+    wayside("analyze", archive, "--report", report := archive.with_name("report.html"))
+    page = report.read_text()
+    ranking = re.search(r'<table id="ranking">.*?</table>', page, re.S)[0]
+    assert re.findall(r'<a href="#asset-(\d)">(\d)</a>', ranking) == [("1", "7"), ("2", "5")]
+    assert re.findall(r"(PT_\w+)</span> × (\d)", ranking) == [("PT_OBSTRUCTION_PASSED", "1")]
+    assert re.search(r"Shortest and longest throw, s: 5\.8\d*, 20\.3", page)
+
+
+def test_a_station_starts_from_the_references_of_an_archive(site, archive):
+    assert wayside("reference", "import", site, archive).stdout == "5: References imported\n"
+    points = shown(site)
+    assert points["5"]["references"]["any"]["duration_s"] == pytest.approx(8.12, abs=0.05)
+    assert sorted(points["1/3"]["references"]) == ["a", "b"]
+    assert "add --replace" in wayside("reference", "import", site, archive, status=2).stderr
+
+
+def test_references_of_another_wiring_are_refused(site, archive):
+    archive.write_text(archive.read_text().replace('id = "7"', 'id = "1/3"'))
+    error = wayside("reference", "import", site, archive, "--replace", status=2).stderr
+    assert "'1/3' has another kind of motor or of load" in error
+    assert shown(site)["5"]["references"] == {}
+
+
+def test_a_point_with_contacts_alone_has_a_report(tmp_path):
+    rows = (["1,0"] * 10 + ["0,0"] * 30 + ["0,1"] * 10 + ["0,0"] * 30) * 9 + ["1,0"] * 10
+    (tmp_path / "rec.csv").write_text("\n".join(["n,r", *rows, ""]))
+    (file := tmp_path / "site.toml").write_text(
+        '[site]\nid = "south"\n[sources.rec]\ndriver = "file"\npath = "rec.csv"\nrate_hz = 10\n'
+        '[[points]]\nid = "1"\ninputs.normal = { source = "rec", channel = "n" }\n'
+        'inputs.reverse = { source = "rec", channel = "r" }\n'
+    )
+    assert "1: throws: 18" in wayside("analyze", file, "--report", tmp_path / "out.html").stdout
+    assert "2.16, 7.5" in (tmp_path / "out.html").read_text()

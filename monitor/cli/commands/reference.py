@@ -8,7 +8,8 @@ import typer
 from drivers.errors import InputError
 
 command = typer.Typer(
-    help="Show what a point has learned, or have an asset learn anew.", no_args_is_help=True
+    help="Show or import what a point has learned, or have an asset learn anew.",
+    no_args_is_help=True,
 )
 
 _File = Annotated[Path, typer.Argument(metavar="SITE.toml", help="The station's site file.")]
@@ -35,6 +36,36 @@ def show(
     words = Wording(site.site.language)
     for learned in learned_by_points(site, file, point):
         print(json.dumps(learned) if as_json else reference_text(learned, words))
+
+
+@command.command("import")
+def import_from_archive(
+    file: _File,
+    archive_file: Annotated[
+        Path, typer.Argument(metavar="ARCHIVE.toml", help="A site file for `analyze`.")
+    ],
+    points: Annotated[
+        list[str] | None, typer.Argument(help="Ids of points. By default, all that both name.")
+    ] = None,
+    replace: Annotated[
+        bool, typer.Option("--replace", help="Also where the station has its own references.")
+    ] = False,
+) -> None:
+    """Have a station start from the references of an archive. Stop the daemon first."""
+    from monitor.config.site import load_site
+    from monitor.kinds.point.references import import_references, import_text
+    from monitor.kinds.point.table import Point
+    from monitor.presentation.wording import Wording
+
+    site, archive = load_site(file), load_site(archive_file)
+    live, archived = ([point.id for point in each.assets_of(Point)] for each in (site, archive))
+    _refuse_unknown(file, "point", points or [], live)
+    _refuse_unknown(archive_file, "point", points or [], archived)
+    if not (ids := points or [name for name in live if name in archived]):
+        raise InputError(f"{archive_file}: none of its points has the id of a point in {file}")
+    imported = import_references(site, file, archive, archive_file, ids, replace=replace)
+    for name, done in imported.items():
+        print(import_text(name, done, Wording(site.site.language)))
 
 
 @command.command()

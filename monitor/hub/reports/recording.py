@@ -70,6 +70,12 @@ class RecordingReport:
 
     def write(self, failures: Iterable[Exception]) -> None:
         """`failures` are those of recordings that broke off."""
+        kinds: dict[str, list[Section]] = {}
+        for section in self._assets.values():
+            kinds.setdefault(section.about.kind, []).append(section)
+        for sections in kinds.values():
+            sections.sort(key=lambda section: section.concern(), reverse=True)
+        ordered = [section for sections in kinds.values() for section in sections]
         page = fill(
             "recording.html",
             self._words,
@@ -81,14 +87,16 @@ class RecordingReport:
             length=elapsed(self._end - self._start),
             episodes=self._episodes,
             unlisted=self._unlisted,
-            assets=[(asset, self._charts(asset)) for asset in self._assets.values()],
+            assets=[(asset, self._charts(asset)) for asset in ordered],
+            kinds=kinds,
+            numbers={section.id: number for number, section in enumerate(ordered, 1)},
         )
         self._output.write(page.encode(errors="replace"))
 
     def _add_alarm(self, alarm: Alarm) -> None:
         key = (alarm.asset, alarm.code)
-        if not alarm.test and alarm.asset in self._assets:
-            self._assets[alarm.asset].alarmed = True
+        if section := self._assets.get(alarm.asset):
+            section.add_alarm(alarm)
         if not alarm.active:
             if episode := self._open.pop(key, None):
                 episode.cleared = alarm.time

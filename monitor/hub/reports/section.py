@@ -2,7 +2,7 @@
 
 from functools import cache
 
-from monitor.events import Detail, Event, Reading
+from monitor.events import Alarm, Detail, Event, Reading
 from monitor.hub.reports.extremes import Extremes
 from monitor.hub.reports.general import spreads
 from monitor.hub.reports.model import Spread
@@ -40,6 +40,13 @@ class Section:
             self._extremes.add(event.time, {n: v for n, v in values.items() if _plotted(kind, n)})
         elif isinstance(event, Detail) and event.name.startswith(self.detail_prefixes):
             self.details[event.name] = event.model_dump_json()
+
+    def add_alarm(self, alarm: Alarm) -> None:
+        self.alarmed |= not alarm.test
+
+    def concern(self) -> tuple[float, ...]:
+        """Assets of one kind are shown with the greatest concern first."""
+        return ()
 
     def spreads(self) -> dict[str, Spread]:
         return spreads(self.about, [self._stats], self._names)

@@ -1,17 +1,22 @@
-"""Reads and words what a station's points have learned, for `wayside reference`."""
+"""Reads, imports and words what a station's points have learned, for `wayside reference`."""
 
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from drivers.errors import InputError
 from monitor.config.site import Site
 from monitor.events import rfc3339
 from monitor.kinds.point.monitor import PointMonitor
 from monitor.presentation.wording import Wording
 from monitor.station.assembly import assemble, read_layouts
 from monitor.station.learned import FOLDER_NAME, LearnedStore
+from monitor.station.replay import Replay
+from monitor.storage.locking import exclusive_use
 
 _BARS = "▁▂▃▄▅▆▇█"
 _SKETCH_WIDTH = 50
@@ -43,8 +48,66 @@ def learned_by_points(site: Site, file: Path, only: str | None) -> Iterator[dict
         }
 
 
+def import_references(
+    site: Site, file: Path, archive: Site, archive_file: Path, ids: list[str], *, replace: bool
+) -> dict[str, bool]:
+    """Learn from an archive, and store that for a station. Says which points got a reference.
+
+    Raises `InputError`, with nothing changed, unless every point can take what was learned.
+    """
+    store = LearnedStore(site.state_dir / FOLDER_NAME)
+    live = _points(assemble(site, file, read_layouts(site, file)).monitors, ids)
+    with exclusive_use(site.state_dir, "station"):
+        for name, state in ({} if replace else store.load(ids)).items():
+            with suppress(ValueError):
+                live[name].restore(state)
+            if any(live[name].knowledge.references()) and not store.relearn_requested(name):
+                raise InputError(f"{file}: point {name!r} has its own references: add --replace")
+        replay = Replay(archive, archive_file)
+        deque(replay.events(), maxlen=0)
+        if replay.failures:
+            raise InputError("\n".join(map(str, replay.failures)))
+        taught = _points(replay.pipeline.monitors, ids)
+        states = {
+            n: each.handover() for n, each in taught.items() if any(each.knowledge.references())
+        }
+        for name, state in states.items():
+            try:
+                live[name].restore(state)
+            except ValueError:
+                raise InputError(
+                    f"{file}: point {name!r} has another kind of motor or of load (current, power "
+                    f"or contacts alone) than in {archive_file}"
+                ) from None
+            if _direction_inputs(live[name]) != _direction_inputs(taught[name]):
+                raise InputError(
+                    f"{file}: point {name!r} needs the same currents and contacts as in "
+                    f"{archive_file}, because they tell its directions and its tail"
+                )
+        try:
+            for name, state in states.items():
+                store.save(name, state)
+                store.relearn_done(name)
+        except OSError as error:
+            raise InputError(f"{site.state_dir}: cannot be written: {error.strerror}") from None
+    return {name: name in states for name in ids}
+
+
+def _points(monitors: Mapping[str, object], ids: list[str]) -> dict[str, PointMonitor]:
+    return {n: each for n in ids if isinstance(each := monitors[n], PointMonitor)}
+
+
+def _direction_inputs(monitor: PointMonitor) -> set[str]:
+    return monitor.signals.keys() - {"power", "voltage"}
+
+
 def _listed(fields: dict[str, Any]) -> dict[str, Any]:
     return {k: v.round(3).tolist() if isinstance(v, np.ndarray) else v for k, v in fields.items()}
+
+
+def import_text(name: str, imported: bool, words: Wording) -> str:
+    nothing = words("Nothing was learned, so nothing is imported")
+    return f"{name}: {words('References imported') if imported else nothing}"
 
 
 def reference_text(learned: dict[str, Any], words: Wording) -> str:
@@ -60,7 +123,7 @@ def reference_text(learned: dict[str, Any], words: Wording) -> str:
         since = words("still learning") if reference["learning"] else reference["learned_at"]
         lines.append(f"  {head} ({count}: {reference['throws']}; {since})")
         curve, rate_hz = np.array(reference["curve"]), reference["curve_rate_hz"]
-        lines.append(f"    {_sketch(curve)}")
+        lines += [f"    {_sketch(curve)}"] if len(curve) else []
         lines.append(f"    {term('duration_s')}: {words.number(reference['duration_s'])}")
         for phase, (start_s, stop_s) in reference["phases"].items():
             part = curve[int(start_s * rate_hz) : int(stop_s * rate_hz) + 1]

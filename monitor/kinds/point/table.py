@@ -20,10 +20,17 @@ class PointInputs(Settings):
     normal: Contact | None = None
     reverse: Contact | None = None
 
+    @property
+    def motor(self) -> bool:
+        """Whether any input shows the motor's run."""
+        return bool(self.current or self.current_b or self.current_c or self.power)
+
     @model_validator(mode="after")
-    def _sees_the_motor(self) -> Self:
-        if not (self.current or self.current_b or self.current_c or self.power):
-            raise ValueError("a point needs `current` or `power`")
+    def _sees_the_throws(self) -> Self:
+        if not self.motor and (self.voltage or not (self.normal and self.reverse)):
+            raise ValueError(
+                "a point needs `current` or `power`, or else `normal` and `reverse` alone"
+            )
         return self
 
 

@@ -23,14 +23,14 @@ def obstructions(events):
     return [a.test for a in of_type(events, "alarm") if a.code == "PT_OBSTRUCTION" and a.active]
 
 
-def test_runs_on_the_clutch_both_ways_are_a_gauge_test_and_still_reported():
+def test_runs_on_the_clutch_both_ways_are_a_gauge_test_and_only_the_first_calls():
     columns = joined(simulated(GAUGING))
     events, _ = watch(columns, learned=trained())
     gauged = of_type(events, "throw")[3]
     assert [t.test for t in of_type(events, "throw")] == [False] * 3 + [True] + [False] * 2
     slipping_a = abs(columns["current"][round((gauged.time + 9) * 25)])
     assert gauged.features["clutch_a"] == pytest.approx(slipping_a, rel=0.02)
-    assert obstructions(events) == [False, False]
+    assert obstructions(events) == [False, True]
 
 
 def test_a_second_attempt_the_same_way_is_no_gauge_test():

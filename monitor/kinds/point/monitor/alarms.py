@@ -5,19 +5,18 @@ from dataclasses import replace
 from typing import Any
 
 from monitor.config.maintenance import MaintenanceWindow
-from monitor.events import rfc3339
+from monitor.kinds.point.monitor.calls import JAM, NEVER_TESTS, Calls
 from monitor.kinds.point.monitor.motor_inputs import Sighting
-from monitor.station.outlet import Finding, Outlet
+from monitor.kinds.point.monitor.point_monitor import describe_references, describe_trends
+from monitor.station.outlet import Outlet
 from rules.points.diagnosis import Verdict
-from rules.points.failures import FAILURES, Evidence, Findings, obstruction, sure
+from rules.points.failures import FAILURES, Evidence, Findings, obstruction, sure, travelled_s
 from rules.points.knowledge import Knowledge, Route
 from rules.points.signature import Measured, measure
-from rules.points.standing import CLEARED_BY_CLUTCH_RUN
 from rules.points.trace import RATE_HZ, Machine
 
 _TRENDS_EVERY_S = 3600.0
-# These describe the machine, not the moment: they matter after the staff have left.
-_NEVER_TESTS = (*CLEARED_BY_CLUTCH_RUN, "PT_WEAR")
+_NEVER_MOVED = ("PT_NO_START",)
 
 
 class PointAlarms:
@@ -26,15 +25,29 @@ class PointAlarms:
     def __init__(
         self, machine: Machine, outlet: Outlet, windows: Sequence[MaintenanceWindow]
     ) -> None:
-        self._machine, self._outlet, self._windows = machine, outlet, windows
+        self._machine, self._outlet = machine, outlet
         self.knowledge = Knowledge(machine)
+        self.calls = Calls(outlet, windows, self.knowledge.standing)
         self.changed = True
         """The knowledge has changed since this was last reset."""
-        self.last_failed = False
+        self.last_failed = self.last_partial = False
+        self.duration_limits: dict[str, tuple[float, float]] = {}
+        """The shortest and the longest throw of each direction that has a reference."""
+        self._stroke_s: float | None = None
+        self._turn = 0
         self._trends_at: float | None = None
+        self.trends_wanted = True
+        """Describe the trends as they change. Nobody reads an archive's before its end."""
 
-    def watch(self, sighting: Sighting, route: Route, time: float) -> None:
-        """Raise an obstruction while the motor still runs, if no shape of the lane explains it."""
+    def restore(self, knowledge: Knowledge) -> None:
+        self.knowledge, self.calls.standing, self.changed = knowledge, knowledge.standing, True
+        self.note_limits()
+
+    def watch(self, sighting: Sighting, route: Route, time: float, *, next_up: bool) -> None:
+        """Raise an obstruction while the motor still runs, if no shape of the lane explains it.
+
+        `next_up`: all earlier throws have been judged.
+        """
         machine, lane = self._machine, self.knowledge.lane(route)
         throw = measure(sighting.trace, machine, time)
         found = [
@@ -42,17 +55,28 @@ class PointAlarms:
         ]
         if all(found):
             direction = self.knowledge.direction(route, Verdict(throw, {}, None))
-            self._raise(found[0], route, direction, time)
+            side = self._side(route, self._turn + (route.place == 1))
+            gauge = next_up and self.knowledge.gauging.is_test(time, side)
+            evidence = self._owed(JAM, found[0][JAM], route, direction)
+            self.calls.jam(evidence, time, gauge=gauge, ended=False)
 
     def judge(
-        self, sighting: Sighting, route: Route, time: float, detected: bool | None, *, alone: bool
+        self,
+        sighting: Sighting,
+        throw: Measured,
+        route: Route,
+        detected: bool | None,
+        *,
+        alone: bool,
     ) -> None:
         """Report a finished throw. `alone`: no second machine followed it."""
-        knowledge, lane = self.knowledge, self.knowledge.lane(route)
+        knowledge, lane, time = self.knowledge, self.knowledge.lane(route), throw.signature.time
         verdict = lane.judge(
-            self._measured(sighting, time), detected=detected, after_failure=self.last_failed
+            throw, detected=detected, after_failure=self.last_failed, stroke_s=self._stroke_s
         )
         self.last_failed = not verdict.findings.keys().isdisjoint(FAILURES)
+        self.last_partial = verdict.partial
+        self._stroke_s = travelled_s(verdict.throw, verdict.findings) if self.last_failed else None
         direction, findings = knowledge.direction(route, verdict), dict(verdict.findings)
         features = self._features(sighting, route, verdict)
         was_learning = not lane.record.courses
@@ -62,40 +86,46 @@ class PointAlarms:
             findings["PT_NO_START"] = sure("second_machine_still")
         if "PT_MOTOR" in findings:
             findings["PT_MOTOR"]["line_hz"] = features["line_hz"]
-        features |= self._gauge(verdict, direction if lane.record.directed else None, time)
-        self._emit_throw(verdict.throw, direction, findings, features)
+        if gauge := self._follow_gauging(findings, route, time):
+            features["gauge_test"] = 1
+        test = gauge or self.calls.declared(time) or self.calls.is_gauging(findings)
+        self._emit_throw(verdict.throw, direction, findings, features, test)
         self._clear(replace(verdict, findings=findings), route, direction)
-        self._raise(findings, route, direction, time)
-        self.changed = True
+        for code, found in findings.items():
+            evidence = self._owed(code, found, route, direction)
+            if code == JAM:
+                self.calls.jam(evidence, time, gauge=gauge, ended=True)
+            else:
+                self.calls.report(code, evidence, time)
         if was_learning:
-            self.describe_references()
+            self.note_limits()
+            describe_references(self._outlet, knowledge)
         if lane.record.courses and (was_learning or self._trends_due(time, bool(wear))):
             self._trends_at = time
-            self.describe_trends()
+            describe_trends(self._outlet, knowledge)
+        self.changed = True
 
     def raise_at_rest(self, code: str, evidence: Evidence, time: float) -> None:
         """Raise an alarm that no throw stands behind. Two good throws clear it."""
         self.knowledge.standing.owe(code, "", directed=False)
-        self._set(code, evidence, time)
+        self.calls.report(code, evidence, time)
+        self.changed = True
 
-    def declared(self, time: float) -> bool:
-        """Whether the point is under declared maintenance."""
-        return any(window.covers(self._outlet.asset, time) for window in self._windows)
-
-    def describe_references(self) -> None:
-        for name, reference in self.knowledge.references():
-            learned_at = {"learned_at": rfc3339(reference["learned_at"])}
-            self._outlet.detail(f"reference_{name}", reference | learned_at)
-
-    def describe_trends(self) -> None:
-        if trends := self.knowledge.trends():
-            self._outlet.detail("trend", {"trends": trends})
+    def note_limits(self) -> None:
+        """The machines of a pair share the limits of their direction."""
+        limits: dict[str, tuple[float, float]] = {}
+        for _, reference in self.knowledge.references():
+            name, own = reference["direction"] or "any", reference["min_duration_s"]
+            shortest_s, longest_s = limits.get(name, (own, 0.0))
+            limits[name] = min(shortest_s, own), max(longest_s, reference["max_duration_s"])
+        self.duration_limits = limits
 
     def _trends_due(self, time: float, worn: bool) -> bool:
         every_s = _TRENDS_EVERY_S / 12 if worn else _TRENDS_EVERY_S
-        return self._trends_at is None or abs(time - self._trends_at) >= every_s
+        due = self._trends_at is None or abs(time - self._trends_at) >= every_s
+        return due and self.trends_wanted
 
-    def _measured(self, sighting: Sighting, time: float) -> Measured:
+    def measured(self, sighting: Sighting, time: float) -> Measured:
         throw = measure(sighting.trace, self._machine, time)
         if sighting.lines is None:
             return throw
@@ -119,20 +149,38 @@ class PointAlarms:
             features["machine"] = route.place
         if not verdict.throw.complete:
             features["incomplete"] = 1
+        elif verdict.partial:
+            features["way_back"] = 1
+        if jammed:
+            features[self._machine.named("clutch")] = verdict.throw.plateau
+        for evidence in verdict.findings.values():
+            features |= {key: evidence[key] for key in ("position_pct",) if key in evidence}
         return features
 
-    def _gauge(self, verdict: Verdict, direction: str | None, time: float) -> dict[str, float]:
-        gauging = self.knowledge.gauging
-        if "PT_OBSTRUCTION" not in verdict.findings:
-            gauging.freed |= not (self.last_failed or verdict.partial)
-            return {}
-        features = {self._machine.named("clutch"): verdict.throw.plateau}
-        if gauging.clutch_run(time, direction, declared=self.declared(time)):
-            features["gauge_test"] = 1
-        return features
+    def _side(self, route: Route, turn: int) -> str:
+        """Where nothing tells the direction, throws still take turns."""
+        return (
+            route.way if self.knowledge.lane(route).record.directed else ("even", "odd")[turn % 2]
+        )
+
+    def _follow_gauging(self, findings: Findings, route: Route, time: float) -> bool:
+        """Say whether a throw is a run on the clutch that belongs to a gauge test."""
+        self._turn += route.place == 1 and findings.keys().isdisjoint(_NEVER_MOVED)
+        gauging, side, gauge = self.knowledge.gauging, self._side(route, self._turn), False
+        if JAM in findings:
+            gauge = gauging.clutch_run(time, side, declared=self.calls.declared(time))
+        elif not self.last_failed:
+            gauging.completed(side)
+        self.calls.note_throw(findings, time, gauge=gauge, freed=gauging.freed)
+        return gauge
 
     def _emit_throw(
-        self, throw: Measured, direction: str | None, findings: Findings, features: dict[str, Any]
+        self,
+        throw: Measured,
+        direction: str | None,
+        findings: Findings,
+        features: dict[str, Any],
+        test: bool,
     ) -> None:
         self._outlet.throw(
             throw.trace.first / RATE_HZ,
@@ -146,7 +194,7 @@ class PointAlarms:
             curve_rate_hz=RATE_HZ,
             phases=throw.phases(jammed="PT_OBSTRUCTION" in findings),
             features=features,
-            test="gauge_test" in features or self.declared(throw.signature.time),
+            test=test,
         )
 
     def _clear(self, verdict: Verdict, route: Route, direction: str | None) -> None:
@@ -155,24 +203,13 @@ class PointAlarms:
         if not self.knowledge.worn:
             cleared.append("PT_WEAR")
         for code in cleared:
-            evidence = {"reason": "sound_throws", "direction": direction}
-            self._outlet.set(code, False, Finding(evidence, test=code in standing.tests))
+            self.calls.clear(code, {"reason": "sound_throws", "direction": direction})
 
-    def _raise(self, findings: Findings, route: Route, direction: str | None, time: float) -> None:
-        directed = self.knowledge.lane(route).record.directed
+    def _owed(self, code: str, evidence: Evidence, route: Route, direction: str | None) -> Evidence:
+        """Note what will clear a finding, and return its evidence with where it was found."""
+        if code not in NEVER_TESTS:
+            directed = self.knowledge.lane(route).record.directed
+            self.knowledge.standing.owe(code, route.key, directed=directed)
+        self.changed = True
         where = {"direction": direction} | ({"machine": route.place} if route.place > 1 else {})
-        for code, evidence in findings.items():
-            if code not in _NEVER_TESTS:
-                self.knowledge.standing.owe(code, route.key, directed=directed)
-            self._set(code, evidence | where, time)
-
-    def _set(self, code: str, evidence: Evidence, time: float) -> None:
-        outlet, tests = self._outlet, self.knowledge.standing.tests
-        test = code not in _NEVER_TESTS and self.declared(time)
-        if code in tests and not test:
-            # The alarm of a test must not hide the real one.
-            outlet.set(code, False, Finding({"reason": "maintenance_over"}, test=True))
-        if code not in outlet.active:
-            tests[:] = [other for other in tests if other != code] + [code] * test
-            outlet.set(code, True, Finding(evidence, test=test))
-            self.changed = True
+        return evidence | where

@@ -3,7 +3,12 @@
 from collections import deque
 from collections.abc import Mapping
 
+import numpy as np
+
+from monitor.config.asset import Contact
 from monitor.station.asset_monitor import Signal
+from monitor.station.outlet import Finding, Outlet, Tick
+from rules.points.failures import sure
 from rules.points.knowledge import OPPOSITE
 
 # Contacts may change a little ahead of the current, so the origin is read from before that.
@@ -21,15 +26,37 @@ class Contacts:
         self._lately: deque[str | None] = deque(maxlen=_LEAD_TICKS)
         self._origin: str | None = None
         self._last_way: str | None = None
+        self._states: dict[str, bool | None] = {}
+        self._states_before = self._states
+        self._samples_before = self._samples = {name: np.empty(0) for name in self.wired}
 
     def step(self, *, at_rest: bool) -> None:
         states = {name: signal.state for name, signal in self.wired.items()}
+        self._states_before, self._states = self._states, states
+        self._samples_before = self._samples
+        self._samples = {name: signal.samples for name, signal in self.wired.items()}
         made = [name for name, state in states.items() if state]
         self.position = made[0] if len(made) == 1 else None
         self.lost = None if len(states) < 2 or None in states.values() else not self.position
         if at_rest:
             self._lately.append(self.position)
             self._origin = self._lately[0] or self._origin
+
+    def changed_s(self, tick: Tick) -> float:
+        """When the contacts took their present states, which they did in this tick or the last."""
+        changes_s = [tick.end_s - 1.5 * tick.length_s]
+        for name, signal in self.wired.items():
+            if signal.state != self._states_before.get(name) and isinstance(signal.wire, Contact):
+                samples = np.r_[self._samples_before[name], signal.samples]
+                other = ((samples > signal.wire.threshold) != signal.wire.invert) != signal.state
+                # The samples that differ are counted, because a contact bounces.
+                stood = len(self._samples_before[name]) - np.count_nonzero(other)
+                changes_s.append(signal.start_s - stood / signal.rate_hz)
+        return float(max(changes_s))
+
+    def count_flicker(self, outlet: Outlet, start_s: float, lost_s: float) -> None:
+        """A brief loss with no throw calls nobody, unless it keeps coming."""
+        outlet.count("PT_DETECTION", start_s, lost_s, Finding(sure("comes_and_goes")))
 
     @property
     def arrived(self) -> bool:

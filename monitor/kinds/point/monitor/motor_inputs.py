@@ -49,9 +49,10 @@ class MotorInputs:
         has_power = "power" in signals or (self._multiplies and self._three_phase)
         self.unit = "W" if has_power and (self._three_phase or not self._currents) else "A"
         limits, watched = point.limits, len(self._currents)
+        self._rows = watched + ("power" in signals or self._multiplies)
         self._finder = BurstFinder(
             RATE_HZ,
-            channels=watched + ("power" in signals or self._multiplies),
+            channels=self._rows,
             watched=watched or 1,
             threshold=limits.running_min_a if watched else limits.running_min_w,
         )
@@ -64,6 +65,10 @@ class MotorInputs:
         self._volts: deque[float] = deque(maxlen=count(65))
         self._next = 0
         self.voltage_v: float | None = None
+
+    def begin_at_rest(self) -> None:
+        """An archive's first sample is already part of a throw, and says nothing of the offsets."""
+        self._finder.push(np.zeros((self._rows, 1)), -1)
 
     @property
     def running(self) -> bool:
@@ -188,6 +193,9 @@ def machine_of(point: Point, motor: MotorInputs) -> Machine:
         limits.max_duration_s,
         limits.tolerance,
         (limits.clutch_min_ratio, limits.clutch_max_ratio),
+        "".join(
+            phase for phase, name in zip("ABC", CURRENTS, strict=True) if name in point.wired()
+        ),
     )
 
 

@@ -30,7 +30,7 @@ def overlay_chart(
     words: Wording,
 ) -> Json | None:
     """A panel for each direction. The chosen throw, or else the newest, is drawn in full."""
-    throws = [chosen, *throws] if chosen else throws
+    throws = [throw for throw in (chosen, *throws) if throw and throw.curve]
     if not throws:
         return None
     figure = _curves_figure(words)
@@ -55,7 +55,7 @@ def overlay_chart(
 
 
 def comparison_chart(comparison: Comparison, words: Wording) -> Json | None:
-    everything = comparison.after + comparison.before
+    everything = [throw for throw in comparison.after + comparison.before if throw.curve]
     if not everything:
         return None
     figure = _curves_figure(words)
@@ -81,7 +81,9 @@ def trend_chart(
     margin_s = max(30, (last - first) / 40)
     figure = Figure(words.language, time_axis(*map(words.iso, (first - margin_s, last + margin_s))))
     mean = f"{words('Mean load')}, {words.unit(throws[-1].unit)}"
-    for title, field in ((words("Duration, s"), "duration_s"), (mean, "mean")):
+    # A point that is watched through its contacts alone has no load.
+    loads = [(mean, "mean")] if throws[-1].unit else []
+    for title, field in ((words("Duration, s"), "duration_s"), *loads):
         # An axis fitted to a healthy point's scatter would make it look like a drift.
         usual = median(getattr(throw, field) for throw in throws)
         figure.panel(title, 130, autorangeoptions={"include": [0.85 * usual, 1.15 * usual]})

@@ -1,26 +1,21 @@
 """A point in reports: its throw times and last gauge test, and the throws of a recording."""
 
-from collections import defaultdict, deque
+from collections import defaultdict
 from statistics import fmean
 
 from pydantic import BaseModel, Field
 from pydantic_core import from_json
 
-from monitor.events import Event, Reading, Throw, Time
+from monitor.events import Throw, Time
 from monitor.hub.reports import model
 from monitor.hub.reports.model import AssetReport, Cell, PeriodPart, Scope, Spread, Table, Verdict
-from monitor.hub.reports.section import Section
-from monitor.hub.views.details import AssetDescription, details_named
-from monitor.kinds.point.view import PHASES
-from monitor.kinds.point.view.charts import overlay_chart, trend_chart
-from monitor.kinds.point.view.throws import Reference, StoredThrow, ThrowFigures
-from monitor.presentation.charts import Json
+from monitor.hub.views.details import AssetDescription
+from monitor.kinds.point.view.recording import ThrowsSection
 from monitor.presentation.wording import Wording
 
 GAUGE_LOOKBACK_DAYS = 31
 
 _DAY_S = 86400
-_MOST_THROWS, _MOST_FLAGGED_THROWS, _MOST_IN_TREND = 20, 5, 1000
 _THROWS = (
     "FROM events WHERE site = ? AND asset = ? AND type = 'throw' AND name = '' "
     "AND time >= ? AND time < ?"
@@ -28,7 +23,8 @@ _THROWS = (
 _IS_GAUGE_TEST = "json_extract(payload, '$.features.gauge_test')"
 _FIGURES = (
     "json_extract(payload, '$.direction', '$.duration_s', '$.findings', '$.test', "
-    "'$.unit', '$.features.gauge_test', '$.features.clutch_a', '$.features.clutch_w')"
+    "'$.unit', '$.features.gauge_test', '$.features.way_back', "
+    "'$.features.clutch_a', '$.features.clutch_w')"
 )
 
 
@@ -68,28 +64,43 @@ def _build(scope: Scope) -> PointReport | None:
     gauged = None
     query = f"SELECT cursor, {_FIGURES} {_THROWS} ORDER BY time"
     for cursor, figures in db.execute(query, (*key, scope.start, scope.end)):
-        direction, duration_s, findings, test, unit, gauge_test, *clutches = from_json(figures)
+        direction, duration_s, findings, test, unit, gauge_test, way_back, *clutches = from_json(
+            figures
+        )
         way = ways[direction] = ways.get(direction) or _unthrown(direction)
         if clutch := next(filter(None, clutches), None):
             way.clutch, way.unit = clutch, unit
         if gauge_test:
             gauged = cursor
         elif not test:
-            durations_s[direction].append(duration_s)
+            way.throws += 1
+            # A way back covers a part of the stroke, so no limit on the whole applies to it.
+            durations_s[direction] += [] if way_back else [duration_s]
             way.with_findings += bool(findings)
     if not (scope.listed or ways):
         return None
     directions = [ways[name] for name in sorted(ways, key=str)]
-    limits = about.limit("min_duration_s"), about.limit("max_duration_s")
     for way in directions:
         times_s = durations_s[way.direction]
         seen = (min(times_s), fmean(times_s), max(times_s)) if times_s else None
-        way.throws, way.duration_s = len(times_s), model.spread(seen, *limits)
+        way.duration_s = model.spread(seen, *_duration_limits(about, way.direction))
     test = _gauge_test(scope, gauged)
     gauging = _gauging(test, scope.end, about.limit("gauge_test_days"), alarms)
     return PointReport(
         asset=key[1], directions=directions, gauge_test=test, gauging=gauging, alarms=alarms
     )
+
+
+def _duration_limits(
+    about: AssetDescription, direction: str | None
+) -> tuple[float | None, float | None]:
+    """Those learned for a direction, or else the point's own."""
+    match about.limits.get("duration_limits_s"):
+        case dict(ways):
+            match ways.get(direction):
+                case [int() | float() as shortest_s, int() | float() as longest_s]:
+                    return shortest_s, longest_s
+    return about.limit("min_duration_s"), about.limit("max_duration_s")
 
 
 def _gauge_test(scope: Scope, cursor: int | None) -> GaugeTest | None:
@@ -161,45 +172,6 @@ def _gauging_row(point: PointReport, words: Wording) -> list[Cell]:
         Cell(words.name("gauging", point.gauging), point.gauging),
         model.alarms_cell(point),
     ]
-
-
-class ThrowsSection(Section):
-    """A point's readings are only its state, so its throws are drawn in their place."""
-
-    detail_prefixes = ("spectrum_", "reference_")
-    phases = PHASES
-
-    def __init__(self, asset: str, about: AssetDescription) -> None:
-        super().__init__(asset, about)
-        self.throw_count = 0
-        self._last: deque[Throw] = deque(maxlen=_MOST_THROWS)
-        self._flagged: deque[Throw] = deque(maxlen=_MOST_FLAGGED_THROWS)
-        self._trend: deque[ThrowFigures] = deque(maxlen=_MOST_IN_TREND)
-
-    def add(self, event: Event, most_buckets: int) -> None:
-        if isinstance(event, Throw):
-            self.throw_count += 1
-            self._last.append(event)
-            if event.findings:
-                self._flagged.append(event)
-            if not event.test:
-                self._trend.append(ThrowFigures.model_validate(event, from_attributes=True))
-        elif not isinstance(event, Reading):
-            super().add(event, most_buckets)
-
-    def throws(self) -> list[Throw]:
-        """The last, and the last with findings, oldest first."""
-        by_time = {throw.time: throw for throw in (*self._flagged, *self._last)}
-        return [by_time[time] for time in sorted(by_time)]
-
-    def charts(self, period: tuple[float, float], words: Wording) -> list[Json | None]:
-        # The newest throw with findings is the one to draw in full.
-        ordered = sorted(self.throws(), key=lambda t: (bool(t.findings) and not t.test, t.time))
-        throws = [StoredThrow(**dict(throw), cursor=0) for throw in reversed(ordered)]
-        references = list(details_named("reference_", Reference, self.details).values())
-        trend = trend_chart(list(self._trend), None, words) if len(self._trend) > 2 else None
-        overlay = overlay_chart(throws, None, references, words)
-        return [overlay, trend, *super().charts(period, words)]
 
 
 PERIOD = PeriodPart("points", PointReport, _build, _tables, "type = 'throw'")

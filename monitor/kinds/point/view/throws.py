@@ -2,6 +2,7 @@
 
 import json
 import sqlite3
+from collections.abc import Mapping
 from statistics import median
 from typing import Self
 
@@ -29,6 +30,8 @@ class Reference(BaseModel):
     low: list[float | None] = Field(default_factory=list)
     high: list[float | None] = Field(default_factory=list)
     duration_s: float | None = None
+    min_duration_s: float | None = None
+    max_duration_s: float | None = None
     throws: int | None = None
     learned_at: Time | None = None
 
@@ -77,6 +80,11 @@ class Comparison(BaseModel):
     before: list[StoredThrow]
     after: list[StoredThrow]
     changes: list[Change] = Field(description="For directions with throws on both sides.")
+
+
+def is_partial(features: Mapping[str, float | None]) -> bool:
+    """Whether a throw covers only a part of the stroke, which would spoil a trend."""
+    return bool(features.get("way_back") or features.get("incomplete"))
 
 
 def throws(
