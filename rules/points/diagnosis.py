@@ -15,7 +15,8 @@ from rules.points.trace import RATE_HZ, Machine, count
 _LONGEST_TAIL_S = 3.5
 _FAR_TOO_LITTLE = math.log(0.6)
 # What the other rules make of a hump, and of a stand on the clutch.
-_LIKE_A_HUMP = ("PT_JERKY", "PT_SPRINGING", "PT_DIRTY_CHAIRS", "PT_NO_LOAD_CURRENT", "PT_ANOMALY")
+_PASSING = ("PT_JERKY", "PT_SPRINGING", "PT_ANOMALY")
+_LIKE_A_HUMP = (*_PASSING, "PT_DIRTY_CHAIRS", "PT_NO_LOAD_CURRENT")
 _LIKE_A_STALL = (*_LIKE_A_HUMP, "PT_HIGH_LOAD", "PT_SLOW")
 
 
@@ -82,7 +83,7 @@ def _placed(
     findings: Findings, throw: Measured, machine: Machine, reference: Reference | None
 ) -> Findings:
     """Where the trouble lies at one place in the stroke, that name replaces the general ones."""
-    suspect = not findings.keys().isdisjoint(_LIKE_A_HUMP)
+    suspect = not findings.keys().isdisjoint(_PASSING)
     placed = stroke_findings(throw, machine, reference, suspect=suspect)
     stalled = PASSED in placed and placed[PASSED]["reason"] == "stood_on_the_clutch"
     explained = _LIKE_A_STALL if stalled else _LIKE_A_HUMP if placed else ()

@@ -94,7 +94,9 @@ def _expected(load: Curve, reference: Reference | None, way_back: bool) -> Curve
     )
     from_start = np.interp(times_s, steps_s, ceiling, right=0)
     expected = np.maximum(from_end, from_start)
-    if not way_back and duration_s < 1.3 * reference.duration_s:
+    # A slow throw draws the whole curve out, and with it a DC machine's heavy locking.
+    drawn_out = duration_s < 1.3 * reference.duration_s or not reference.machine.three_phase
+    if drawn_out and not way_back:
         expected = np.maximum(expected, np.interp(times_s / duration_s, PROFILE_STEPS, ceiling))
     ratios = (load / expected)[count(0.4) :]
     free = ratios[ratios <= (1 + reference.machine.margins.hump) * np.quantile(ratios, 0.25)]
@@ -158,6 +160,8 @@ def _code(
     # motor stops. A tight lock comes at the very end, or lets go once it is in.
     width = hump.stop - hump.start
     sudden = excess[max(0, hump.start - width * 2 // 3)] < 0.15 * hump.height
-    lets_go = machine.three_phase and excess[-count(0.2) :].min() < 0.1 * hump.height
-    at_the_end = position - hump.width_s / stroke_s / 2 > _BLADES_HOME
+    lets_go = machine.three_phase and middle(excess[-count(0.3) : -1]) < 0.12 * hump.height
+    at_the_end = position - hump.width_s / stroke_s / 2 > _BLADES_HOME + 0.03 * (
+        not machine.three_phase
+    )
     return "PT_HARD_LOCKING" if sudden and (lets_go or at_the_end) else None

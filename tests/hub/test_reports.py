@@ -127,6 +127,15 @@ def test_throw_times_are_given_by_direction_without_tests(db):
     assert (normal.clutch, reverse.clutch, reverse.unit) == (None, 2.65, "A")
 
 
+def test_each_direction_is_judged_by_its_learned_limits_without_ways_back(db):
+    limits = POINT | {"duration_limits_s": {"normal": [3.3, 11.5], "reverse": [2.4, 8.3]}}
+    learned = Detail(**at(5, "1/3"), name="asset", data={"kind": "point", "limits": limits})
+    way_back = throw(30, 1.2, "reverse", features={"way_back": 1})
+    (point,) = report(db, [learned, throw(10, 2.5), throw(20, 2.5, "reverse"), way_back]).points
+    found = [(way.throws, way.duration_s.verdict) for way in point.directions]
+    assert found == [(1, "outside"), (2, "within")]
+
+
 def other(kind, limits, *readings):
     yield from described({"B1": kind}, 0)
     yield Detail(**at(1, "B1"), name="asset", data={"kind": kind, "limits": limits})
