@@ -25,7 +25,7 @@ _SURE = re.compile(
     r"|model(name|number)?|endofheader|timebase"
 )
 _WITH_NUMBERS = re.compile(r"samples|points|channels|size|x0|t0|start|ratio|offset|rate|block\w+")
-_KEY_AND_VALUE = re.compile(r"[#;%/*\s]*((?:[^:=(\[]|\(.*?\)|\[.*?\])+?)\s*(?:=|:(?!\d\d))(.*)")
+_KEY_AND_VALUE = re.compile(r"((?:[^:=(\[]|\([^)]*\)|\[[^\]]*\])++)(?:=|:(?!\d\d))(.*)")
 _QUANTITY = re.compile(r"(?:\w+:)?[ (]*([-+]?[\d.,]+(?:[eE][-+]?\d+)?) *([^\s)]*)\)?")
 _SECONDS = {
     **dict.fromkeys(("s", "sec", "secs", "second", "seconds", "с", "сек"), 1.0),

@@ -77,6 +77,8 @@ def find_shape(lines: list[str], options: FileOptions) -> Shape:
     first = _first_data_row(rows, live)
     if first is None:
         raise options.refusal(_no_data(rows, live))
+    if 0 < first < len(lines) and all(line.count('"') % 2 for line in lines[first - 1 : first + 1]):
+        first -= 1  # The first row has a line end inside a quoted cell.
     body = [rows[i] for i in live if i >= first] or rows[first:]
     usual_width = _usual_width(body)
     above = [row for row, line in zip(rows[:first], lines, strict=False) if _heads(row, line)]

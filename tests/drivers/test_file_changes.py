@@ -97,6 +97,13 @@ def test_a_fast_rate_keeps_the_pulses_of_a_cab_code_as_they_were(tmp_path):
     assert [time_s for time_s, _ in found] == pytest.approx(times_s)
 
 
+def test_a_line_end_in_the_first_row_s_name_loses_no_row(tmp_path):
+    rows = [(time_s, name.replace("1P", '"1\nP"'), value) for time_s, name, value in ROWS]
+    rows += [(901 + n, "5P", n % 2) for n in range(12)]
+    source = log(tmp_path, rows, "relay,time,state", "{name},{t},{value}")
+    assert edges(source)["1P"] == EDGES["1P"]
+
+
 def test_a_restart_is_a_short_gap_in_every_channel(tmp_path, caplog):
     found = edges(log(tmp_path, [*ROWS, (400, "1P", 1), (400, "3P", 0)]))
     assert found["1P"][3:] == [(399.5, None), (400, 1)]
