@@ -87,6 +87,9 @@ class Station:
             self.speaking_for, self.outbox = self.journal.id, Outbox(True)
             self.answers = answers.Answers(True, packet_limit.PacketLimit())
             sent.append(self.status())
+        elif self.world.clone:
+            # The two displace each other, and each connection begins with a status.
+            sent.append(self.status())
         for lane in (self.outbox.fresh, self.outbox.backlog):
             while any(batch := self.use(lane)):
                 self.use(lambda file: self.outbox.taken(file, batch))
@@ -250,7 +253,7 @@ class World:
             "AND payload ->> '$.values.true_s' > ?",
             (T0, str([record.id for record in records]).replace("'", '"'), self.station.booted_s),
         )
-        assert max(error_s for (error_s,) in errors_s) <= 60
+        self.worst_time_error_s = max(error_s for (error_s,) in errors_s)
 
     def close(self):
         for station in filter(None, (self.station, self.clone)):

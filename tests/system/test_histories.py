@@ -8,7 +8,7 @@ from tests.support.histories import BOUND_S, World, run_history
 
 @pytest.mark.parametrize("seed", range(20))
 def test_the_hub_ends_up_agreeing_and_is_never_long_clear_over_a_fault(tmp_path, monkeypatch, seed):
-    run_history(tmp_path / "world", seed, monkeypatch)
+    assert run_history(tmp_path / "world", seed, monkeypatch).worst_time_error_s <= 60
 
 
 @pytest.mark.parametrize("net", [True, False])
