@@ -62,7 +62,11 @@ class Symptoms:
     good_signal: bool = False
     one_branch: bool = False
     """This branch has lost its signal, and another has kept its own."""
+    relay_up: bool = False
+    phase_wrong: bool = False
     phase_reversed: bool = False
+    across_a_joint: bool = False
+    """A neighbour's phase-sensitive relay was upset at the same moment."""
     input_failed: bool = False
     """Other inputs contradict one that this alarm rests on. See `rules.track_inputs`."""
     code: str = ""
@@ -111,6 +115,9 @@ CAUSES = (
     Row(Cause.EQUIPMENT,        codes=_OF_EQUIPMENT),
     Row(Cause.EQUIPMENT,        "feed_end_failed"),
     Row(Cause.FAILED_JOINT,     "phase_reversed"),
+    Row(Cause.FAILED_JOINT,     "across_a_joint feed_rose"),
+    Row(Cause.FAILED_JOINT,     "across_a_joint phase_wrong"),
+    Row(Cause.UNDETERMINED,     "across_a_joint"),
     Row(Cause.CHOKE_SATURATION, "choke_saturated fell -sagged -feed_fell -one_rail"),
     Row(Cause.BROKEN_RAIL,      "one_branch"),
     # Under a train a rail breaks unseen, so with the signal lost the fall need not be sharp.
@@ -124,12 +131,13 @@ CAUSES = (
     Row(Cause.FAILED_JOINT,     "neighbour_carrier_rose"),
     Row(Cause.CHOKE_SATURATION, "choke_saturated -sagged"),
     Row(Cause.SHORT_CIRCUIT,    "shorted feed_rose"),
-    Row(Cause.SHORT_CIRCUIT,    "shorted balanced feed_held -unkeyed_energy"),
+    Row(Cause.SHORT_CIRCUIT,    "shorted balanced feed_held feed_moved -unkeyed_energy -relay_up"),
     Row(Cause.INTERFERENCE,     "unkeyed_energy"),
     Row(Cause.INTERFERENCE,     "traction_in_band -fell"),
     Row(Cause.WET_BALLAST,      "ballast_low -stepped"),
-    Row(Cause.WET_BALLAST,      "sagged leaking -stepped"),
-    Row(Cause.EQUIPMENT,        "good_signal", "FR12 TC_FALSE_OCCUPIED"),
+    Row(Cause.WET_BALLAST,      "sagged leaking -stepped -shunted"),
+    Row(Cause.EQUIPMENT,        "phase_wrong feed_held -feed_rose -fell"),
+    Row(Cause.EQUIPMENT,        "good_signal -phase_wrong", "FR12 TC_FALSE_OCCUPIED"),
 )  # fmt: skip
 """The first row that holds names the cause. Where none does, the cause is undetermined."""
 
@@ -186,6 +194,8 @@ SIGNS: dict[str, Callable[[Symptoms], bool]] = {
     "feed_rose": _feed_rose,
     # Far from the feed neither a short nor a break moves its current, but a break unbalances.
     "feed_held": lambda seen: seen.feed_left is not None and seen.feed_left >= FEED_FALLEN,
+    # A fault in the receiver's own cable does not move it at all.
+    "feed_moved": lambda seen: seen.feed_ratio is not None and abs(seen.feed_ratio - 1) > 0.015,
     "balanced": lambda seen: seen.asymmetry_pct is not None and not _unbalanced(seen),
     "unbalanced": _unbalanced,
     "one_rail": lambda seen: seen.asymmetry_pct is not None and seen.asymmetry_pct > ONE_RAIL_PCT,

@@ -30,6 +30,9 @@ class Witnesses:
     feed_moved: bool | None = None
     train: bool = False
     """The station model has brought a train here."""
+    train_proved: bool = False
+    """That train has also left the circuit behind."""
+    receiver_usual: bool = False
     receiver_stuck: bool = False
     """Its reading has lost its noise."""
     receiver_zero: bool = False
@@ -50,8 +53,8 @@ def failed_input(says: Witnesses) -> str | None:
         ("receiver", false_clear and untouched),
         ("receiver", false_clear and says.receiver_zero and alone),
         ("receiver", says.receiver and says.receiver_stuck and says.feed_moved is False and alone),
-        ("receiver", false_occupied and says.feed_moved),
-        ("receiver", false_occupied and says.occupancy and says.train),
+        ("receiver", false_occupied and says.feed_moved and says.receiver_usual),
+        ("receiver", false_occupied and says.occupancy and says.train_proved),
         ("receiver", says.receiver is False and says.receiver_stuck and not alone),
         ("relay",    false_clear and says.relay_stuck),
     )  # fmt: skip

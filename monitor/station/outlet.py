@@ -16,7 +16,7 @@ from rules.catalogue import Entry, Priority, entries, term
 # A pending alarm forgets this many seconds for each second that its condition is absent. A fault
 # that blinks off now and then is still raised, and passing trains never add up to one.
 _FORGETTING = 4.0
-# A brief fault that was raised at once is likely to come again, so its alarm waits for that.
+# A brief fault is likely to come again. Its alarm waits for that, if it is critical or immediate.
 _BRIEF_S, _AWAIT_RETURN_S = 25.0, 300.0
 # Levels take a moment to settle, so an episode is explained a second time when it is this old.
 _SETTLED_S = 1.0
@@ -66,7 +66,8 @@ class _Stretch:
     time: float
     held_s: float = 0.0
     counted: bool = True
-    raised_at_once: bool = False
+    urgent: bool = False
+    raised: Finding | None = None
     finding: Finding | None = None
 
 
@@ -147,7 +148,10 @@ class Outlet:
             self._stretches.pop(code, None)
         if active != (code in self.active):
             if stretch := self._stretches.get(code):
-                stretch.raised_at_once = stretch.held_s < self.entry(code).on_delay_s
+                entry = self.entry(code)
+                stretch.urgent = stretch.held_s < entry.on_delay_s or entry.priority == "critical"
+                # Whatever was bad enough to be raised is an episode.
+                stretch.raised = why = _found(why)
             self._change(code, bool(active), _found(why))
 
     def count(self, code: str, start_s: float, duration_s: float, finding: Finding) -> None:
@@ -228,12 +232,13 @@ class Outlet:
         if not holds:
             ended = self._stretches.pop(code)
             now_s = self._tick.end_s
-            awaited = ended.raised_at_once or now_s < self._awaited_until_s.get(code, -math.inf)
+            awaited = ended.urgent or now_s < self._awaited_until_s.get(code, -math.inf)
             if holds is False and awaited and ended.held_s < _BRIEF_S:
                 self._awaited_until_s[code] = now_s + _AWAIT_RETURN_S
-            if holds is False and counted and ended.counted and ended.finding:
+            finding = ended.raised or (ended.finding if counted and ended.counted else None)
+            if holds is False and finding:
                 start_s = ended.time - self._tick.epoch
-                self.count(code, start_s, ended.held_s + step_s, ended.finding)
+                self.count(code, start_s, ended.held_s + step_s, finding)
             return
         stretch = self._stretches.get(code)
         if stretch is None:

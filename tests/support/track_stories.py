@@ -23,6 +23,7 @@ MOVES = (*_OFTEN, "stabled", "rain", *_OFTEN, "hour_stand", *_OFTEN, "stabled", 
 class Trouble(NamedTuple):
     kind: str
     cause: str
+    """Or the codes that name it, where no cause is needed."""
     types: tuple[str, ...] = ("tonal", "phase", "coded")
     needs_train: bool = False
 
@@ -41,7 +42,7 @@ TROUBLES = {
     "phase_shift": Trouble("phase_shift", "equipment", ("phase",)),
     "supply_loss": Trouble("supply_loss", "power_supply"),
     "false_clear": Trouble("TC_FALSE_CLEAR", "equipment", ("tonal",), needs_train=True),
-    "shunt_loss": Trouble("shunt_loss", "poor_shunt", needs_train=True),
+    "shunt_loss": Trouble("shunt_loss", "TC_SHUNT_LOSS TC_TRAIN_MISSED", needs_train=True),
     "code_low": Trouble("FR14", "equipment", needs_train=True),
     "input_zero": Trouble("input_zero", "input_fault"),
     "input_frozen": Trouble("input_frozen", "input_fault", needs_train=True),
@@ -232,7 +233,7 @@ def fault_story(seed):
     if name == "wet_ballast":
         story.fault = replace(story.fault, onset_s=0 if onset == "start" else 600)
     settled_s = max([start_s + story.fault.onset_s, *map(story.gone_s, story.trains)])
-    story.length_s = settled_s + 240
+    story.length_s = settled_s + 360
     return story
 
 

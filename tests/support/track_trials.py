@@ -81,9 +81,10 @@ class Trial:
             return "quiet" if not fault else "missed" if self.shows else "unseen"
         if not fault or self.raised[0].time < fault.start_s:
             return "false alarm"
-        if self.causes - {TROUBLES[self.story.sort[0]].cause}:
+        right = set(TROUBLES[self.story.sort[0]].cause.split())
+        if self.causes - right:
             return "wrong cause"
-        return "right cause" if self.causes else "no cause"
+        return "right cause" if self.causes or right & {a.code for a in self.raised} else "no cause"
 
     def __str__(self):
         alarms = [

@@ -57,7 +57,9 @@ class ReturnCurrentMonitor(AssetMonitor):
         basis = {"asymmetry_pct": asymmetry_pct}
         if math.isnan(asymmetry_pct):
             basis = {"assumed_asymmetry_pct": self._asset.assumed_asymmetry_pct}
-        self._judge_bands(basis)
+        # From levels no band is ever measured, and once is enough to publish that.
+        if whole.raw or self._bands[0].name not in self.outlet.values:
+            self._judge_bands(basis)
         if self._asset.traction == "dc":
             self.outlet.values["rectifier_a"] = whole.now.rectifier_a
             self._judge("EMC_RECTIFIER", "rectifier_a", whole.now.rectifier_a, "rectifier_max_a")

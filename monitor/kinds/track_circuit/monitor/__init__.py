@@ -137,8 +137,9 @@ class TrackCircuitMonitor(AssetMonitor):
         if not self._lacks["TC_RAIL_OPEN"]:
             self._open_rail.step(now_s)
             self._note("denied", self._open_rail.broken)
+            self._note("rolling", self._open_rail.rolling)
         if self._symptoms.traction:
-            self._symptoms.traction.step(self._diagnosis.explain)
+            self._symptoms.traction.step(self._diagnosis.explain, self._train_hides_cause())
         self._occupancy.step(tick)
         if INTERMITTENT in outlet.active:
             outlet.judge(INTERMITTENT, False, Finding())
@@ -217,6 +218,10 @@ class TrackCircuitMonitor(AssetMonitor):
         self._note("held", _HELD.get(first.criteria.occupancy or Occupancy.UNKNOWN))
         move = first.moves.move
         self._place.ramped = move is not None and not move.sharp and "receiver" in first.levels
+
+    def _train_hides_cause(self) -> bool:
+        stay = self._place.present
+        return bool(stay and self._place.train and not self._place.denied)
 
     def _learn(self, tick: Tick) -> None:
         step_s = min(tick.end_s - self._learned_s, max(_LEARN_EVERY_S, tick.length_s))

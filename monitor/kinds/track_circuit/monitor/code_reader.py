@@ -1,6 +1,7 @@
 """Follows the cab-signal code on one input: its carrier, level, aspect and times."""
 
 import math
+from collections import deque
 from dataclasses import dataclass
 
 import numpy as np
@@ -72,6 +73,7 @@ class CodeReader:
         self._signal = signal
         self._carriers_hz = _carriers_of(name, signal, carrier_hz) if self.raw else [0]
         self._envelopes = PulseEnvelopes(signal.rate_hz, self._carriers_hz, _KEPT_S, signal.gain)
+        self._recent: deque[float] = deque(maxlen=math.ceil(_LEVEL_S * signal.rate_hz))
         self._row: int | None = None
         self._heard: _Heard | None = None
         self._since_s = self._confirmed_s = self._decoded_s = self._timed_s = -math.inf
@@ -83,6 +85,9 @@ class CodeReader:
         if signal.rate_hz < _LEAST_PULSED_RATE_HZ:
             self.level = signal.level
             return
+        if not (self.decodes or self.raw):
+            self.level = self._slow_level()
+            return
         self._envelopes.push(signal.samples)
         if self.decodes and tick.end_s - self._decoded_s >= _DECODE_EVERY_S:
             self._decoded_s = tick.end_s
@@ -91,6 +96,18 @@ class CodeReader:
         # Folding remembers a code for seconds after its last pulse.
         if self.level is None or (self.code and self.level < STOPPED_BELOW * self._code_level):
             self.code = self.times = self._kind = None
+
+    def _slow_level(self) -> float | None:
+        """At so few samples a pulse, the level is the middle one of the highest."""
+        signal, recent = self._signal, self._recent
+        recent.extend(value for value in signal.samples.tolist() if not math.isnan(value))
+        if signal.level is None:
+            recent.clear()
+        if len(recent) < _LEAST_LEVEL_S * signal.rate_hz:
+            return None
+        top = max(recent)
+        tops = sorted(value for value in recent if value >= top - 0.2 * abs(top))
+        return tops[len(tops) // 2]
 
     def pulsing(self) -> bool:
         """Whether the input goes on and off as often as a code would, in whatever rhythm."""

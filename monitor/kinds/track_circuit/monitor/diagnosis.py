@@ -41,6 +41,7 @@ _LIMITS_SHOWN = {
     "TC_LEFT_OCCUPIED": ("receiver_min_v",),
 }
 """Where all the limits of an alarm's inputs would be too many to read."""
+_DISAGREEMENTS = ("TC_FALSE_CLEAR", "TC_FALSE_OCCUPIED", "FR9", "FR10")
 _OF_THE_WHOLE_STATION = (Cause.POWER_SUPPLY, Cause.WET_BALLAST)
 _OF_THE_TRACTION = (Cause.BROKEN_RAIL, Cause.BURNT_JUMPER, Cause.CHOKE_SATURATION)
 
@@ -61,6 +62,7 @@ class Diagnosis:
     ) -> None:
         self._vicinity, self._symptoms = vicinity, symptoms
         self._generator, self._outlet = generator, outlet
+        self._blamed: tuple[str | None, float] = (None, 0.0)
 
     def explain(
         self, code: str, found: Mapping[str, Any] | None = None, end: EndState | None = None
@@ -77,6 +79,7 @@ class Diagnosis:
         evidence = self._evidence(code, inputs, end) | dict(found or {})
         occupancy = self._vicinity.place.present
         partners = [o.place.id for o in occupancy.companions] if occupancy else []
+        partners += self._vicinity.across_a_joint(end)
         if failed := self._failed_input(code, inputs, end):
             evidence["failed_input"] = failed
             if other := self._vicinity.swapped_with(end):
@@ -140,6 +143,8 @@ class Diagnosis:
         return evidence | {names.get(key, key): limits[key] for key in wanted if key in limits}
 
     def _failed_input(self, code: str, inputs: list[str], end: EndState) -> str | None:
+        if code == "TC_SHUNT_LOSS":
+            return None
         if code == "TC_TRAIN_MISSED":
             return "receiver" if self._vicinity.place.doubted else None
         dead = sorted(end.failed_inputs if code == UNEXPLAINED else end.failed_inputs & {*inputs})
@@ -149,7 +154,12 @@ class Diagnosis:
             or end.dead_since_s.keys() - end.failed_inputs
         ):
             return next(iter(dead), None)
-        return failed_input(self._symptoms.witnesses(end))
+        now_s = self._symptoms.now_s
+        if failed := failed_input(self._symptoms.witnesses(end)):
+            self._blamed = (failed, now_s)
+        # A train can hide the contradiction, but it does not mend the transducer.
+        blamed, blamed_s = self._blamed
+        return blamed if failed or (code in _DISAGREEMENTS and now_s - blamed_s < 3600) else None
 
     def _places(self, cause: Cause, observed: Observation) -> Iterator[Hashable]:
         own, seen, traction = self._vicinity.place, observed.seen, self._symptoms.traction

@@ -12,6 +12,7 @@ from rules.track_criteria import Occupancy, Receiver, within
 
 CODE = "TC_RAIL_OPEN"
 _FEED_RISEN = 1.15
+_ROLLING = 0.1
 _PROOF_S = 600.0
 _SAY_IT_ALREADY = ("FR8", "FR10")
 _AGREED_S = 3.0
@@ -31,9 +32,12 @@ class OpenRailWatch:
         self._least_under_trains = self._least_now = 1.0
         self._drew_more = self._shunted = self._proven = self._trains_seen = False
         self._agreed_since_s: float | None = None
+        self.rolling = False
+        """The feed current has moved on since the signal was lost. A fault holds it still."""
+        self._first_ratio = self._now_s = 0.0
 
     def step(self, now_s: float) -> None:
-        vicinity, outlet = self._vicinity, self._outlet
+        vicinity, outlet, self._now_s = self._vicinity, self._outlet, now_s
         end = next((end for end in vicinity.ends if end.shows), vicinity.own)
         if all(end.good_signal for end in vicinity.ends):
             self._take_clear(end)
@@ -42,7 +46,7 @@ class OpenRailWatch:
         one_rail = self._one_rail(end, feed_fell)
         cut_off = end.shows and self._symptoms.one_branch(end)
         # Until a train has shown how far it lowers the feed current, one on its way is believed.
-        trusted = self._trains_seen or not vicinity.train_expected(now_s)
+        trusted = self._trains_seen or self._drew_more or not vicinity.train_expected(now_s)
         self.broken = bool(
             end.shows and end.fed and ((feed_fell and trusted) or one_rail or cut_off)
         )
@@ -64,6 +68,8 @@ class OpenRailWatch:
             # On a tuned feed end a train lowers the current too, so trains set the bar.
             self._least_under_trains = min(self._least_under_trains, self._least_now)
             self._trains_seen = True
+        self._trains_seen |= self._shunted and self._drew_more and bool(last and last.proved)
+        self.rolling, self._first_ratio = False, 0.0
         self._proven |= self._shunted or end.usual.rested_s > _PROOF_S
         self._drew_more = ratio is not None and ratio > _FEED_RISEN
         self._least_now, self._shunted, self.broken, self._agreed_since_s = 1.0, False, False, None
@@ -75,6 +81,9 @@ class OpenRailWatch:
             return False
         self._least_now, self._shunted = min(self._least_now, max(ratio, 0.5)), True
         self._drew_more |= ratio > _FEED_RISEN
+        if end.moves.settled(self._now_s):
+            self._first_ratio = self._first_ratio or ratio
+            self.rolling |= abs(ratio / self._first_ratio - 1) > _ROLLING if ratio > 0 else False
         # The first clear level may have been learned with a train drawing near.
         move = end.moves.move
         believed = self._proven or bool(move and move.sharp and not self._drew_more)
@@ -90,4 +99,5 @@ class OpenRailWatch:
         move = end.moves.move
         stepped = occupancy is Occupancy.FREE and (move is None or move.sharp)
         sudden = not traction.upset and (stepped or (place.present and place.present.false))
-        return lost and bool(feed_fell or sudden or self._agreed_since_s)
+        left = place.present and place.present.left_behind
+        return lost and bool(feed_fell or sudden or left or self._agreed_since_s)

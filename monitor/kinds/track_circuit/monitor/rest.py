@@ -22,7 +22,7 @@ class Rest:
         """`followed`: something that is not among its inputs can change its alarms."""
         self.resting = False
         self.until_s = -math.inf
-        self._ends = ends
+        self._ends, self._every_sample = ends, False
         self._able = all(end.inputs.direct for end in ends)
         self._levels = followed or any(end.inputs.measured for end in ends)
         self._fastest_hz = max(
@@ -35,10 +35,11 @@ class Rest:
         now_s, self.until_s = tick.end_s, -math.inf
         if not (calm and self._able) or not all(self._settled(end, now_s) for end in self._ends):
             return
-        # Under a train a loss of shunt can be shorter than a tick, and the code must be judged.
-        watched = self._levels and (self._fastest_hz * tick.length_s > 1 or self._coded())
-        if place.shows is None or (watched and place.occupancy and not place.occupancy.closed):
+        stay = place.occupancy if place.occupancy and not place.occupancy.closed else None
+        if place.shows is None or (stay and self._coded()):
             return
+        # Under a train a loss of shunt, or a false clear, can be shorter than a tick.
+        self._every_sample = bool(stay) and self._levels and self._fastest_hz * tick.length_s > 1
         self._bands = []
         for end in self._ends:
             for role, signal in end.inputs.signals.items():
@@ -55,7 +56,9 @@ class Rest:
             for signal, low, high in self._bands:
                 if signal.level is None or not low <= signal.level <= high:
                     self.resting = False
-                    break
+                    return False
+            if self._every_sample:
+                self.resting = not any(map(_stirred, self._ends))
         return self.resting
 
     def _settled(self, end: EndState, now_s: float) -> bool:
@@ -65,6 +68,16 @@ class Rest:
 
     def _coded(self) -> bool:
         return not self._ends[0].inputs.signals.keys().isdisjoint(("code", "code_current"))
+
+
+def _stirred(end: EndState) -> bool:
+    """Whether any sample of the tick has left the levels of a train."""
+    signals, limits = end.inputs.signals, end.inputs.limits
+    for role, most in (("receiver", "shunt_max_v"), ("relay", "relay_down_max_v")):
+        if role in signals and max(signals[role].samples.tolist(), default=0) > limits[most]:
+            return bool(end.shows)
+    contact = signals.get("relay_contact")
+    return bool(end.shows and contact and contact.states().any())
 
 
 def _band(signal: Signal, level: float, slack: float) -> tuple[float, float]:

@@ -37,6 +37,8 @@ class EndState:
     """Whether the rails or the relay show a train. A break or a short looks the same."""
     changed_s: float = 0.0
     """When the criteria or `shows` last changed."""
+    upset_since_s: float | None = None
+    """It shows a train, is unhealthy, or has the wrong phase."""
     poor_signal_s: float = -math.inf
     """When the receiver was last not known to have a good signal."""
     unhealthy_since_s: float | None = None
@@ -64,6 +66,9 @@ class EndState:
         shows = self._shows(now_s)
         if shows != self.shows:
             self.shows, self.changed_s = shows, now_s
+        if "phase_deg" in self.inputs.limits:
+            upset = shows or self.unhealthy_since_s is not None or self.phase_wrong
+            self.upset_since_s = _since(self.upset_since_s, upset, now_s)
 
     @property
     def fed(self) -> bool:
@@ -78,6 +83,11 @@ class EndState:
     def phase_error_deg(self) -> float | None:
         lag_deg = self.levels.get("phase")
         return None if lag_deg is None else error_deg(lag_deg, self.inputs.limits["phase_deg"])
+
+    @property
+    def phase_wrong(self) -> bool:
+        error_deg = self.phase_error_deg
+        return error_deg is not None and abs(error_deg) > self.inputs.limits["phase_tolerance_deg"]
 
     def dead(self, role: str) -> bool:
         """Whether a part of the feed end really has no output."""

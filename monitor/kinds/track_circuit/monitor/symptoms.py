@@ -12,6 +12,7 @@ from rules.track_causes import FALLEN, FEED_RISEN, Symptoms
 from rules.track_criteria import Check, Occupancy, Receiver, Relay, within
 from rules.track_inputs import Witnesses
 
+_UNMOVED = 0.03
 _SAGGED = 0.95
 _SLOWER_THAN_TRAINS_S = 60.0
 
@@ -70,11 +71,14 @@ class SymptomReader:
             sharp=sharp,
             feed_left=usual.feed_left(),
             train=train,
-            no_train=bool(end.shows) and vicinity.place.train is False,
+            no_train=bool(end.shows) and vicinity.place.train is False and not train,
             shunted=within(criteria.receiver, Receiver.NO_SIGNAL),
             good_signal=end.good_signal,
             one_branch=self.one_branch(end),
             phase_reversed=end.good_signal and abs(end.phase_error_deg or 0) > REVERSED_DEG,
+            phase_wrong=end.phase_wrong and end.good_signal,
+            across_a_joint=bool(vicinity.across_a_joint(end)),
+            relay_up=within(criteria.relay, Relay.PICKED),
             sagged=sagged,
             sag_shared=shared,
             generator_ok=Check.MET in (criteria.generator, criteria.filter),
@@ -96,16 +100,18 @@ class SymptomReader:
             end.usual.ratio("feed_current"),
         )
         relay_known = criteria.relay is Relay.DOWN or within(criteria.relay, Relay.PICKED)
-        relay = end.stillness.get("relay")
+        relay, stay = end.stillness.get("relay"), vicinity.place.present
         # The contact of a branched circuit may be that of all its relays in series.
         own_contact = "relay" in end.levels and end.contact is not None and not vicinity.ends[1:]
         return Witnesses(
-            receiver=shunted if shunted or end.good_signal else None,
+            receiver=shunted if shunted or (end.good_signal and not end.phase_wrong) else None,
             relay=criteria.relay is Relay.DOWN if relay_known else None,
             contact=not end.contact if own_contact else None,
             occupancy=criteria.occupancy is Occupancy.OCCUPIED,
             feed_moved=None if feed is None else abs(feed - 1) > 2 * (FEED_RISEN - 1),
+            receiver_usual=abs((end.usual.ratio("receiver") or 0) - 1) < _UNMOVED,
             train=vicinity.place.train is True,
+            train_proved=bool(stay and stay.proved),
             receiver_stuck=end is vicinity.own and vicinity.receiver_stuck(),
             receiver_zero=end.levels.get("receiver") == 0,
             relay_stuck=bool(relay and relay.stuck),
@@ -131,9 +137,11 @@ class SymptomReader:
     def _train(self, end: EndState) -> bool:
         place, occupancy = self._vicinity.place, end.criteria.occupancy
         if end.shows and place.train is False:
-            return False
-        on_it = place.train is True and occupancy is not Occupancy.FREE
-        return on_it or occupancy is Occupancy.OCCUPIED or self._vicinity.train_outside(end)
+            return place.rolling
+        # The occupancy relay follows the track relay, so it says nothing during a false clear.
+        false_clear = end.shows and within(end.criteria.relay, Relay.PICKED) and place.neighbours
+        on_it = false_clear or (place.train is True and occupancy is not Occupancy.FREE)
+        return bool(on_it) or occupancy is Occupancy.OCCUPIED or self._vicinity.train_outside(end)
 
     def _quantities(self, end: EndState) -> dict[str, float]:
         levels = end.levels

@@ -1,11 +1,13 @@
 """What the return current in a circuit's rails says about the circuit."""
 
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 from monitor.events import AlarmKey
 from monitor.station.outlet import Finding, Outlet
+from rules.track_causes import UNBALANCED_PCT
 
 CODE = "TC_TRACTION"
 _UPSETTING = ("EMC_CHOKE", "EMC_ASYMMETRY")
@@ -47,8 +49,14 @@ class TractionLink:
         """The return current's alarms that can be one incident with the circuit's."""
         return [AlarmKey(asset=self._return.asset, code=code) for code in _UPSETTING]
 
-    def step(self, explain: Callable[[str, dict[str, Any]], Finding]) -> None:
-        self._own.judge(CODE, self.upset, partial(self._why, explain))
+    def step(self, explain: Callable[[str, dict[str, Any]], Finding], under_train: bool) -> None:
+        """The return current's alarm has called staff already, so this one waits for its cause."""
+        between = self._return.episodes("EMC_ASYMMETRY") > 2 and not self.choke_saturated
+        waits = under_train or (between and (self.asymmetry_pct or 0) <= UNBALANCED_PCT)
+        upset = self.upset
+        self._own.judge(
+            CODE, upset, partial(self._why, explain), math.inf if upset and waits else None
+        )
 
     def _why(self, explain: Callable[[str, dict[str, Any]], Finding]) -> Finding:
         values = self._return.values

@@ -57,13 +57,17 @@ class Vicinity:
         return own.fed and not (own.shows or held or self.place.trains_beside())
 
     def sag_shared(self) -> bool | None:
-        """Whether the clear level of a nearby circuit has sunk as well."""
+        """Whether the clear level of a nearby circuit has sunk as well.
+
+        A train or a short near a jointless border loads the next circuit too, but far less.
+        """
         sags = [
             other.usual.sag() if other.shows is not False else other.usual.dry_ratio("receiver")
             for other in self._nearby()
         ]
         known = [sag for sag in sags if sag is not None]
-        return min(known) < _SHARED_SAG if known else None
+        own_fall = 1 - (self.own.usual.dry_ratio("receiver") or 1)
+        return min(known) < min(_SHARED_SAG, 1 - own_fall / 4) if known else None
 
     def supply_failed(self) -> bool:
         """Whether this circuit's present trouble comes from the supply, measured here or not."""
@@ -90,6 +94,17 @@ class Vicinity:
             return False
         return bool(own and own.flat and (own.lively or any(s and s.lively for s in others)))
 
+    def across_a_joint(self, end: EndState) -> list[str]:
+        """The neighbours whose phase-sensitive relays were upset at the same time as this one."""
+        if not end.inputs.limits.get("phase_deg") or self.place.train:
+            return []
+        return [
+            other.id
+            for other in self._nearby()
+            if self.place.neighbours and self._network.model.places[other.id].train is not True
+            if _upset(end) and _upset(other) and _together(end.upset_since_s, other.upset_since_s)
+        ]
+
     def swapped_with(self, end: EndState) -> str | None:
         """A circuit whose receiver and relay began to disagree the other way at the same time."""
         own = _disagreement(end)
@@ -103,6 +118,10 @@ class Vicinity:
         states = self._network.states
         names = self.place.section.neighbours or states
         return [states[name] for name in names if name != self.own.id]
+
+
+def _upset(end: EndState) -> bool:
+    return "phase_deg" in end.inputs.limits and end.upset_since_s is not None and end.fed
 
 
 def _disagreement(end: EndState) -> int:

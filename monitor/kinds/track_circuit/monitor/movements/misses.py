@@ -6,6 +6,8 @@ from monitor.kinds.track_circuit.monitor.movements.places import News, Occupancy
 from rules import movements as times
 
 _MOST_SKIPPED = 2
+_LONGEST_UNSEEN_S = 600.0
+_RECENT_S = 120.0
 _DOUBTED_S = 20.0
 
 
@@ -17,7 +19,12 @@ def overdue_s(occupancy: Occupancy) -> float:
     if occupancy.origin is Origin.TOGETHER or (place.denied and not occupancy.proved):
         return occupancy.since_s
     if occupancy.origin is Origin.NOWHERE:
-        may_be_real = place.ramped or occupancy.skipped or any(n.doubted for n in place.neighbours)
+        may_be_real = (
+            place.ramped
+            or place.rolling
+            or occupancy.skipped
+            or any(n.doubted for n in place.neighbours)
+        )
         return occupancy.start_s + (times.UNSEEN_ENTRY_S if may_be_real else 0.0)
     if occupancy.left_behind and (place.denied or not section.stabling):
         ends_s = (o.end_s for o in (*occupancy.sources, *occupancy.onward) if o.end_s is not None)
@@ -56,7 +63,7 @@ def train_beyond(place: Place, now_s: float) -> tuple[list[Place], Occupancy] | 
 
 
 def _unseen_s(train: Occupancy) -> float:
-    return 0.0 if train.end_s is None or train.excused else train.end_s - train.start_s + 600
+    return 0.0 if train.end_s is None else train.end_s - train.start_s + _LONGEST_UNSEEN_S
 
 
 def _behind(path: list[Place]) -> list[Place]:
@@ -75,7 +82,8 @@ def was_skipped(occupancy: Occupancy, between: list[Place], train: Occupancy) ->
     if not all(place.clear_since(train.start_s) for place in between):
         return False
     from_nowhere = occupancy.origin is Origin.NOWHERE
-    if train.end_s is None:
+    # One that is still there, or may have left long ago, is believed only if this one runs on.
+    if train.end_s is None or (train.excused and occupancy.start_s - train.end_s > _RECENT_S):
         moved_on = any(o.start_s - occupancy.start_s > times.BOUNCE_S for o in occupancy.onward)
         return True if from_nowhere and moved_on else None
     if not train.lost:

@@ -252,7 +252,7 @@ class StationModel:
             if occupancy.flickers:
                 self._tell_briefs(occupancy)
             return
-        if occupancy.losses and occupancy.proved:
+        if occupancy.losses and occupancy.proved and all(o.occupied for o in occupancy.went_to):
             self._tell_losses(occupancy)
         self._hand_on(occupancy, takers, plain, stayed)
 
@@ -361,7 +361,8 @@ class StationModel:
         if not occupancy.proved:
             occupancy.briefs.clear()
         occupancy.proved, occupancy.stirred_s = True, self._now_s
-        if occupancy.losses and not occupancy.place.denied:
+        # A gap behind a train that has gone on may be the start of a fault instead.
+        if occupancy.losses and not (occupancy.place.denied or occupancy.went_to):
             self._tell_losses(occupancy)
 
     def _tell_losses(self, occupancy: Occupancy) -> None:
