@@ -28,6 +28,8 @@ class Layout:
     """Unix time of a recording's first sample, where the file tells it."""
     triggered: bool = field(default=False, kw_only=True)
     """Samples come only while something happens. The time between them is rest, not unknown."""
+    held: bool = field(default=False, kw_only=True)
+    """The samples are drawn from a log of changes, so most of them repeat the last."""
     sinc3: bool = field(default=False, kw_only=True)
     """The samples passed the board's sinc³ filter, whose first notch lies at the rate."""
 

@@ -71,7 +71,7 @@ class ChangeLog:
         changes = _in_order(times_s[named], places[found[named]], values[named])
         origin = clock.origin()
         start = None if origin is None else origin + float(changes.rows_s[0])
-        return Layout(held_rate_hz(options), tuple(ordered), start), changes
+        return Layout(held_rate_hz(options), tuple(ordered), start, held=True), changes
 
 
 def channel_names(columns: Sequence[Sequence[str]]) -> list[str]:

@@ -149,7 +149,7 @@ class Table:
         text = {i: _example(c) for i, c in enumerate(columns) if c.kind not in _NUMERIC}
         time_name = self._shape.columns[self._times[-1]].name if self._times else None
         aliases = tuple(heading.aliases for heading in headings)
-        return TableLayout(rate_hz, names, start, text, time_name, aliases)
+        return TableLayout(rate_hz, names, start, text, time_name, aliases, held=self._on_change)
 
     def _read_pace(self, quiet: Damage) -> float | None:
         """Find the pace from the first rows, and return the time of the very first."""

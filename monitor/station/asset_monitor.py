@@ -134,6 +134,10 @@ class AssetMonitor(ABC):
         """The limits in force, by name, for the dashboard and reports."""
         return {}
 
+    def rests_until_s(self) -> float:
+        """If no input changes, no tick before this time needs to be judged."""
+        return -math.inf
+
     def idle_for_s(self, tick: Tick) -> float:
         """In an archive: for how long `step` has nothing to do, if no more samples come."""
         return math.inf

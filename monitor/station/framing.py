@@ -78,6 +78,19 @@ class Framer:
         """Whether every sample before this time has been delivered, or is known to be lost."""
         return self._end is not None and self._end >= self._index(time_s)
 
+    def unchanged_until_s(self, channels: list[int], last: Samples) -> float:
+        """How far the waiting samples of these channels repeat a column. NaN repeats NaN."""
+        index = self._cut
+        for run in self._runs:
+            if run.first > index:
+                break
+            part = run.samples[channels, index - run.first :]
+            differs = ((part != last) & ((part == part) | (last == last))).any(axis=0)
+            if differs.any():
+                return self._time(index + int(differs.argmax()))
+            index += len(differs)
+        return self._time(index)
+
     def add(self, block: Block) -> None:
         """Take a block. Samples for ticks that were already cut come too late, and are lost."""
         position = (block.start_s - self._origin_s) * self._rate_hz

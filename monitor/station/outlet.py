@@ -190,6 +190,11 @@ class Outlet:
         return code in self._held_s and code not in self.active
 
     @property
+    def timing(self) -> bool:
+        """A delay is running, so the next tick may change an alarm although no input changes."""
+        return bool(self._held_s)
+
+    @property
     def calm(self) -> bool:
         """No alarm stands, and no delay is running."""
         return not (self.active or self._held_s)

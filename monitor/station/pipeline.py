@@ -36,6 +36,8 @@ TICK_S = 0.25
 
 # After this many ticks with no data at all, the pipeline leaps to where the data resume.
 _IDLE_TICKS = 240
+# While nothing changes in a log of changes, its replay gives readings only this often.
+_READING_AT_REST_S = 60
 
 
 class Pipeline:
@@ -67,6 +69,7 @@ class Pipeline:
         sources = self._sources.values()
         self._lookahead = LOOKAHEAD_TICKS if any(each.needs_lookahead for each in sources) else 0
         self._idle = 0
+        self._leaps_rest, self._reading_due_s = False, 0.0
         self._rota: Rota | None = None
         self.tap: Callable[[Mapping[str, Frame]], None] | None = None
         """Is shown the raw frames of each tick, by source."""
@@ -91,9 +94,11 @@ class Pipeline:
                 self._events.append(alarm.model_copy(update={"time": self.tick.time, **cleared}))
 
     def sleep_between_throws(self) -> None:
-        """Judge the assets of triggered sources only around their samples. For replays."""
+        """For replays: leap over the rest between triggered throws, or between logged changes."""
         if not self._lookahead and any(each.layout.triggered for each in self._sources.values()):
             self._rota = Rota(self._sources, self._in_turn)
+        layouts = [each.layout for each in self._sources.values()]
+        self._leaps_rest = not self._lookahead and all(layout.held for layout in layouts)
 
     def describe(self) -> None:
         """Emit the station's list of assets, and each asset's limits and rules."""
@@ -188,6 +193,8 @@ class Pipeline:
 
     def _leap(self) -> bool:
         rota = self._rota
+        if self._leaps_rest and self._idle == 0:
+            return self._leap_to(self._rest_ends_s())
         if not (
             rota.all_asleep(self.tick)
             if rota and rota.only_triggered
@@ -196,7 +203,21 @@ class Pipeline:
             return False
         resumes_s = min(each.framer.next_sample_s for each in self._sources.values())
         resumes_s = min(resumes_s, rota.due_s(self.tick)) if rota else resumes_s
-        ticks = math.floor(resumes_s / self.tick.length_s) - self._cut
+        return self._leap_to(resumes_s)
+
+    def _rest_ends_s(self) -> float:
+        """In logs of changes: the start of the next tick in which anything can happen."""
+        tick, due_s = self.tick, self._reading_due_s
+        for watch in self._watches:
+            due_s = min(due_s, -math.inf if watch.outlet.timing else watch.monitor.rests_until_s())
+            if due_s <= tick.end_s + tick.length_s:
+                return 0.0
+        # A time that falls on a tick's end belongs to that tick, and a sample to the next.
+        changes_s = (each.unchanged_until_s() for each in self._sources.values())
+        return max(0.0, min(due_s - tick.length_s / 2, *changes_s))
+
+    def _leap_to(self, time_s: float) -> bool:
+        ticks = math.floor(time_s / self.tick.length_s + 1e-9) - self._cut
         if ticks <= 0:
             return False
         self._cut += ticks
@@ -243,7 +264,9 @@ class Pipeline:
         self._step_parts()
         for watch in watches:
             watch.step(tick)
+        self._reading_due_s = math.ceil(tick.end_s)
         if tick.end_s.is_integer():
+            self._reading_due_s += _READING_AT_REST_S
             for watch in watches if self._rota else self._watches:
                 watch.outlet.reading()
             for each in sources:

@@ -122,6 +122,18 @@ class SourceWatch:
             self._loss += weight * (frame.missing / count - self._loss)
         self._judge()
 
+    def unchanged_until_s(self) -> float:
+        """Up to this time, every wired channel stays as it was throughout the last tick."""
+        frame = self._signals[0].frame if self._signals else None
+        if frame is None or frame.missing or not frame.samples.size or self.outlet.timing:
+            return -math.inf
+        channels = [signal.channel for signal in self._signals]
+        wired = frame.samples[channels]
+        last = wired[:, -1:]
+        if wired.shape[1] > 1 and not np.array_equal(wired, last + 0 * wired, equal_nan=True):
+            return -math.inf
+        return self.framer.unchanged_until_s(channels, last)
+
     def _medians(self, samples: Samples) -> list[float]:
         # A level needs no more than this to outvote a spike, and sorting audio would be slow.
         ordered = np.sort(samples[:, :: max(1, samples.shape[1] // 61) | 1], axis=1)

@@ -1,5 +1,6 @@
 """A measured week of relay changes through `wayside analyze`, as exported and pivoted."""
 
+import resource
 from collections import Counter
 
 import tomli_w
@@ -8,35 +9,32 @@ from tests.support.processes import analyze
 from tests.support.relay_log import CIRCUITS, pivoted_week_source, week_source
 
 
-def passes_and_alarms(path, source):
+def judged(path, source):
+    """The alarms, passes and movements, and the CPU time that they took."""
     circuits = [
         {
             "id": name,
-            "neighbours": [*CIRCUITS[max(place - 1, 0) : place], *CIRCUITS[place + 1 : place + 2]],
+            "neighbours": CIRCUITS[place + 1 : place + 2],
             "inputs": {"relay_contact": {"source": "log", "channel": f"{name} TR"}},
         }
         for place, name in enumerate(CIRCUITS)
     ]
     tables = {"site": {"id": "week"}, "sources": {"log": source}, "track_circuits": circuits}
     path.write_text(tomli_w.dumps(tables))
-    return [
-        (
-            event.get("name", "alarm"),
-            event["time"],
-            event["asset"],
-            event.get("code"),
-            event.get("active"),
-        )
-        for event in analyze(path)
-        if event["type"] == "alarm" or event.get("name") == "pass"
-    ]
+    before_s = resource.getrusage(resource.RUSAGE_CHILDREN).ru_utime
+    events = analyze(path, "--details")
+    kept = [e for e in events if e["type"] == "alarm" or e.get("name") in ("pass", "movement")]
+    return kept, resource.getrusage(resource.RUSAGE_CHILDREN).ru_utime - before_s
 
 
 def test_relay_log_forms_give_the_same_passes_and_alarms(tmp_path, figure):
-    exported = passes_and_alarms(tmp_path / "exported.toml", week_source())
-    pivoted = passes_and_alarms(tmp_path / "pivoted.toml", pivoted_week_source(tmp_path))
-    passes = sum(event[0] == "pass" for event in exported)
-    alarms = Counter((asset, code) for _, _, asset, code, active in exported if active)
-    figure(f"{passes} passes, alarms {dict(alarms)}; the same when pivoted: {exported == pivoted}")
-    assert passes > 400 * len(CIRCUITS)
-    assert exported == pivoted
+    exported, cpu_s = judged(tmp_path / "exported.toml", week_source())
+    routes = Counter(tuple(e["data"]["route"]) for e in exported if e.get("name") == "movement")
+    passes = sum(event.get("name") == "pass" for event in exported)
+    raised = [(e["asset"], e["code"], e["time"]) for e in exported if e.get("active")]
+    faults = [alarm for alarm in raised if not alarm[1].startswith("SYS_")]
+    figure(f"measured: {routes[CIRCUITS]} trains from end to end, {passes} passes, {cpu_s:.0f} s")
+    figure(f"alarms: {faults}, and {Counter(c for _, c, _ in raised if c.startswith('SYS_'))}")
+    assert routes == {CIRCUITS: 477}
+    assert {(asset, time[:12]) for asset, _, time in faults} == {("TA-1", "2000-01-01T0")}
+    assert judged(tmp_path / "pivoted.toml", pivoted_week_source(tmp_path))[0] == exported

@@ -144,7 +144,12 @@ class TrackCircuitMonitor(AssetMonitor):
         if INTERMITTENT in outlet.active:
             outlet.judge(INTERMITTENT, False, Finding())
         self._trends.step(tick, supplied=self._ends[0].supply_failed_since_s is None)
-        self._rest.begin(tick, outlet.calm and not self._ballast, self._place)
+        self._rest.begin(tick, not (self._ballast or outlet.timing or self._alarmed()), self._place)
+
+    def rests_until_s(self) -> float:
+        if self._coded or self._occupancy.due:
+            return -math.inf
+        return min(self._rest.until_s, self._network.rests_until_s)
 
     def finish(self, tick: Tick) -> None:
         self._network.model.finish()
@@ -218,6 +223,9 @@ class TrackCircuitMonitor(AssetMonitor):
         self._note("held", _HELD.get(first.criteria.occupancy or Occupancy.UNKNOWN))
         move = first.moves.move
         self._place.ramped = move is not None and not move.sharp and "receiver" in first.levels
+
+    def _alarmed(self) -> bool:
+        return any(not code.startswith("SYS_") for code in self.outlet.active)
 
     def _train_hides_cause(self) -> bool:
         stay = self._place.present

@@ -29,6 +29,7 @@ class Rest:
             (s.rate_hz for e in ends for s in e.inputs.signals.values()), default=0
         )
         self._bands: list[tuple[Signal, float, float]] = []
+        self._unknown: list[Signal] = []
 
     def begin(self, tick: Tick, calm: bool, place: Place) -> None:
         """Called after a tick that was judged in full."""
@@ -36,16 +37,18 @@ class Rest:
         if not (calm and self._able) or not all(self._settled(end, now_s) for end in self._ends):
             return
         stay = place.occupancy if place.occupancy and not place.occupancy.closed else None
-        if place.shows is None or (stay and self._coded()):
+        if (place.shows is None and self._levels) or (stay and self._coded()):
             return
         # Under a train a loss of shunt, or a false clear, can be shorter than a tick.
         self._every_sample = bool(stay) and self._levels and self._fastest_hz * tick.length_s > 1
-        self._bands = []
+        self._bands, self._unknown = [], []
         for end in self._ends:
             for role, signal in end.inputs.signals.items():
-                if signal.level is None or signal.clipped or signal.measured:
+                if signal.clipped or signal.measured:
                     return
-                if role not in ("code", "code_current"):
+                if signal.level is None:
+                    self._unknown.append(signal)
+                elif role not in ("code", "code_current"):
                     slack = _BAND * abs(signal.level) + _BAND_SIGMAS * end.reader.sigma(role)
                     self._bands.append((signal, *_band(signal, signal.level, slack)))
         self.until_s = math.floor(now_s) + 1.0 if self._levels or self._coded() else math.inf
@@ -57,7 +60,9 @@ class Rest:
                 if signal.level is None or not low <= signal.level <= high:
                     self.resting = False
                     return False
-            if self._every_sample:
+            if self._unknown and any(signal.level is not None for signal in self._unknown):
+                self.resting = False
+            elif self._every_sample:
                 self.resting = not any(map(_stirred, self._ends))
         return self.resting
 
