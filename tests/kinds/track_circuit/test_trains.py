@@ -136,3 +136,10 @@ def test_a_sudden_fall_beside_a_long_parked_train_is_a_fault():
 def test_a_level_that_stays_after_the_train_has_gone_is_a_fault():
     first = alarms(standing_outside(0.25, 20, (170, 300), A={"neighbours": ["W"]}))[0]
     assert (first.code, 300 < first.time <= 330) == ("FR7", True)
+
+
+def test_a_train_that_brakes_to_a_creep_next_door_is_no_fault():
+    time_s = times(200)
+    level_v = np.interp(time_s, [40, 41.5, 200], [0.8, 0.39, 0.25])
+    circuits = {"A": {"receiver": level_v}, "W": occupied(time_s, 10, 200)}
+    assert changes(run_station(circuits, A={"neighbours": ["W"]})) == []

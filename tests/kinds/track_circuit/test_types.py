@@ -193,3 +193,15 @@ def test_swapped_receivers_are_an_input_fault_and_the_false_clear_stays_critical
     )
     assert (first.evidence["swapped_with"], second.cause) == ("A", "input_fault")
     assert second.grouped_under == AlarmKey(asset="B", code="TC_FALSE_CLEAR")
+
+
+@pytest.mark.parametrize(("supply", "expected"), [({"supply": 230.0}, 1), ({}, 0)])
+def test_a_generator_that_cuts_out_briefly_is_no_changeover_where_the_supply_holds(
+    supply, expected
+):
+    spans = [(at_s, at_s + 1, {"generator": 0.0, "receiver": 0.0}) for at_s in (10, 20, 30)]
+    base = {"generator": 3.5, "receiver": 0.8} | supply
+    assert (
+        changes(run_circuit(held(times(40), *spans, base=base)))
+        == ["+TC_GENERATOR_DEAD"] * expected
+    )

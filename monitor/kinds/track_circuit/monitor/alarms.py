@@ -61,7 +61,7 @@ class TableAlarms:
         self._waits_at_open_end = waits_at_open_end
         self._false_clears = [FalseClearWatch(end) for end in vicinity.ends]
         self._seen_under_train: set[str] = set()
-        self._now_s = 0.0
+        self._now_s, self._unsupplied_s, self._changeover = 0.0, -math.inf, False
 
     def step(self, now_s: float) -> None:
         self._now_s, ends, outlet = now_s, self._vicinity.ends, self._outlet
@@ -81,6 +81,8 @@ class TableAlarms:
 
     def _table(self, end: EndState, false_clear: bool) -> Mapping[str, bool | None]:
         table = dict(verdicts(end.criteria))
+        if end.supply_failed_since_s is not None:
+            self._unsupplied_s = self._now_s
         if table[UNEXPLAINED] is False and healthy(end.criteria) is False:
             table[UNEXPLAINED] = self._outlet.active.isdisjoint(FUNCTIONS)
         if "feed_current" in end.failed_inputs:
@@ -93,7 +95,10 @@ class TableAlarms:
         table[GENERATOR_DEAD] = None if end.levels.get("generator") is None else False
         if dead:
             table[UNEXPLAINED] = False
-            table[GENERATOR_DEAD] = self._for_s(end, "generator", end.dead_since_s["generator"]) > 0
+            table[GENERATOR_DEAD] = True
+            # Where the supply is not measured, a short loss may be its changeover.
+            dead_s = self._for_s(end, "generator", end.dead_since_s["generator"])
+            self._changeover = dead_s <= CHANGEOVER_S and end.criteria.supply is not Check.MET
         return table
 
     def _for_s(self, end: EndState, role: str, since_s: float | None) -> float:
@@ -151,7 +156,10 @@ class TableAlarms:
             return any(watch.picking for watch in self._false_clears) or not holds
         if code == "FR14":
             return self._coding.counted
-        if code in ("FR15", GENERATOR_DEAD):
+        if code == GENERATOR_DEAD:
+            supplied = self._now_s - self._unsupplied_s > RELAY_LAG_S
+            return bool(holds) or (supplied and not self._changeover)
+        if code == "FR15":
             return not (holds and end.reader.near_a_limit(FUNCTIONS["FR15"].needs))
         if code == "TC_FALSE_OCCUPIED":
             ends = self._vicinity.ends
@@ -182,8 +190,7 @@ class TableAlarms:
             return False
         # A train that stops outside may drop the relay and so bring the occupancy relay up. It
         # comes in a ramp, which tells it from a poor shunt.
-        move = end.moves.move
-        if end.criteria.occupancy is Occupancy.OCCUPIED and move and move.sharp:
+        if end.criteria.occupancy is Occupancy.OCCUPIED and end.moves.stepped:
             return False
         return self._vicinity.train_outside(end)
 

@@ -68,7 +68,8 @@ class LevelMoves:
         self._least_stride = least_stride
         self._latest: Move | None = None
         self._smooth: float | None = None
-        self._anchor = 0.0
+        self._anchor = self._landed = 0.0
+        self._creeps = False
         self._settles_s = -math.inf
         self._lowest, self._highest = math.inf, -math.inf
 
@@ -85,6 +86,15 @@ class LevelMoves:
         self._smooth = level if jumped else self._smooth + weight * (level - self._smooth)
         if abs(self._smooth - self._anchor) >= stride:
             self._stride_to(self._smooth, stride, now_s, tick_s)
+        if (move := self.move) and move.sharp:
+            if now_s - move.start_s <= _SHORTEST_RAMP_S + _SMOOTHING_S:
+                self._landed = self._smooth
+            self._creeps = self._landed - self._smooth > stride / 3
+
+    @property
+    def stepped(self) -> bool:
+        """The latest move was a step, and the level has not crept on down as under a slow train."""
+        return self.move is not None and self.move.sharp and not self._creeps
 
     def settled(self, now_s: float) -> bool:
         """Whether the level has stood for long enough that its last move must be over."""

@@ -74,7 +74,7 @@ class SymptomReader:
             no_train=bool(end.shows) and vicinity.place.train is False and not train,
             shunted=within(criteria.receiver, Receiver.NO_SIGNAL),
             good_signal=end.good_signal,
-            one_branch=self.one_branch(end),
+            one_branch=any(map(self.one_branch, vicinity.ends)),
             phase_reversed=end.good_signal and abs(end.phase_error_deg or 0) > REVERSED_DEG,
             phase_wrong=end.phase_wrong and end.good_signal,
             across_a_joint=bool(vicinity.across_a_joint(end)),

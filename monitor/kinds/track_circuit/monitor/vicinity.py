@@ -35,7 +35,7 @@ class Vicinity:
                 if o.place is not place
             )
         trains_beside = place.trains_beside()
-        if move and move.sharp and not move.rising:
+        if move and end.moves.stepped and not move.rising:
             # A train that has stood next door cannot take the signal in a step.
             return any(abs(o.start_s - move.start_s) <= HANDOVER_S for o in trains_beside)
         own = place.present
