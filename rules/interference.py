@@ -78,6 +78,10 @@ def receiver_equivalent_ma(harmonic_a: float, asymmetry_pct: float, choke_ratio:
     return 1000 * harmonic_a * asymmetry_pct / 100 * 0.5 / choke_ratio
 
 
+RELEASE_RATIO = 0.8
+"""A ПП1 receiver drops its relay at this share of the current at which it picks up."""
+
+
 def broken_rail_margin_ma(
     harmonic_a: float, signal_ma: float, length_km: float, choke_ratio: float
 ) -> float:
@@ -87,7 +91,7 @@ def broken_rail_margin_ma(
     """
     lengths_km, shares = zip(*_BROKEN_RAIL_SHARE_BY_KM.items(), strict=True)
     share = float(np.interp(length_km, lengths_km, shares))
-    return 3.509 - 1.485 * signal_ma - 1000 * harmonic_a * share / choke_ratio
+    return RELEASE_RATIO * (3.509 - 1.485 * signal_ma) - 1000 * harmonic_a * share / choke_ratio
 
 
 def magnetising_a(dc_a: float, asymmetry_pct: float) -> float:

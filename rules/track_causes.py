@@ -164,7 +164,7 @@ def _feed_fell(seen: Symptoms) -> bool:
         return False
     # An unmeasured generator that fails takes the receiver and the feed current down alike.
     alike = seen.feed_left - seen.receiver_ratio < 0.05
-    return seen.feed_left < FEED_FALLEN and bool(seen.generator_ok or not alike)
+    return seen.feed_left < FEED_FALLEN and bool(seen.generator_ok or _one_rail(seen) or not alike)
 
 
 def _feed_rose(seen: Symptoms) -> bool:
@@ -179,6 +179,10 @@ def _shorted(seen: Symptoms) -> bool:
     """Something that is no train has taken the signal, and not as slowly as rain does."""
     left_behind = seen.no_train and _signal_lost(seen) and not seen.sagged
     return _fell(seen) and not seen.train and (seen.sharp or left_behind)
+
+
+def _one_rail(seen: Symptoms) -> bool:
+    return seen.asymmetry_pct is not None and seen.asymmetry_pct > ONE_RAIL_PCT
 
 
 def _unbalanced(seen: Symptoms) -> bool:
@@ -198,6 +202,6 @@ SIGNS: dict[str, Callable[[Symptoms], bool]] = {
     "feed_moved": lambda seen: seen.feed_ratio is not None and abs(seen.feed_ratio - 1) > 0.015,
     "balanced": lambda seen: seen.asymmetry_pct is not None and not _unbalanced(seen),
     "unbalanced": _unbalanced,
-    "one_rail": lambda seen: seen.asymmetry_pct is not None and seen.asymmetry_pct > ONE_RAIL_PCT,
+    "one_rail": _one_rail,
     "leaking": lambda seen: _feed_rose(seen) if seen.sag_shared is None else seen.sag_shared,
 }

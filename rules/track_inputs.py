@@ -31,10 +31,12 @@ class Witnesses:
     train: bool = False
     """The station model has brought a train here."""
     train_proved: bool = False
-    """That train has also left the circuit behind."""
+    """That train has also left the circuit behind, and the receiver never showed it."""
     receiver_usual: bool = False
     receiver_stuck: bool = False
     """Its reading has lost its noise."""
+    receiver_flat: bool = False
+    """The same at any level, though a sound reading can be flat when it is shunted."""
     receiver_zero: bool = False
     relay_stuck: bool = False
     swapped: bool = False
@@ -51,6 +53,7 @@ def failed_input(says: Witnesses) -> str | None:
         ("relay",    says.contact is not None and says.relay is (not says.contact)),
         ("receiver", disagree and says.swapped),
         ("receiver", false_clear and untouched),
+        ("receiver", false_clear and says.receiver_flat and says.feed_moved is False),
         ("receiver", false_clear and says.receiver_zero and alone),
         ("receiver", says.receiver and says.receiver_stuck and says.feed_moved is False and alone),
         ("receiver", false_occupied and says.feed_moved and says.receiver_usual),

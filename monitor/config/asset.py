@@ -1,6 +1,6 @@
 """What all assets share in the site file: an id and wired inputs."""
 
-from collections.abc import Container
+from collections.abc import Container, Mapping
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, PlainValidator, field_validator
@@ -62,6 +62,10 @@ class Asset(Settings):
     def among(self, present: Container[str], table: dict[str, Any]) -> dict[str, Any]:
         """The asset's table for a site file that holds only these assets."""
         return table
+
+    def misplaced(self, assets: Mapping[str, tuple[str, "Asset"]]) -> str | None:
+        """A key that names another asset wrongly, and why. `assets` has each one's table too."""
+        return None
 
     def related(self) -> tuple[str, ...]:
         """The ids of the other assets that this one's diagnosis reads."""

@@ -123,11 +123,14 @@ class Site(_AssetTables):
     @model_validator(mode="after")
     def _names_agree(self) -> Self:
         used = Counter([STATION_ASSET, *map(source_asset, self.sources)])
+        assets = {asset.id: (table, asset) for table, asset in self.assets()}
         for table, asset in self.assets():
             place = f"{table}[{asset.id!r}]"
             used[asset.id] += 1
             if used[asset.id] > 1:
                 raise ValueError(f"{place}.id: another asset has this id")
+            if complaint := asset.misplaced(assets):
+                raise ValueError(f"{place}.{complaint}")
             for name, wire in asset.wired().items():
                 if wire.source not in self.sources:
                     raise ValueError(

@@ -156,11 +156,12 @@ def test_a_kind_with_no_part_of_its_own_gets_the_general_table(db):
 @pytest.mark.parametrize("end", [100, DAY])
 def test_a_kind_from_a_newer_station_shows_its_values_limits_and_alarms(db, end):
     readings = [(10, {"cell_v": 2.2}), (20, {"cell_v": 1.8}), (end, {"cell_v": 9})]
-    raised = alarm(30, "BAT_LOW").model_copy(update={"asset": "B1"})
+    raised = alarm(30, "BAT_LOW").model_copy(update={"asset": "B1", "text": "It is low"})
     found = report(db, [*other("<battery>", {"cell_min_v": 1.9}, *readings), raised], end=end)
     (battery,), cell = found.others, found.others[0].quantities["cell_v"]
     assert (found.circuits, battery.kind, battery.alarms) == ([], "<battery>", ["BAT_LOW"])
     assert (cell.low, cell.mean, cell.high, cell.verdict) == (1.8, 2.0, 2.2, "outside")
+    assert ["BAT_LOW", raised.text] in rows(report_csv(found, "en"))
     assert "&lt;battery&gt;" in report_html(found, "uk")
 
 

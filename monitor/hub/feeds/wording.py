@@ -91,8 +91,7 @@ def urgency(call: Call) -> tuple[bool, int]:
 
 def _language_of(alarm: Alarm) -> Language:
     """That of the station which raised it."""
-    entry = entries().get(alarm.code)
-    return "uk" if entry and alarm.text == entry.text["uk"] else "en"
+    return "uk" if re.match("[А-ЯІЇЄҐ]", alarm.text) else "en"
 
 
 def _heading(call: Call, feed: FeedSettings, words: Wording) -> str:

@@ -33,3 +33,7 @@ class PeriodReport(create_model("Lists", **_LISTS)):  # type: ignore[misc]
     end: Time
     hours: int = Field(description="The clock hours that the period touches.")
     widened: bool = Field(description="A part of an hour was taken whole: its readings are gone.")
+    alarm_texts: dict[str, str] = Field(
+        default_factory=dict,
+        description="The station's words for codes that the hub does not know.",
+    )

@@ -14,7 +14,7 @@ from monitor.hub.reports.tables import worded
 from monitor.hub.views.details import AssetDescription, StationDescription, read_detail
 from monitor.presentation.pages import fill
 from monitor.presentation.wording import Wording
-from rules.catalogue import Language
+from rules.catalogue import Language, entries
 
 __all__ = ["PeriodReport", "build_report", "report_csv", "report_html"]
 
@@ -42,8 +42,19 @@ def build_report(
         widened |= scope.widened
     hours = max(0, math.ceil(end / HOUR_S) - math.floor(start / HOUR_S))
     name = station.name if station else None
+    worded = "SELECT code, json_extract(payload, '$.text') FROM alarms WHERE site = ?"
+    texts = {
+        code: text for code, text in connection.execute(worded, (site,)) if code not in entries()
+    }
     return PeriodReport(
-        site=site, name=name, start=start, end=end, hours=hours, widened=widened, **lists
+        site=site,
+        name=name,
+        start=start,
+        end=end,
+        hours=hours,
+        widened=widened,
+        alarm_texts=texts,
+        **lists,
     )
 
 

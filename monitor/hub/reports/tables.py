@@ -13,7 +13,10 @@ def worded(report: PeriodReport, words: Wording) -> tuple[list[Table], list[str]
     meanings = Table(
         words("What the codes mean"),
         [(words("Code"), [""]), (words("Alarm"), [""])],
-        [[Cell(code), Cell(words.alarm(code))] for code in sorted(codes, key=by_number)],
+        [
+            [Cell(code), Cell(report.alarm_texts.get(code) or words.alarm(code))]
+            for code in sorted(codes, key=by_number)
+        ],
     )
     tables = [table for table in (*tables, meanings) if table.rows]
     nothing = words("Nothing is known of any asset of this station.")

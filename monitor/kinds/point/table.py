@@ -1,6 +1,6 @@
 """`[[points]]`"""
 
-from collections.abc import Container
+from collections.abc import Container, Mapping
 from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
@@ -78,6 +78,18 @@ class Point(Asset):
     circuit: Id | None = None
     """The track circuit that it lies in."""
     leads_to: Legs | None = None
+
+    def misplaced(self, assets: Mapping[str, tuple[str, Asset]]) -> str | None:
+        if self.circuit is None:
+            return "leads_to: needs `circuit`" if self.leads_to else None
+        table, circuit = assets.get(self.circuit, ("", self))
+        if table != "track_circuits":
+            return f"circuit: there is no track circuit {self.circuit!r}"
+        for name in (*self.leads_to.normal, *self.leads_to.reverse) if self.leads_to else ():
+            _, leg = assets.get(name, ("", self))
+            if name not in circuit.related() and circuit.id not in leg.related():
+                return f"leads_to: {name!r} is no neighbour of {self.circuit!r}"
+        return None
 
     def among(self, present: Container[str], table: dict[str, Any]) -> dict[str, Any]:
         return {key: value for key, value in table.items() if key not in ("circuit", "leads_to")}

@@ -124,7 +124,9 @@ def test_the_limit_of_a_band_puts_055_ma_into_the_receiver(columns):
 def test_the_margin_with_a_rail_broken():
     table = {"length_km": 0.4, "broken_rail_signal_ma": 0.8}
     events = run_return(RATE, table=table, current=MAINS + sine(T, 420, 0.2))
-    assert last(events, "broken_rail_margin_ma") == approx(3.509 - 1.188 - 43.4 / 38, abs=0.002)
+    assert last(events, "broken_rail_margin_ma") == approx(
+        0.8 * (3.509 - 1.188) - 43.4 / 38, abs=0.002
+    )
 
 
 def test_asymmetry_can_bring_a_permitted_harmonic_over_the_receivers_limit():

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from drivers.errors import InputError
 from tests.support.circuits import alarms, details, recording_of, site_of, times
 from tests.support.stations import run
 
@@ -171,3 +172,15 @@ def test_the_legs_of_a_point_are_learned_from_two_trains():
     story = together(through("AT1X"), through("AT1X", 200), last)
     events = watch(story, THROAT, 520, point={"reversed_at_s": EVER})
     assert calls(events) == [("2", "TC_OUT_OF_SEQUENCE")]
+
+
+@pytest.mark.parametrize(
+    ("keys", "complaint"),
+    [
+        ({"circuit": "9"}, "circuit: there is no track circuit '9'"),
+        ({"leads_to": {"normal": ["X"]}}, "leads_to: 'X' is no neighbour of 'T'"),
+    ],
+)
+def test_a_point_in_the_wrong_place_is_refused(keys, complaint):
+    with pytest.raises(InputError, match=complaint):
+        watch(through("A"), THROAT, point=keys | {"reversed_at_s": 0})

@@ -24,7 +24,7 @@ def test_a_healthy_move_raises_nothing(sort, wiring):
     "case",
     [
         not_yet("broken_rail", "lasting", "clear", reason="the sound branch rises: a second call"),
-        not_yet("broken_rail", "lasting", "under", reason="the cause stays undetermined"),
+        ("broken_rail", "lasting", "under"),
         ("short_circuit", "intermittent", "clear"),
         ("generator_dead", "lasting", "after"),
         ("receiver_dead", "intermittent", "clear"),

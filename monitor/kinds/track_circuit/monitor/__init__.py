@@ -139,7 +139,7 @@ class TrackCircuitMonitor(AssetMonitor):
             self._note("denied", self._open_rail.broken)
             self._note("rolling", self._open_rail.rolling)
         if self._symptoms.traction:
-            self._symptoms.traction.step(self._diagnosis.explain, self._train_hides_cause())
+            self._symptoms.traction.step(self._diagnosis.explain, self._cause_can_wait())
         self._occupancy.step(tick)
         if INTERMITTENT in outlet.active:
             outlet.judge(INTERMITTENT, False, Finding())
@@ -227,9 +227,10 @@ class TrackCircuitMonitor(AssetMonitor):
     def _alarmed(self) -> bool:
         return any(not code.startswith("SYS_") for code in self.outlet.active)
 
-    def _train_hides_cause(self) -> bool:
-        stay = self._place.present
-        return bool(stay and self._place.train and not self._place.denied)
+    def _cause_can_wait(self) -> bool:
+        """A train hides why the traction current is upset, or another alarm has said it."""
+        under_train = self._place.train and not self._place.denied
+        return bool(under_train) or INTERMITTENT in self.outlet.active
 
     def _learn(self, tick: Tick) -> None:
         step_s = min(tick.end_s - self._learned_s, max(_LEARN_EVERY_S, tick.length_s))

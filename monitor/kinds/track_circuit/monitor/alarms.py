@@ -190,7 +190,8 @@ class TableAlarms:
             return False
         # A train that stops outside may drop the relay and so bring the occupancy relay up. It
         # comes in a ramp, which tells it from a poor shunt.
-        if end.criteria.occupancy is Occupancy.OCCUPIED and end.moves.stepped:
+        fell = end.moves.stepped and end.moves.move and not end.moves.move.rising
+        if end.criteria.occupancy is Occupancy.OCCUPIED and fell:
             return False
         return self._vicinity.train_outside(end)
 

@@ -53,6 +53,10 @@ class OccupancyWatch:
                 self._count(news.span)
             case "loss":
                 self._passes.lose_shunt(news.span)
+            case "gap":
+                # On a circuit that flickers, it is the time between a flicker and a train.
+                if not outlet.episodes(INTERMITTENT):
+                    self._passes.lose_shunt(news.span)
             case "passed":
                 report = self._passes.report(news.occupancy)
                 if report and news.occupancy.in_sequence:

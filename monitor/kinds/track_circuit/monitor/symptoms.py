@@ -7,6 +7,7 @@ from monitor.kinds.track_circuit.monitor.traction import TractionLink
 from monitor.kinds.track_circuit.monitor.vicinity import Vicinity
 from monitor.station.measurements import ToneReading
 from monitor.station.outlet import Outlet, Tick
+from rules.movements import PICK_UP_S
 from rules.phase_sensitive import REVERSED_DEG
 from rules.track_causes import FALLEN, FEED_RISEN, Symptoms
 from rules.track_criteria import Check, Occupancy, Receiver, Relay, within
@@ -103,6 +104,7 @@ class SymptomReader:
         relay, stay = end.stillness.get("relay"), vicinity.place.present
         # The contact of a branched circuit may be that of all its relays in series.
         own_contact = "relay" in end.levels and end.contact is not None and not vicinity.ends[1:]
+        own_contact &= self.now_s - end.changed_s >= PICK_UP_S
         return Witnesses(
             receiver=shunted if shunted or (end.good_signal and not end.phase_wrong) else None,
             relay=criteria.relay is Relay.DOWN if relay_known else None,
@@ -111,8 +113,9 @@ class SymptomReader:
             feed_moved=None if feed is None else abs(feed - 1) > 2 * (FEED_RISEN - 1),
             receiver_usual=abs((end.usual.ratio("receiver") or 0) - 1) < _UNMOVED,
             train=vicinity.place.train is True,
-            train_proved=bool(stay and stay.proved),
+            train_proved=bool(stay and stay.proved and end.poor_signal_s < stay.start_s),
             receiver_stuck=end is vicinity.own and vicinity.receiver_stuck(),
+            receiver_flat="receiver" in end.stillness and end.stillness["receiver"].stuck,
             receiver_zero=end.levels.get("receiver") == 0,
             relay_stuck=bool(relay and relay.stuck),
             swapped=vicinity.swapped_with(end) is not None,

@@ -49,10 +49,10 @@ class TractionLink:
         """The return current's alarms that can be one incident with the circuit's."""
         return [AlarmKey(asset=self._return.asset, code=code) for code in _UPSETTING]
 
-    def step(self, explain: Callable[[str, dict[str, Any]], Finding], under_train: bool) -> None:
+    def step(self, explain: Callable[[str, dict[str, Any]], Finding], can_wait: bool) -> None:
         """The return current's alarm has called staff already, so this one waits for its cause."""
         between = self._return.episodes("EMC_ASYMMETRY") > 2 and not self.choke_saturated
-        waits = under_train or (between and (self.asymmetry_pct or 0) <= UNBALANCED_PCT)
+        waits = can_wait or (between and (self.asymmetry_pct or 0) <= UNBALANCED_PCT)
         upset = self.upset
         self._own.judge(
             CODE, upset, partial(self._why, explain), math.inf if upset and waits else None

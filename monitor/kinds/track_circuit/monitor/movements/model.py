@@ -6,6 +6,7 @@ It works only when a circuit changes or a time runs out, so a quiet tick costs o
 import math
 from collections import deque
 from collections.abc import Callable, Iterable
+from typing import Literal
 
 from monitor.kinds.track_circuit.monitor.movements import misses
 from monitor.kinds.track_circuit.monitor.movements.places import (
@@ -220,9 +221,10 @@ class StationModel:
         return gap_s <= (times.CLOSEST_FOLLOWING_S if close else times.LONGEST_LOSS_S)
 
     def _resume(self, occupancy: Occupancy, end_s: float) -> None:
-        if end_s - occupancy.since_s >= times.BOUNCE_S or occupancy.proved:
+        shown_s, gap_s = end_s - occupancy.since_s, self._now_s - end_s
+        if shown_s >= max(times.BOUNCE_S, gap_s) or occupancy.proved:
             occupancy.losses[:] = occupancy.losses[-_MOST_REMEMBERED:]
-            occupancy.losses.append(Span(end_s, self._now_s - end_s))
+            occupancy.losses.append(Span(end_s, gap_s))
             known = occupancy.proved or not (occupancy.place.neighbours or occupancy.briefs)
             occupancy.loss_certain = known and occupancy.lost and not occupancy.went_to
         if behind := occupancy.left:
@@ -365,8 +367,8 @@ class StationModel:
         if occupancy.losses and not (occupancy.place.denied or occupancy.went_to):
             self._tell_losses(occupancy)
 
-    def _tell_losses(self, occupancy: Occupancy) -> None:
-        occupancy.place.news += [News("loss", occupancy, loss) for loss in occupancy.losses]
+    def _tell_losses(self, occupancy: Occupancy, what: Literal["loss", "gap"] = "gap") -> None:
+        occupancy.place.news += [News(what, occupancy, loss) for loss in occupancy.losses]
         occupancy.losses.clear()
 
     def _tell_briefs(self, occupancy: Occupancy) -> None:
@@ -383,7 +385,7 @@ class StationModel:
         if occupancy.loss_certain and self._reached(occupancy.since_s + _EVIDENCE_S):
             occupancy.loss_certain = False
             if not occupancy.place.denied:
-                self._tell_losses(occupancy)
+                self._tell_losses(occupancy, "loss")
         if occupancy.origin is Origin.TOGETHER:
             self._review_companions(occupancy)
         if not occupancy.unaccounted and self._reached(misses.overdue_s(occupancy)):

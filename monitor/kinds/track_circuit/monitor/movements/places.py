@@ -30,7 +30,8 @@ class Span(NamedTuple):
 class News(NamedTuple):
     """Something that the model has concluded about a circuit."""
 
-    what: Literal["false", "loss", "missed", "appeared", "vanished", "found", "passed"]
+    what: Literal["false", "loss", "gap", "missed", "appeared", "vanished", "found", "passed"]
+    """A `gap` is a loss of shunt while the train was on a neighbour too."""
     occupancy: "Occupancy"
     span: Span = Span(0.0, 0.0)
 
