@@ -199,7 +199,9 @@ SIGNS: dict[str, Callable[[Symptoms], bool]] = {
     # Far from the feed neither a short nor a break moves its current, but a break unbalances.
     "feed_held": lambda seen: seen.feed_left is not None and seen.feed_left >= FEED_FALLEN,
     # A fault in the receiver's own cable does not move it at all.
-    "feed_moved": lambda seen: seen.feed_ratio is not None and abs(seen.feed_ratio - 1) > 0.015,
+    "feed_moved": lambda seen: all(
+        x and abs(x - 1) > 0.015 for x in (seen.feed_ratio, seen.feed_left)
+    ),
     "balanced": lambda seen: seen.asymmetry_pct is not None and not _unbalanced(seen),
     "unbalanced": _unbalanced,
     "one_rail": _one_rail,

@@ -184,3 +184,9 @@ def test_the_legs_of_a_point_are_learned_from_two_trains():
 def test_a_point_in_the_wrong_place_is_refused(keys, complaint):
     with pytest.raises(InputError, match=complaint):
         watch(through("A"), THROAT, point=keys | {"reversed_at_s": 0})
+
+
+@pytest.mark.parametrize(("until_s", "code"), [(140, "TC_SHUNT_LOSS"), (EVER, "TC_LEFT_OCCUPIED")])
+def test_the_last_circuit_shows_again_for_a_lost_train_or_for_a_fault_behind_it(until_s, code):
+    story = through("ABCDE") | {"E": [(90, 118), (121, until_s)]}
+    assert calls(watch(story, length_s=500)) == [("E", code)]

@@ -79,7 +79,7 @@ class Diagnosis:
         evidence = self._evidence(code, inputs, end) | dict(found or {})
         occupancy = self._vicinity.place.present
         partners = [o.place.id for o in occupancy.companions] if occupancy else []
-        partners += self._vicinity.across_a_joint(end)
+        partners += self._vicinity.upset_together(end)
         if failed := self._failed_input(code, inputs, end):
             evidence["failed_input"] = failed
             if other := self._vicinity.swapped_with(end):

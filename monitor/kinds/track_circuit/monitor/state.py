@@ -66,9 +66,8 @@ class EndState:
         shows = self._shows(now_s)
         if shows != self.shows:
             self.shows, self.changed_s = shows, now_s
-        if "phase_deg" in self.inputs.limits:
-            upset = shows or self.unhealthy_since_s is not None or self.phase_wrong
-            self.upset_since_s = _since(self.upset_since_s, upset, now_s)
+        upset = shows or self.unhealthy_since_s is not None or self.phase_wrong
+        self.upset_since_s = _since(self.upset_since_s, upset, now_s)
 
     @property
     def fed(self) -> bool:

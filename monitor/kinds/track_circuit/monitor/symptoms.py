@@ -78,7 +78,7 @@ class SymptomReader:
             one_branch=any(map(self.one_branch, vicinity.ends)),
             phase_reversed=end.good_signal and abs(end.phase_error_deg or 0) > REVERSED_DEG,
             phase_wrong=end.phase_wrong and end.good_signal,
-            across_a_joint=bool(vicinity.across_a_joint(end)),
+            across_a_joint=vicinity.across_a_joint(end),
             relay_up=within(criteria.relay, Relay.PICKED),
             sagged=sagged,
             sag_shared=shared,

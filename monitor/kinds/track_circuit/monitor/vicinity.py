@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
-from monitor.kinds.track_circuit.monitor.movements.places import Origin
+from monitor.kinds.track_circuit.monitor.movements.places import Origin, Place
 from monitor.kinds.track_circuit.monitor.network import CircuitNetwork
 from monitor.kinds.track_circuit.monitor.state import RELAY_LAG_S, EndState
-from rules.movements import HANDOVER_S
+from rules.movements import HANDOVER_S, TOGETHER_S
 from rules.track_causes import FALLEN
 from rules.track_criteria import Check, Occupancy, Receiver, Relay, within
 
@@ -94,16 +94,22 @@ class Vicinity:
             return False
         return bool(own and own.flat and (own.lively or any(s and s.lively for s in others)))
 
-    def across_a_joint(self, end: EndState) -> list[str]:
-        """The neighbours whose phase-sensitive relays were upset at the same time as this one."""
-        if not end.inputs.limits.get("phase_deg") or self.place.train:
+    def upset_together(self, end: EndState) -> list[str]:
+        """The neighbours that went wrong at the same moment, which no train can make them do."""
+        places, since_s = self._network.model.places, end.upset_since_s
+        if since_s is None or _holds_a_train(self.place):
             return []
         return [
             other.id
-            for other in self._nearby()
-            if self.place.neighbours and self._network.model.places[other.id].train is not True
-            if _upset(end) and _upset(other) and _together(end.upset_since_s, other.upset_since_s)
+            for other in (self._network.states[name] for name in self.place.section.neighbours)
+            if other.upset_since_s is not None and abs(other.upset_since_s - since_s) <= TOGETHER_S
+            if not _holds_a_train(places[other.id])
         ]
+
+    def across_a_joint(self, end: EndState) -> bool:
+        """Whether its phase-sensitive relay was upset together with a neighbour's."""
+        others = [self._network.states[name] for name in self.upset_together(end)]
+        return _phase_sensitive(end) and any(map(_phase_sensitive, others))
 
     def swapped_with(self, end: EndState) -> str | None:
         """A circuit whose receiver and relay began to disagree the other way at the same time."""
@@ -120,8 +126,12 @@ class Vicinity:
         return [states[name] for name in names if name != self.own.id]
 
 
-def _upset(end: EndState) -> bool:
-    return "phase_deg" in end.inputs.limits and end.upset_since_s is not None and end.fed
+def _holds_a_train(place: Place) -> bool:
+    return bool(place.present and place.present.proved and not place.present.left_behind)
+
+
+def _phase_sensitive(end: EndState) -> bool:
+    return "phase_deg" in end.inputs.limits and end.fed
 
 
 def _disagreement(end: EndState) -> int:

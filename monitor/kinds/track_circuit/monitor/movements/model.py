@@ -227,6 +227,10 @@ class StationModel:
             occupancy.losses.append(Span(end_s, gap_s))
             known = occupancy.proved or not (occupancy.place.neighbours or occupancy.briefs)
             occupancy.loss_certain = known and occupancy.lost and not occupancy.went_to
+            if occupancy.loss_certain and occupancy.excused and occupancy.place.neighbours:
+                # The train may have left by the open end, and a fault have begun behind it.
+                occupancy.loss_certain, occupancy.may_have_left = False, True
+                occupancy.departures, occupancy.departed_s = occupancy.arrivals, self._now_s
         if behind := occupancy.left:
             behind.departures -= 1
             behind.departed_s, occupancy.left = -math.inf, None
@@ -254,7 +258,8 @@ class StationModel:
             if occupancy.flickers:
                 self._tell_briefs(occupancy)
             return
-        if occupancy.losses and occupancy.proved and all(o.occupied for o in occupancy.went_to):
+        tail = all(o.occupied for o in occupancy.went_to) and not occupancy.unaccounted
+        if occupancy.losses and occupancy.proved and tail:
             self._tell_losses(occupancy)
         self._hand_on(occupancy, takers, plain, stayed)
 
@@ -263,7 +268,7 @@ class StationModel:
         place, duration_s = occupancy.place, stretch.duration_s
         if occupancy.proved:
             # The tail of a train may show again after a gap, but not for less than the gap.
-            after_train = bool(occupancy.went_to and occupancy.losses)
+            after_train = bool((occupancy.went_to or occupancy.may_have_left) and occupancy.losses)
             short = after_train and duration_s < occupancy.losses[-1].duration_s
             if after_train and (place.denied or short):
                 occupancy.losses.pop()
@@ -364,7 +369,8 @@ class StationModel:
             occupancy.briefs.clear()
         occupancy.proved, occupancy.stirred_s = True, self._now_s
         # A gap behind a train that has gone on may be the start of a fault instead.
-        if occupancy.losses and not (occupancy.place.denied or occupancy.went_to):
+        gone_on = occupancy.went_to or occupancy.may_have_left
+        if occupancy.losses and not (occupancy.place.denied or gone_on):
             self._tell_losses(occupancy)
 
     def _tell_losses(self, occupancy: Occupancy, what: Literal["loss", "gap"] = "gap") -> None:

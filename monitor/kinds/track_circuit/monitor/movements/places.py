@@ -92,6 +92,8 @@ class Occupancy:
     losses: list[Span] = field(default_factory=list)
     """Gaps that are losses of shunt, once it proves to be a train."""
     loss_certain: bool = False
+    may_have_left: bool = False
+    """It ended at an open end, and began again at once."""
     skipped: "tuple[list[Place], Occupancy] | None" = None
     """The clear circuits between it and a train from which it may have come."""
     unaccounted: bool = False
