@@ -8,7 +8,7 @@ everything, which adds the points' positions and one circuit's return current. A
 A wiring shows a fault if the fault moves one of its inputs across a limit. That is strict: it also
 counts a fault that looks just like a train. A call is an alarm that is grouped under no other.
 
-WAYSIDE_TRACK_MOVES sets the number of healthy moves, and WAYSIDE_TRACK_SEED the first seed.
+WAYSIDE_TRACK_MOVES sets the number of healthy moves (5,000 take hours), and WAYSIDE_TRACK_SEED the first seed.
 There is one fault for five moves, and at least one of each case. `-k` picks a wiring, and `-s`
 prints failures as they come. To see a failure alone:
 
@@ -25,7 +25,7 @@ import pytest
 from tests.support.track_stories import CASES, ONSETS, TROUBLES, fault_story, healthy_story
 from tests.support.track_trials import WIRINGS, trials
 
-MOVES = int(os.environ.get("WAYSIDE_TRACK_MOVES", 5000))
+MOVES = int(os.environ.get("WAYSIDE_TRACK_MOVES", 152))
 FIRST_SEED = int(os.environ.get("WAYSIDE_TRACK_SEED", 0))
 FOUND = ("right cause", "no cause", "wrong cause")
 

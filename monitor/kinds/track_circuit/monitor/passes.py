@@ -1,6 +1,7 @@
 """What each train pass tells: the residual voltage, and losses of shunt."""
 
 import math
+from collections import deque
 from dataclasses import dataclass, field, replace
 from functools import partial
 from statistics import median
@@ -48,6 +49,8 @@ class _Pass:
     gap_peak_v: float | None = None
     picked_up: bool = False
     """The relay was up in the latest gap."""
+    doubtful: deque[tuple[float, Loss]] = field(default_factory=lambda: deque(maxlen=8))
+    """Rises of the level that may be the train leaving, with a fault just behind it."""
     timed: Loss | None = None
     """That gap, from the samples, which time it better than ticks do."""
 
@@ -83,7 +86,9 @@ class PassWatch:
             if tick.end_s - occupancy.since_s <= _RELAY_FOLLOWS_S:
                 self._pass.timed = loss
             elif occupancy.proved or occupancy.ever_held or self._no_doubt():
-                self._raise(tick.end_s - loss.duration_s, loss.duration_s, loss.peak_v, False)
+                self._pass.doubtful.append((tick.end_s - loss.duration_s, loss))
+                if loss.duration_s < _RELAY_FOLLOWS_S or not self._may_be_leaving(occupancy):
+                    self._raise_doubtful(self._pass)
 
     def lose_shunt(self, gap: Span) -> None:
         """The station model has found that a gap in an occupancy was a loss of shunt."""
@@ -100,6 +105,8 @@ class PassWatch:
         unheld = self._place.held is not None and not (occupancy.ever_held or occupancy.proved)
         if not train or train.occupancy is not occupancy or unheld or duration_s < _SHORTEST_S:
             return None
+        if not (occupancy.unaccounted or self._outlet.episodes("TC_INTERMITTENT")):
+            self._raise_doubtful(train)
         levels_v = train.settled_v.kept or train.shunted_v.kept
         report = {
             "residual_v": median(levels_v) if levels_v else None,
@@ -115,6 +122,15 @@ class PassWatch:
         if not train.losses and self._place.known is not None:
             self._outlet.set(CODE, False, Finding(report))
         return report
+
+    def _may_be_leaving(self, occupancy: Occupancy) -> bool:
+        place = self._place
+        return bool(occupancy.onward or (place.neighbours and place.section.open_end))
+
+    def _raise_doubtful(self, train: _Pass) -> None:
+        while train.doubtful:
+            start_s, loss = train.doubtful.popleft()
+            self._raise(start_s, loss.duration_s, loss.peak_v, False)
 
     def _no_doubt(self) -> bool:
         place = self._place

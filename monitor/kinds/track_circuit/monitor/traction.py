@@ -11,6 +11,7 @@ from rules.track_causes import UNBALANCED_PCT
 
 CODE = "TC_TRACTION"
 _UPSETTING = ("EMC_CHOKE", "EMC_ASYMMETRY")
+_SETTLED_TICKS = 5
 _SHOWN = ("asymmetry_pct", "magnetising_a")
 
 
@@ -20,6 +21,7 @@ class TractionLink:
     def __init__(self, return_current: Outlet, own: Outlet, carrier_hz: float | None) -> None:
         self._return = return_current
         self._own = own
+        self._unbalanced_ticks = 0
         self._band_code = f"EMC_{carrier_hz or 0:g}"
 
     @property
@@ -51,12 +53,12 @@ class TractionLink:
 
     def step(self, explain: Callable[[str, dict[str, Any]], Finding], can_wait: bool) -> None:
         """The return current's alarm has called staff already, so this one waits for its cause."""
-        between = self._return.episodes("EMC_ASYMMETRY") > 2 and not self.choke_saturated
-        waits = can_wait or (between and (self.asymmetry_pct or 0) <= UNBALANCED_PCT)
-        upset = self.upset
-        self._own.judge(
-            CODE, upset, partial(self._why, explain), math.inf if upset and waits else None
-        )
+        unbalanced = (self.asymmetry_pct or 0) > UNBALANCED_PCT
+        self._unbalanced_ticks = self._unbalanced_ticks + 1 if unbalanced else 0
+        comes_and_goes = self._return.episodes("EMC_ASYMMETRY") > 2 and not self.choke_saturated
+        waits = can_wait or (comes_and_goes and self._unbalanced_ticks < _SETTLED_TICKS)
+        delay_s = math.inf if self.upset and waits else None
+        self._own.judge(CODE, self.upset, partial(self._why, explain), delay_s)
 
     def _why(self, explain: Callable[[str, dict[str, Any]], Finding]) -> Finding:
         values = self._return.values
