@@ -33,4 +33,5 @@ KINDS = (
     Kind("return_current", "return_currents", ("EMC_",), "ReturnCurrent"),
     Kind("track_circuit", "track_circuits", ("FR", "TC_"), "TrackCircuit"),
     Kind("point", "points", ("PT_",), "Point"),
+    Kind("battery", "batteries", ("BT_",), "Battery"),
 )

@@ -20,6 +20,8 @@ from tests.support.stores import store_events
 HUB = Path(monitor.hub.__file__).parent
 # Any station's reading may hold this, and the API gives it for every asset.
 SHARED_QUANTITIES = ("occupied",)
+# The hub uses these in their everyday senses: a clock's battery, a level on a chart, a Unix signal.
+PLAIN_WORDS = ("battery", "level", "signal", "timing")
 
 
 def mentions(text):
@@ -27,8 +29,11 @@ def mentions(text):
     patterns = []
     for kind in KINDS:
         names = "|".join(name.replace("_", "[_-]?") for name in (kind.table, kind.name))
-        patterns.append(rf"(?<![A-Za-z])(?i:{names})(?![a-z])")
-        patterns.append(rf"(?i:\b{kind.name.replace('_', ' ')}s?\b)")
+        if kind.name in PLAIN_WORDS:
+            patterns.append(rf"kinds\.{kind.name}\b|kind\W+[\"']{kind.name}[\"']")
+        else:
+            patterns.append(rf"(?<![A-Za-z])(?i:{names})(?![a-z])")
+            patterns.append(rf"(?i:\b{kind.name.replace('_', ' ')}s?\b)")
         patterns += [rf"\b{prefix}(?:\d|(?<=_))" for prefix in kind.code_prefixes]
         named = {q.name for q in view_of(kind.name).quantities if ".*" not in q.name}
         for name in named - {*SHARED_QUANTITIES}:
@@ -49,7 +54,16 @@ def test_no_file_of_the_hub_names_a_kind():
 
 @pytest.mark.parametrize(
     "text",
-    ["A track circuit", "TrackCircuit", "asset_point", "FR4", "'PT_'", "k9", '"position"'],
+    [
+        "A track circuit",
+        "TrackCircuit",
+        "asset_point",
+        "FR4",
+        "'PT_'",
+        "k9",
+        'kind == "battery"',
+        '"position"',
+    ],
 )
 def test_a_mention_is_found(text):
     assert mentions(text)
