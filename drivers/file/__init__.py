@@ -9,7 +9,7 @@ from typing import Protocol
 
 from drivers.ad7714_frames import FRAME_BYTES, FrameDecoder
 from drivers.file.capture import Capture
-from drivers.file.change_columns import looks_like_changes
+from drivers.file.change_columns import lacks_names, looks_like_changes
 from drivers.file.changes import ChangeLog
 from drivers.file.comtrade import Comtrade, companion
 from drivers.file.damage import Damage
@@ -44,6 +44,10 @@ def _text_reader(options: FileOptions) -> Reader:
     if throws := throw_rows(options):
         return throws
     text = TableText(options)
+    if options.format != "csv" and lacks_names(text):
+        raise options.refusal(
+            "its column of channels' names is empty, so the rows cannot be told apart"
+        )
     if options.channel_column is not None or options.value_column is not None:
         return ChangeLog(text)
     if options.format != "changes" and not options.states:

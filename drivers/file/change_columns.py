@@ -3,6 +3,7 @@
 import re
 
 from drivers.errors import InputError
+from drivers.file.quality import is_quality
 from drivers.file.states import States
 from drivers.file.table_shape import Column, Kind
 from drivers.file.table_text import TableText
@@ -27,6 +28,8 @@ def change_columns(text: TableText) -> tuple[tuple[int, ...], int]:
     if not text.times:
         raise options.refusal("it has no known time column: name one with time_column")
     free = [i for i, c in enumerate(columns) if i not in text.times and c.kind != Kind.EMPTY]
+    if len(free) > 2:
+        free = [i for i in free if not is_quality(columns[i])]
     wanted = options.channel_column
     names = [
         _position(text, "channel_column", name)
@@ -64,6 +67,18 @@ def looks_like_changes(text: TableText, *, plainly: bool = False) -> bool:
         return False
     worded = values.kind == Kind.TEXT and len(set(values.cells)) <= _MOST_STATES
     return worded or _is_contact(values, states)
+
+
+def lacks_names(text: TableText) -> bool:
+    """Whether a table has the headings of a log of changes, but no name in any row."""
+    columns = [c for i, c in enumerate(text.shape.columns) if i not in text.times]
+    return len(columns) == 2 and any(
+        _says(name, _NAME)
+        and len(heading_words(name)) == 1
+        and not any(name.cells)
+        and _says(value, _VALUE)
+        for name, value in (columns, columns[::-1])
+    )
 
 
 def _position(text: TableText, key: str, wanted: int | str) -> int:

@@ -42,7 +42,7 @@ def find_pace(times_s: Samples) -> Pace | None:
         ordinary &= ~odd
     # Where rows share a time, only the first of them is known to stand at it.
     telling = (
-        np.r_[False, steps > 0] if coarse and len(forward) > 2 else np.r_[True, steps < np.inf]
+        np.r_[False, steps > 0] if coarse and len(forward) > 1 else np.r_[True, steps < np.inf]
     )
     period_s, stray_s, span_s = _fit(times_s, np.cumsum(np.r_[False, ~ordinary]), telling)
     steady = np.abs(steps / usual - 1) < 0.02

@@ -37,6 +37,7 @@ _NUMERIC = (Kind.NUMBER, Kind.EMPTY)
 _PACE_ROWS, _PACE_STEPS, _MOST_PACE_ROWS = 4000, 12, 500_000
 _MOST_EMPTY_ROWS_AT_THE_END = 20
 _USUAL_STEPS_MS = (20, 25, 40, 50, 100, 125, 200, 250, 500, 1000)
+_WITH_UNIT = re.compile(r"[-+]?[\d.,]+ ?[mkuµмк]?[VAВА]( ?[AD]C)?")
 _BRACKETED_UNIT = re.compile(r"\s*(,[^,]*|\(.*\)|\[.*\])$")
 
 
@@ -138,6 +139,10 @@ class Table:
             damage.note("channel 0 rises evenly: if it is the time, set time_column = 0")
         if not self._options.format and looks_like_changes(self._text):
             damage.note('if each row tells of one channel, set format = "changes"')
+        for column in (shape.columns[index] for index in self._channels):
+            if column.kind == Kind.TEXT and _WITH_UNIT.fullmatch(cell := _example(column)):
+                place = f"column {column.name}, {cell!r}"
+                damage.note("a column with units in its cells is not read: remove them", place)
         if holds_codes(shape, [shape.columns[index] for index in self._channels]):
             damage.note("its values are whole, so they may be codes and not volts: check scale")
 
@@ -174,6 +179,8 @@ class Table:
         steps = np.diff(times_s)
         if (steps < 0).sum() > max(2, (steps > 0).sum() / 2):
             raise options.refusal("the time keeps going back: sort the rows by time, oldest first")
+        if self._pace and self._pace.tick_s and np.count_nonzero(steps) == 1:
+            self._pace = self._pace_within_ticks(self._pace.tick_s, times_s)
         if self._pace and not self._pace.even and options.rate_hz:
             self._pace = replace(self._pace, rate_hz=options.rate_hz)
         if self._pace and math.isclose(self._pace.rate_hz * 1000, options.rate_hz or 0):
@@ -184,6 +191,15 @@ class Table:
         if self._pace and origin is None and reader.unit_assumed:
             self._maybe_milliseconds = round(1 / self._pace.rate_hz, 6) in _USUAL_STEPS_MS
         return None if origin is None else origin + float(times_s[0])
+
+    def _pace_within_ticks(self, tick_s: float, times_s: Samples) -> Pace:
+        """Rows under only two stamps may fill neither, so their count does not give the rate."""
+        rate_hz = self._options.rate_hz or stated_rate_hz(self._shape, self._options)
+        if not rate_hz:
+            raise self._options.refusal(
+                f"its {len(times_s)} rows share two times, which do not give a rate: set rate_hz"
+            )
+        return Pace(rate_hz, slack_s=2 * tick_s, tick_s=tick_s)
 
     def _timed(self, reader: TimeReader, damage: Damage) -> Iterator[tuple[Samples, Samples]]:
         for times_s, rows in self._text.timed(reader, damage):

@@ -13,6 +13,7 @@ from drivers.cells import TOTAL_ROW, number, split
 from drivers.file.damage import Damage
 from drivers.file.markers import MARKER_WORD, marked, marker_numbers
 from drivers.file.options import FileOptions
+from drivers.file.quality import is_bad, quality_columns
 from drivers.file.states import States
 from drivers.file.table_settings import key_of
 from drivers.file.table_shape import Kind, Shape
@@ -53,7 +54,9 @@ class RowParser:
         options: FileOptions,
         damage: Damage,
         texts: tuple[int, ...] = (),
+        fraction: int | None = None,
     ) -> None:
+        """With `texts`, the only numbers read are the times and their column of fractions."""
         self._texts = texts
         self._states = States(options.states)
         self._shape = shape
@@ -66,7 +69,7 @@ class RowParser:
         self._numeric = [
             i
             for i, column in enumerate(columns)
-            if column.kind in (Kind.NUMBER, Kind.EMPTY) and (i in times or not texts)
+            if column.kind in (Kind.NUMBER, Kind.EMPTY) and (i in (*times, fraction) or not texts)
         ]
         self._numeric = [i for i in self._numeric if i not in shape.aside]
         samples = {
@@ -74,7 +77,12 @@ class RowParser:
                 [number(cell, shape.thousands) for cell in columns[i].cells[:_JUDGED]], float
             )
             for i in self._numeric
-            if i not in times
+            if i not in (*times, fraction)
+        }
+        self._qualities = {
+            position: [i for i in span if i != position and i in (*samples, *texts[-1:])]
+            for position, span in quality_columns(shape).items()
+            if position not in texts
         }
         given = [] if options.unknown_value is None else [options.unknown_value]
         self._markers = {i: np.r_[marker_numbers(sample), given] for i, sample in samples.items()}
@@ -96,16 +104,26 @@ class RowParser:
         return rows
 
     def _parse(self, lines: list[str], first_line: int) -> Rows:
-        if not (self._texts or self._options.states):
+        if not (self._texts or self._options.states or self._qualities):
             with suppress(ValueError, IndexError):
                 return self._clean(lines, first_line)
         rows, line_numbers = self._split(lines, first_line)
+        self._empty_bad_cells(rows, line_numbers)
         numbers = np.full((len(self._shape.columns), len(rows)), np.nan)
         columns = list(zip(*rows, strict=True))
         for index in self._numeric if rows else ():
             numbers[index] = self._numbers(columns[index], index, line_numbers)
         stamps = [" ".join(row[index].strip() for index in self._stamped) for row in rows]
         return Rows(numbers, stamps, line_numbers, [columns[i] for i in self._texts if rows])
+
+    def _empty_bad_cells(self, rows: list[list[str]], line_numbers: list[int]) -> None:
+        for position, judged in self._qualities.items():
+            for row, line_number in zip(rows, line_numbers, strict=True):
+                if is_bad(row[position]):
+                    place = f"line {line_number}, {row[position][:40]!r}"
+                    self._damage.note("a value's quality is not good, so it is unknown", place)
+                    for index in judged:
+                        row[index] = ""
 
     def _clean(self, lines: list[str], first_line: int) -> Rows:
         """Raises `ValueError` or `IndexError` unless each line is a full row of plain numbers."""

@@ -158,7 +158,7 @@ def _setting(cells: list[str]) -> Setting:
     if match := _KEY_AND_VALUE.fullmatch(key):
         key, values = match[1], [match[2].strip(), *values]
     values = [part.strip() for value in values for part in value.split(", ") if part]
-    unit = re.search(r"[(\[](.*?)[)\]]", key)
+    unit = re.search(r"[(\[](?!per ch)(.*?)[)\]]", key, re.IGNORECASE)
     return Setting(key_of(key), tuple(values), unit[1] if unit else "")
 
 

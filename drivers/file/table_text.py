@@ -50,10 +50,12 @@ class TableText:
     def time_reader(self) -> TimeReader:
         return TimeReader(self.shape, self.times, self._time_options)
 
-    def rows(self, damage: Damage, texts: tuple[int, ...] = ()) -> Iterator[Rows]:
-        """`texts` are the columns whose cells are wanted as they stand."""
+    def rows(
+        self, damage: Damage, texts: tuple[int, ...] = (), fraction: int | None = None
+    ) -> Iterator[Rows]:
+        """`texts` are the columns whose cells are wanted as they stand: names, then a value."""
         source = reading.Bytes(self.options.path, damage)
-        parser = RowParser(self.shape, self.times, self.options, damage, texts)
+        parser = RowParser(self.shape, self.times, self.options, damage, texts, fraction)
         line = self.shape.lines_above + 1
         lines = islice(reading.lines(source, self._encoding, damage), line - 1, None)
         for batch in reading.batches(lines, rows_a_block(len(self.shape.columns)) // 2):
@@ -67,7 +69,7 @@ class TableText:
         self, reader: TimeReader, damage: Damage, texts: tuple[int, ...] = ()
     ) -> Iterator[tuple[Samples, Rows]]:
         """The rows that have a valid time, with their times."""
-        for rows in self.rows(damage, texts):
+        for rows in self.rows(damage, texts, reader.fraction[0] if reader.fraction else None):
             if reader.numeric:
                 times_s = reader.from_numbers(rows.numbers[self.times[0]])
             else:

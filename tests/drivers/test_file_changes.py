@@ -141,3 +141,27 @@ def test_every_change_of_a_measured_week_keeps_its_time_in_both_forms(tmp_path):
         assert read == value
         assert -0.001 <= true_s - at_s < 0.25
     assert not any(found.values())
+
+
+@pytest.mark.parametrize(
+    ("heading", "good", "bad"),
+    [("Quality", "Good", "Bad"), ("Status", "OK", "Comm failure"), ("Якість", "192", "24")],
+)
+def test_a_row_of_bad_quality_makes_its_channel_unknown(tmp_path, heading, good, bad, caplog):
+    rows = [(0, "1P", 1, good), (0, "3P", 1, good), (5, "1P", 0, bad), (9, "1P", 1, good)]
+    lines = [f"{stamp(t)},{name},{value},{quality}\n" for t, name, value, quality in rows]
+    path = written(tmp_path, "".join([f"Timestamp,Tag,Value,{heading}\n", *lines]))
+    found = edges(FileSource(path=path, format="changes"))
+    assert found == {"1P": [(0, 1), (5, None), (9, 1)], "3P": [(0, 1)]}
+    assert f"line 4, '{bad}'" in caplog.text
+
+
+def test_a_column_of_milliseconds_adds_to_the_time(tmp_path):
+    lines = [f"{stamp(t).replace('.', ',')},{name},{value}\n" for t, name, value in ROWS]
+    path = written(tmp_path, "".join(["time,ms,relay,state\n", *lines]))
+    assert edges(FileSource(path=path, format="changes")) == EDGES
+
+
+def test_a_log_that_lost_its_names_is_not_one_mixed_channel(tmp_path):
+    with pytest.raises(InputError, match="names is empty"):
+        log(tmp_path, ROWS, row="{t},,{value}").layout()

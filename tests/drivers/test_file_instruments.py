@@ -94,3 +94,44 @@ def test_each_revision_of_comtrade_has_its_own_marker(tmp_path, revision, expect
 @pytest.mark.parametrize("date", ["14/03/26", "03/14/2026"])
 def test_a_comtrade_date_with_one_reading_is_read_so(tmp_path, revision, date):
     assert comtrade(tmp_path, revision, date, [1, 2])[0].start_time == START
+
+
+def whole_seconds(first, count):
+    """Rows of 100 a second, stamped to the second."""
+    rows = (f"2026-12-20 14:03:{n // 100:02},{n}\n" for n in range(first, first + count))
+    return "time,u\n" + "".join(rows)
+
+
+@pytest.mark.parametrize(
+    ("settings", "keys", "first", "count"),
+    [
+        ("Sample Rate (per channel),100\n", {}, 0, 200),
+        ("", {"rate_hz": 100}, 70, 90),
+        ("", {}, 70, 150),
+        ("", {}, 0, 300),
+    ],
+)
+def test_a_short_recording_stamped_to_the_second_keeps_its_rate(
+    tmp_path, settings, keys, first, count
+):
+    layout, samples = read(written(tmp_path, settings + whole_seconds(first, count)), **keys)
+    assert layout.rate_hz == 100
+    assert samples.tolist() == [list(range(first, first + count))]
+
+
+def test_two_stamps_do_not_give_a_rate(tmp_path):
+    with pytest.raises(InputError, match=r"share two times.*set rate_hz"):
+        read(written(tmp_path, whole_seconds(70, 90)))
+
+
+def test_a_column_of_quality_speaks_of_the_values_before_it(tmp_path):
+    text = "t,a,Quality,b,Quality\n0,1.5,Good,2.5,Good\n1,0,Bad,2.5,Good\n2,1.5,Good,0,Uncertain\n"
+    assert_array_equal(
+        read(written(tmp_path, text))[1][[0, 2]], [[1.5, np.nan, 1.5], [2.5, 2.5, np.nan]]
+    )
+
+
+def test_a_column_with_units_in_its_cells_is_unknown_with_a_warning(tmp_path, caplog):
+    samples = read(written(tmp_path, "t,u,i\n0,1.5 V DC,1\n1,900 mV DC,2\n2,1.4 V DC,3\n"))[1]
+    assert np.isnan(samples[0]).all()
+    assert "units in its cells" in caplog.text
