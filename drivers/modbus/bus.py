@@ -38,6 +38,8 @@ class Bus:
         self.clock, self.timeout_s, self.queues = clock, timeout_s, link.queues
         self.heard_units: set[int] = set()
         """Units that sent values when they were not being asked."""
+        self.pause_s = math.inf
+        """How long the line had been quiet before the latest request."""
         self.hurried = False
         """The latest request had to wait for its silence, so it had no more than that."""
         self.resent = False
@@ -45,6 +47,8 @@ class Bus:
         self._link, self._frames, self._silence_s = link, frames, silence_s
         self._heard_s = -math.inf
         self._unanswered: tuple[int, float] | None = None
+        self._held_s: dict[int, float] = {}
+        """For a silent unit: how long the gateway last took, at most, to serve another."""
         self._delays_s: deque[float] = deque([0.0], maxlen=16)
         self._units_delays_s: dict[int, deque[float]] = defaultdict(lambda: deque(maxlen=256))
         self._replies_on_connection = 0
@@ -70,6 +74,7 @@ class Bus:
             silence_s = max(silence_s, self._silence_s)
             self.hurried = self.clock.now() <= self._heard_s + silence_s + 0.002
             self.drain(silence_s)
+            self.pause_s = self.clock.now() - self._heard_s
             try:
                 self._link.send(self._frames.request(read))
                 return self._await(read, patience_s)
@@ -99,7 +104,8 @@ class Bus:
         until_s = sent_s + patience_s + (form.size + _FRAME_BYTES) * self._link.byte_s
         behind = self._unanswered if self.queues else None
         if behind and behind[0] != read.unit:
-            until_s = max(until_s, behind[1] + _GATEWAY_BUSY_S)
+            busy_s = min(_GATEWAY_BUSY_S, self._held_s.pop(behind[0], math.inf) + patience_s)
+            until_s = max(until_s, behind[1] + busy_s)
         while self.clock.running:
             garbled = isinstance(self._frames, RtuFrames) and (
                 len(self._frames.unread) >= max(form.size + 5, 9)
@@ -111,6 +117,9 @@ class Bus:
                     if not self._unanswered and reply.exception is None:
                         self._delays_s.append(self.clock.now() - sent_s)
                         self._units_delays_s[read.unit].append(self._delays_s[-1])
+                    if behind and behind[0] != read.unit:
+                        self._held_s[behind[0]] = self.clock.now() - behind[1]
+                    self._held_s.pop(read.unit, None)
                     self._unanswered = None
                     return reply
                 if reply.exception is None:

@@ -25,7 +25,7 @@ class _Unit:
     misses: int = 0
     """Requests in a row that it left unanswered."""
     hurried_misses: int = 1
-    """The same, of those that closely followed a reply. At the start one is evidence enough."""
+    """Evidence that it needs more silence: misses that closely followed a reply. Two are enough."""
     ever_read: bool = False
     silence: int = 0
     silence_set_s: float = 0.0
@@ -53,12 +53,15 @@ class Poller:
         self._bus, self._clock, self._reader = bus, bus.clock, Reader(bus, reads)
         self._units = {read.unit: _Unit() for read in reads}
         self._jobs = [_Job(read, self._units[read.unit]) for read in reads]
+        self._polled = False
         self._probe_due_s = 0.0
         self._probe_took_s: float | None = None
 
     def poll(self) -> tuple[Samples, list[str]]:
         """Every channel's value, and a line for each read whose values are unknown."""
         began_s = self._clock.now()
+        blind = [job for job in self._jobs if job.values is None and self._polled]
+        self._polled = True
         for job in self._jobs:
             job.values = None
         awake = [job for job in self._jobs if job.doubt < _MISSES_TO_REST]
@@ -66,6 +69,9 @@ class Poller:
         missed_s = math.inf
         for job in sorted(awake, key=lambda job: (job.doubt, job.misses)):
             asked_s = self._clock.now()
+            if _is_dying(job.unit) and any(other.values is not None for other in blind):
+                # Values that are overdue do not wait for another time-out.
+                continue
             if put_off and job.doubt:
                 put_off.append(job)
             elif not self._read(job):
@@ -125,11 +131,14 @@ class Poller:
         if unit.silence and now_s > unit.silence_set_s + _SILENCE_KEPT_S:
             unit.silence, unit.silence_set_s = unit.silence - 1, now_s
         careful = job.doubt > 0
-        silence_s = _SILENCES_S[-1 if careful else unit.silence]
+        suspect = careful and unit.hurried_misses > 0
+        # A read may be asked five times over, so one miss does not slow down every request.
+        own_s, longest_s = _SILENCES_S[unit.silence], _SILENCES_S[-1]
+        silences_s = longest_s if careful else own_s, longest_s if suspect else own_s
         if patience_s is None:
             patience_s = self._bus.timeout_s if careful else self._bus.overdue_s(job.read.unit)
         try:
-            job.values = self._reader.values(job.read, silence_s, patience_s)
+            job.values = self._reader.values(job.read, silences_s, patience_s)
         except RefusedError as error:
             job.failure = str(error)
         except UnansweredError as error:
@@ -137,7 +146,7 @@ class Poller:
             if self._reader.answered:
                 job.misses = unit.misses = 0
             job.misses, unit.misses = job.misses + 1, unit.misses + 1
-            unit.hurried_misses += self._bus.hurried and not careful
+            unit.hurried_misses += not suspect and self._bus.pause_s < longest_s
             return False
         job.misses = unit.misses = job.probes = 0
         unit.ever_read = True
@@ -145,8 +154,13 @@ class Poller:
             unit.silence = min(unit.silence + 1, len(_SILENCES_S) - 1)
             unit.silence_set_s, unit.hurried_misses = now_s, 1
         elif self._bus.hurried and not careful:
-            unit.hurried_misses = 0
+            # It has shown that it needs no more silence, so two misses are not yet evidence.
+            unit.hurried_misses = -2
         return True
+
+
+def _is_dying(unit: _Unit) -> bool:
+    return unit.misses > (1 if unit.ever_read else 0)
 
 
 def _told(job: _Job) -> str:

@@ -50,8 +50,11 @@ class Reader:
             if len(alike) > 1:
                 self._expect_stray(form)
 
-    def values(self, read: Read, silence_s: float, patience_s: float) -> Samples:
-        """Raises `UnansweredError` or `RefusedError`."""
+    def values(self, read: Read, silences_s: tuple[float, float], patience_s: float) -> Samples:
+        """The silences are before the first request, and before each further one.
+
+        Raises `UnansweredError` or `RefusedError`.
+        """
         form, now_s = form_of(read), self._bus.clock.now()
         self.answered = False
         since_s, votes = self._votes.get(read, (now_s, []))
@@ -59,7 +62,7 @@ class Reader:
             since_s, votes = now_s, []
         self._votes[read] = since_s, votes
         while True:
-            reply = self._ask(read, silence_s, patience_s)
+            reply = self._ask(read, silences_s[self.answered], patience_s)
             self.answered = reply.exception is None
             if reply.number is not None:
                 return _decoded(read, reply)

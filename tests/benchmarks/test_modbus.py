@@ -4,8 +4,11 @@ import logging
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 
+import pytest
+
 from tests.support.modbus_bus import LINKS, SimulatedBus, random_faults, watch
 
+GOAL_S, FLOOR_S = 2.0, 2.5
 BUSES, POLLS, FAULTY_SHARE = 24, 4200, 0.003
 READS = [
     {"table": "input", "address": 0, "count": 2},
@@ -39,4 +42,6 @@ def test_modbus_gives_no_wrong_value_and_keeps_sound_units_in_sight(figure, capl
         )
         worst_s, wrong = max(worst_s, blind_s), wrong + spoiled
     assert not wrong
-    assert worst_s <= 2.5  # The goal is 2 s: docs/figures.md shows by how much RTU misses it.
+    assert worst_s <= FLOOR_S
+    if worst_s > GOAL_S:
+        pytest.xfail("missed: close faults can blind a sound read for more than 2 s")

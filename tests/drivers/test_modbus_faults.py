@@ -2,7 +2,7 @@
 
 import os
 from concurrent.futures import ThreadPoolExecutor
-from itertools import repeat
+from itertools import product, repeat
 
 import pytest
 import serial
@@ -11,7 +11,15 @@ from drivers.errors import DeviceError
 from drivers.modbus import ModbusModule, Read
 from drivers.modbus.frames import RtuFrames, TcpFrames
 from drivers.source import Clock
-from tests.support.modbus_bus import FAULTS, LINKS, SimulatedBus, random_faults, watch, with_crc
+from tests.support.modbus_bus import (
+    FAULTS,
+    LINKS,
+    CountedBus,
+    SimulatedBus,
+    random_faults,
+    watch,
+    with_crc,
+)
 
 ALIKE = [{"table": "input", "address": address, "count": 2} for address in (0, 800)]
 OTHER = {"table": "input", "address": 5, "unit": 2}
@@ -55,24 +63,34 @@ def test_lasting_habits_of_adapters_and_devices_cost_nothing():
     assert found == dict.fromkeys(found, ([], 0))
 
 
-def test_a_gateway_that_is_slow_to_report_a_dead_unit_leaves_the_other_read():
-    def run(link, order):
-        with SimulatedBus(link, dead=[2], gateway_s=1.1) as bus:
-            return watch(bus, [ALIKE[0], OTHER][::order], 12)
-
-    found = together(run, [(link, order) for link in LINKS[1:] for order in (1, -1)])
-    for (_, order), outcome in found.items():
-        assert (outcome.wrong, outcome.unknown) == ([], 12)
-        assert outcome.blind_s[0 if order == 1 else 1] < 2
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize("link", LINKS[1:])
+def test_a_gateway_that_is_slow_to_report_a_dead_unit_leaves_the_other_read(link, order):
+    outcome = watch(CountedBus(link, dead=[2], gateway_s=1.1), [ALIKE[0], OTHER][::order], 100)
+    assert (outcome.wrong, outcome.unknown) == ([], 100)
+    assert outcome.blind_s[0 if order == 1 else 1] < 2
 
 
-def test_a_unit_that_needs_silence_is_given_it():
-    with SimulatedBus("pty", silence_s=0.010) as bus:
-        outcome = watch(bus, [*ALIKE, OTHER], 12, rate_hz=10)
+@pytest.mark.parametrize("link", LINKS)
+@pytest.mark.parametrize("fault", ["stalled", "lost"])
+def test_two_close_faults_beside_a_dead_unit_blind_no_sound_read_for_two_seconds(link, fault):
+    for before, between in product(range(100, 103), range(0, 12, 4)):
+        faults = [*[None] * before, fault, *[None] * between, fault]
+        bus = CountedBus(link, faults, dead=[3], late_s=0.7)
+        outcome = watch(bus, [*ALIKE, OTHER, OTHER | {"unit": 3}], 45)
+        assert (bus.counts[fault], outcome.wrong) == (2, [])
+        assert max(outcome.blind_s[position] for position in range(3)) < 2, (before, between)
+
+
+@pytest.mark.parametrize("silence_s", [0.010, 0.020, 0.040])
+def test_a_unit_that_needs_silence_is_given_it(silence_s):
+    bus = CountedBus("pty", silence_s=silence_s)
+    outcome = watch(bus, [*ALIKE, OTHER], 40, rate_hz=10)
     assert not outcome.wrong
     assert outcome.unknown <= 5
-    assert min(bus.pauses_s) >= 0.00175
-    assert min(bus.pauses_s[-15:]) >= 0.010
+    assert min(bus.pauses_s) > 0.001749
+    # Each of two units may miss a request at each of three steps, and one more at the start.
+    assert sum(pause_s < silence_s for pause_s in bus.pauses_s) <= 8
 
 
 @pytest.mark.parametrize(("table", "count"), [("input", 1), ("input", 2), ("coil", 20)])

@@ -21,6 +21,7 @@ from itertools import count
 import numpy as np
 
 from drivers.modbus import ModbusModule
+from drivers.modbus.links import HangUpError
 from drivers.reopening import keep_streaming
 from drivers.source import Block, Clock
 
@@ -48,22 +49,27 @@ def key(unit, address):
     return unit * 40 + address % 37
 
 
-def tenths():
-    return int(time.monotonic() * 10) % 100
-
-
 class SimulatedBus:
     """`faults` gives the fault of each request in turn, or None. `dead` units never answer."""
 
     def __init__(self, link, faults=(), *, dead=(), gateway_s=0, silence_s=0, late_s=None, seed=0):
         self.link, self.dead, self.counts = link, set(dead), Counter()
         self.pauses_s = []
-        self.register = lambda unit, address: 100 * key(unit, address) + tenths()
+        self.register = lambda unit, address: 100 * key(unit, address) + self.tenths()
         self._faults, self._random = iter(faults), random.Random(seed)
         self._gateway_s, self._silence_s, self._late_s = gateway_s, silence_s, late_s
         self._due, self._order = [], count()
         self._free_s = self._sent_s = 0.0
         self._done = False
+
+    def now(self):
+        return time.monotonic()
+
+    def tenths(self):
+        return int(self.now() * 10) % 100
+
+    def source_and_clock(self, **keys):
+        return ModbusModule(driver="modbus", **self.keys, **keys), Clock()
 
     def __enter__(self):
         self._server = self._peer = None
@@ -127,7 +133,7 @@ class SimulatedBus:
             self._peer = self._end = None
 
     def _answer(self, request):
-        now_s, tcp, chance = time.monotonic(), self.link == "tcp", self._random
+        now_s, tcp, chance = self.now(), self.link == "tcp", self._random
         unit, function, address, length = struct.unpack(">BBHH", request[6 * tcp :][:6])
         self.pauses_s.append(now_s - self._sent_s)
 
@@ -182,6 +188,53 @@ class SimulatedBus:
                 send(reply)
 
 
+class CountedBus(SimulatedBus):
+    """The same bus in counted time, so a run is quick and repeats exactly.
+
+    It is also the driver's link and clock. A reply takes `reply_s` to arrive.
+    """
+
+    running = True
+
+    def __init__(self, link, *args, reply_s=0.002, **keys):
+        super().__init__(link, *args, **keys)
+        self.queues, self.byte_s = link != "pty", 10 / 115200 * (link == "pty")
+        self._now_s, self._reply_s, self._sent_s = 0.0, reply_s, -1.0
+
+    def source_and_clock(self, **keys):
+        class Module(ModbusModule):
+            def _link(_):
+                return self
+
+        return Module(driver="modbus", host="::1", rtu_over_tcp=self.link != "tcp", **keys), self
+
+    def now(self):
+        return self._now_s
+
+    def wait(self, seconds):
+        self._now_s += max(seconds, 1e-5)
+        return True
+
+    def send(self, request):
+        self._free_s = max(self._free_s, self._now_s + self._reply_s)
+        self._answer(request)
+
+    def receive(self, wait_s):
+        self.wait(min(wait_s, self._due[0][0] - self._now_s) if self._due else wait_s)
+        data = b""
+        while self._due and self._due[0][0] <= self._now_s and self._due[0][2] is not None:
+            data += heapq.heappop(self._due)[2]
+            self._sent_s = self._now_s
+        if not data and self._due and self._due[0][0] <= self._now_s:
+            heapq.heappop(self._due)
+            if self.queues:
+                raise HangUpError
+        return data
+
+    def close(self):
+        pass
+
+
 def random_faults(seed, share):
     chance = random.Random(seed)
     while True:
@@ -200,8 +253,8 @@ class Outcome:
 
 def watch(bus, reads, polls, **keys):
     """Poll the bus through the real driver, and check every value."""
-    source = ModbusModule(driver="modbus", reads=reads, **bus.keys, **keys)
-    clock, outcome = Clock(), Outcome(blind_s=dict.fromkeys(range(len(reads)), 0.0))
+    source, clock = bus.source_and_clock(reads=reads, **keys)
+    outcome = Outcome(blind_s=dict.fromkeys(range(len(reads)), 0.0))
     registers = [
         (position, key(read.unit, read.address + i))
         for position, read in enumerate(source.reads)
@@ -218,8 +271,8 @@ def watch(bus, reads, polls, **keys):
                 outcome.unknown += 1
                 continue
             seen_s[position] = clock.now()
-            if value // 100 != expected or (tenths() - value) % 100 > 20:
-                outcome.wrong.append((position, value, tenths()))
+            if value // 100 != expected or (bus.tenths() - value) % 100 > 20:
+                outcome.wrong.append((position, value, bus.tenths()))
         outcome.polls += 1
         if outcome.polls >= polls:
             break
