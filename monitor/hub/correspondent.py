@@ -165,7 +165,7 @@ class Correspondent:
         self._counts["events_stored" if new else "events_duplicate"] += 1
 
     def _retimed(self, transaction: Transaction, delivery: Delivery) -> Delivery:
-        time = self._clock.corrected(transaction, delivery.journal, delivery.event.time)
+        time = self._clock.corrected(transaction, delivery)
         return delivery if time == delivery.event.time else retimed(delivery, time)
 
     def _inherit(self, transaction: Transaction, speaker: _Speaker, journal: str) -> None:

@@ -55,7 +55,11 @@ class Transaction:
         if delivery.journal not in ("", HUB_JOURNAL):
             settled = self.settled(event.site, delivery.journal)
             if seq in settled:
-                return False
+                if event.type != "alarm" or not self._reuses_id(delivery):
+                    return False
+                # Its number says nothing of its place, so it counts as from no journal.
+                own_id = f"{delivery.id}@{_stamp(delivery.payload)}"
+                return self.add(delivery._replace(journal="", id=own_id))
             settled.add(seq, seq)
         twin = self._twin(delivery)
         cursor = twin or self._insert(delivery)
@@ -179,6 +183,16 @@ class Transaction:
         through = self.segment(site, place.journal).valid_through
         return through is None or place.seq <= through
 
+    def _reuses_id(self, delivery: Delivery) -> bool:
+        """Whether another event has this id, as when a 0.1 station runs on a copy of its disk."""
+        event = delivery.event
+        row = self.db.execute(
+            "SELECT type, asset, name, payload FROM events WHERE (site, journal, seq) = (?, ?, ?)",
+            (event.site, delivery.journal, delivery.seq),
+        ).fetchone()
+        same = (event.type, event.asset, name_of(event), _stamp(delivery.payload))
+        return row is not None and (*row[:3], _stamp(row[3])) != same
+
     def _twin(self, delivery: Delivery) -> int | None:
         """The cursor of the same event, where a station carried it over from another journal."""
         event = delivery.event
@@ -213,6 +227,12 @@ class Transaction:
             ),
         )
         return done.lastrowid if done.rowcount else None
+
+
+def _stamp(payload: str) -> str:
+    """The time that the station gave an event."""
+    fields = json.loads(payload)
+    return str(fields.get("station_time", fields["time"]))
 
 
 @contextmanager

@@ -25,3 +25,4 @@ def test_a_thousand_histories(tmp_path, monkeypatch, figure):
     figure(f"longest clear over a fault: {longest_s:g} s, against a bound of {BOUND_S} s")
     figure(f"seeds with a reading of the last boot stored over 60 s from its time: {mistimed}")
     assert not failed
+    assert not mistimed

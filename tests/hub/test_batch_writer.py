@@ -9,6 +9,7 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from monitor.config.hub import HubTable
+from monitor.events import rfc3339
 from monitor.hub import batch_writer as writer_module
 from monitor.hub.batch_writer import BatchWriter
 from monitor.hub.schema import open_store
@@ -70,6 +71,34 @@ def status(state="online", journal=A, through=0, site="south", retained=False):
 def replay(covers, *events):
     payload = json.dumps({"journal": A, "covers": covers, "events": events}).encode()
     return Arrival("wayside/sync/v1/south/replay", payload, False)
+
+
+def test_an_alarm_under_an_id_that_a_copied_disk_gave_out_again_is_kept_once(hub):
+    hub.take(status(), sent(reading(), 1), sent(alarm(time=T0), 2))
+    hub.take(sent(alarm(False, time=T0 + 1), 3))
+    changes = [sent(alarm(n != 2, time=T0 + 10 + n), n) for n in (1, 2, 3)]
+    for change, active in zip(changes, [[("south", "FR4")], [], [("south", "FR4")]], strict=True):
+        hub.take(change, after_s=5)
+        assert hub.active() == active
+    hub.take(*changes, sent(alarm(False, time=T0 + 1), 3))
+    assert hub.active() == [("south", "FR4")]
+    assert hub.rows("SELECT count(*) FROM events WHERE type = 'alarm'") == [(5,)]
+    hub.take(sent(alarm(False, time=T0 + 20), 4), after_s=5)
+    assert hub.active() == []
+
+
+@pytest.mark.parametrize(("stamp_s", "stored_s"), [(-365 * 86_400, 9000), (-600, -600), (50, 50)])
+def test_an_unheard_boot_is_not_dated_long_before_the_events_that_it_follows(
+    hub, stamp_s, stored_s
+):
+    def timed(journal, first_seq, time_s):
+        beat = status(journal=journal)
+        more = {"time": rfc3339(T0 + time_s), "first_seq": first_seq}
+        return beat._replace(payload=json.dumps(json.loads(beat.payload) | more).encode())
+
+    hub.take(timed(A, 1, 0), sent(alarm(False, time=T0), 1))
+    hub.take(timed("c" * 16, 3, 9000), sent(alarm(time=T0 + stamp_s), 2, B), after_s=9000)
+    assert hub.rows(f"SELECT time FROM events WHERE journal = '{B}'") == [(T0 + stored_s,)]
 
 
 def test_gaps_and_a_lost_tail_are_asked_for_until_filled_or_gone(hub):
