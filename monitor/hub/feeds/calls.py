@@ -7,8 +7,9 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from monitor.config.outputs import FeedSettings
-from monitor.events import Alarm
+from monitor.events import STATION_ASSET, Alarm
 from monitor.hub.alarm_state import suppression
+from monitor.hub.current_state import HUB_JOURNAL
 from monitor.kinds import KINDS
 
 _INTAKE_ROWS = 500
@@ -17,6 +18,8 @@ _WAIT_FOR_ROOT_S = 2.0
 # An old raise may have its clear further on in the same backlog.
 _WAIT_FOR_BACKLOG_S = 20.0
 _WAIT_AFTER_RESTORE_S = 15.0
+# A copy of a station looks like a restart, until the station that it displaced speaks again.
+_WAIT_FOR_DUPLICATE_S = 10.0
 _ONE_CALL = "feed = ? AND site = ? AND asset = ? AND code = ?"
 
 
@@ -94,13 +97,16 @@ class Calls:
         ).fetchall()
         calls, dropped = [], []
         for row in rows:
-            wanted = self._wanted(row, now) if row["raises"] else True
+            over = not row["active"] and not self._clear_in_doubt(row, now)
+            if not (row["raises"] or over):
+                continue
+            wanted = self._wanted(row, over, now) if row["raises"] else True
             maybe_told = row["raised_at"] < self._restored_at
             # What stations send again after a restore is gathered for one message.
             if maybe_told and 0 <= now - self._started < _WAIT_AFTER_RESTORE_S:
                 continue
             if wanted:
-                cleared_at = None if row["active"] else row["cleared_at"]
+                cleared_at = row["cleared_at"] if over else None
                 alarm = Alarm.model_validate_json(row["payload"])
                 calls.append(Call(alarm, row["raises"], cleared_at, bool(row["late"]), maybe_told))
             elif wanted is not None:
@@ -150,18 +156,35 @@ class Calls:
         by_code = (kind.name for kind in KINDS if alarm.code.startswith(kind.code_prefixes))
         return next(by_code, "system")
 
-    def _wanted(self, row: sqlite3.Row, now: float) -> bool | None:
+    def _clear_in_doubt(self, row: sqlite3.Row, now: float) -> bool:
+        """Whether the clear may be the word of a copy, while the fault stands at the station."""
+        if row["journal"] in ("", HUB_JOURNAL):
+            return False
+        doubt = self._connection.execute(
+            "SELECT 1 FROM alarms WHERE (site, asset, code) = (:site, :station, :duplicate) "
+            "AND active UNION ALL "
+            "SELECT 1 FROM disputes WHERE (site, asset, code) = (:site, :asset, :code) UNION ALL "
+            "SELECT 1 FROM events WHERE cursor = :episode AND journal != :journal AND :now - ("
+            "SELECT received FROM events WHERE site = :site AND journal = :journal "
+            "ORDER BY seq LIMIT 1) BETWEEN -:wait_s AND :wait_s",
+            dict(row)
+            | {"station": STATION_ASSET, "duplicate": "SYS_SITE_DUPLICATE"}
+            | {"now": now, "wait_s": _WAIT_FOR_DUPLICATE_S},
+        )
+        return doubt.fetchone() is not None
+
+    def _wanted(self, row: sqlite3.Row, over: bool, now: float) -> bool | None:
         """Whether to send a queued raise. None is not yet."""
         escalating = self._settings.escalate_after_s is not None
         if escalating and row["acked_at"] is not None:
             return False
         if suppression(self._connection, row, now):
-            return None if row["active"] else False
+            return False if over else None
         if now < row["not_before"]:
             return None
         # What is over is worth waking someone for, late or unanswered, only if it was dangerous.
-        if not row["active"] and (escalating or row["late"]):
-            return bool(row["priority"] == "critical")
+        if not row["active"] and (escalating or row["late"]) and row["priority"] != "critical":
+            return False if over else None
         return True
 
     def _close(self, calls: Sequence[tuple[bool | None, str, str, str]]) -> None:

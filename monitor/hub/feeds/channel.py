@@ -11,6 +11,7 @@ from typing import Any
 
 from apprise import Apprise, AppriseAsset, NotifyFormat, OverflowMode
 from apprise.conversion import convert_between
+from requests import Response, Session
 
 from drivers.errors import InputError
 from monitor.config.outputs import FeedSettings
@@ -35,6 +36,18 @@ _ASSET = AppriseAsset(
 _KEEPS_THE_BODY = (307, 308)
 # What apprise puts around a title that it moves into the body.
 _TITLE_MARKUP = {NotifyFormat.HTML: len("<b></b><br />\r\n"), NotifyFormat.MARKDOWN: len("# \r\n")}
+
+
+def _redirect_target(session: Session, response: Response) -> str | None:
+    """After any other redirect `requests` would send an empty GET, and call that a success."""
+    if response.status_code not in _KEEPS_THE_BODY:
+        return None
+    return super(Session, session).get_redirect_target(response)
+
+
+# Apprise, the only user of `requests` here, makes its own sessions, and can only follow every
+# redirect of a chain or none.
+Session.get_redirect_target = _redirect_target  # type: ignore[method-assign, assignment]
 
 
 class UndeliveredError(Exception):
@@ -80,22 +93,14 @@ class Channel:
     def send(self, message: Message) -> None:
         """Raises `UndeliveredError`."""
         with self._sending:
-            # After most redirects the library would send an empty GET, and call that a success.
-            complaints = self._offer(message, follow_redirects=False)
-            if complaints is not None and _status(complaints) in _KEEPS_THE_BODY:
-                complaints = self._offer(message, follow_redirects=True)
-        self.failure = failure = None if complaints is None else _reason(complaints)
+            # Declared as text, the message is escaped for services that read HTML or Markdown.
+            result = self._apprise.notify(
+                message.body, message.title, message.tone, body_format=NotifyFormat.TEXT
+            )
+        complaints = " ".join(entry.message for entry in result.logs())
+        self.failure = failure = None if result else _reason(complaints)
         if failure:
             raise UndeliveredError(failure)
-
-    def _offer(self, message: Message, *, follow_redirects: bool) -> str | None:
-        """None if it was taken, or else apprise's complaints."""
-        self._service.redirects = follow_redirects
-        # Declared as text, the message is escaped for services that read HTML or Markdown.
-        result = self._apprise.notify(
-            message.body, message.title, message.tone, body_format=NotifyFormat.TEXT
-        )
-        return None if result else " ".join(entry.message for entry in result.logs())
 
 
 def open_channels(feeds: Sequence[FeedSettings]) -> list[Channel]:

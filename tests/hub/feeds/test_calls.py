@@ -29,9 +29,14 @@ def feed(bench, **keys):
     return send
 
 
-def arrive(bench, seq, event):
+def arrive(bench, seq, event, journal="a" * 16):
     with writing(bench.db) as transaction:
-        transaction.add(delivery_of(event, seq, f"{'a' * 16}-{seq}"))
+        transaction.add(delivery_of(event, seq, f"{journal}-{seq}"))
+
+
+def duplicate(bench, active):
+    with writing(bench.db) as transaction:
+        transaction.set_alarm(("south", "system:station", "SYS_SITE_DUPLICATE"), active, {}, "en")
 
 
 def acknowledge(bench):
@@ -47,6 +52,32 @@ def test_a_raise_is_sent_once_and_its_clear_if_wanted(bench, clears, expected):
     bench.store(alarm(active=False))
     assert (send(), send()) == (expected, [])
     assert bench.count("feed_calls") == 0
+
+
+def test_a_clear_from_a_new_start_waits_until_it_cannot_be_a_copys(bench):
+    send = feed(bench, asset_kinds=["track_circuit"])
+    arrive(bench, 1, alarm())
+    assert send() == ["1P+"]
+    arrive(bench, 2, alarm(active=False), journal="b" * 16)
+    assert send(5) == []
+    duplicate(bench, True)
+    assert send(100) == []
+    duplicate(bench, False)
+    with bench.db:
+        bench.db.execute("INSERT INTO disputes VALUES (?, ?, ?)", KEY)
+    assert send(100) == []
+    with bench.db:
+        bench.db.execute("DELETE FROM disputes")
+    assert send(11) == ["1P-"]
+
+
+def test_a_raise_is_not_held_up_by_a_clear_that_is_in_doubt(bench):
+    send = feed(bench, asset_kinds=["track_circuit"])
+    duplicate(bench, True)
+    bench.store(alarm(), alarm(active=False))
+    assert send() == ["1P+"]
+    duplicate(bench, False)
+    assert send() == ["1P-"]
 
 
 def test_chatter_that_waited_for_a_dead_service_becomes_one_call(bench):

@@ -14,7 +14,7 @@ from drivers.errors import InputError
 from monitor.config.outputs import FeedSettings
 from monitor.hub.feeds import report_health, run_feeds, store_failure
 from monitor.hub.feeds.calls import Call
-from monitor.hub.feeds.channel import Channel, open_channels
+from monitor.hub.feeds.channel import Channel, UndeliveredError, open_channels
 from monitor.hub.feeds.feed import Feed, Pace
 from monitor.hub.feeds.wording import message_of
 from rules.catalogue import entries
@@ -208,6 +208,21 @@ def test_a_redirect_that_keeps_the_message_is_followed(peer, status):
     feed = settings(peer.webhook)
     Channel(feed).send(message_of([call()], feed, None))
     assert peer.titles() == ["[HIGH] south / 1P / FR4"]
+
+
+@pytest.mark.parametrize("chain", [(301,), (302,), (303,), (307, 302), (308, 307, 301)])
+def test_a_redirect_that_drops_the_message_fails_wherever_it_stands_in_a_chain(peer, chain):
+    places = [*(f"/{n}" for n in range(1, len(chain))), "/moved"]
+    hops = iter(zip(chain, places, strict=True))
+
+    def redirect(_):
+        status, place = next(hops)
+        return status, {"Location": place}, ""
+
+    peer.answer = redirect
+    feed = settings(peer.webhook)
+    with pytest.raises(UndeliveredError, match=rf"a redirect \({chain[-1]}\)"):
+        Channel(feed).send(message_of([call()], feed, None))
 
 
 @pytest.mark.parametrize(("count", "more"), [(25, 0), (100, 1)])
