@@ -6,6 +6,7 @@ import sqlite3
 import subprocess
 import sys
 import tarfile
+import time
 import urllib.error
 import urllib.parse
 import urllib.request
@@ -13,6 +14,7 @@ from contextlib import closing, suppress
 from io import BytesIO
 from pathlib import Path
 
+import pytest
 import tomli_w
 
 from tests.support.delivery import query
@@ -33,7 +35,8 @@ def released_command(folder):
     """The `wayside` of the release, from this repository's history."""
     archive = [program("git"), "archive", RELEASE, "drivers", "monitor", "rules"]
     done = subprocess.run(archive, cwd=Path(__file__).parents[2], capture_output=True)
-    assert done.returncode == 0, f"this test needs the history back to {RELEASE}: {done.stderr}"
+    if done.returncode:
+        pytest.skip(f"this needs the git history back to {RELEASE}: {done.stderr.decode()}")
     with tarfile.open(fileobj=BytesIO(done.stdout)) as files:
         files.extractall(folder, filter="data")
     script = (
@@ -123,12 +126,15 @@ class Station(_Program):
 class Hub(_Program):
     def __init__(self, processes, mqtt, name="hub", command=None, **tables):
         super().__init__(processes, name, command)
-        self.port, self.token = free_port(), None
+        self.port, self.token, self._asked = free_port(), None, None
         usual = {"hub": {"state_dir": "state"}, "mqtt": mqtt, "web": {"port": self.port}}
         self.file.write_text(tomli_w.dumps(usual | tables), encoding="utf-8")
 
-    def start(self):
+    def start(self, *alongside):
+        """Stations and hubs that are given start at the same time, which saves their wait."""
         self.process = self.processes.start(*self.command, "hub", self.file)
+        if alongside:
+            alongside[0].start(*alongside[1:])
         eventually(lambda: "the hub is running" in self.log(), "the hub")
         eventually(lambda: "connected to the broker" in self.log(), "the hub's link")
         return self
@@ -136,6 +142,10 @@ class Hub(_Program):
     def ask(self, route, body=None, token=None, **parameters):
         """The answer, or the status of a refusal."""
         url = f"http://127.0.0.1:{self.port}/api/{route}?{urllib.parse.urlencode(parameters)}"
+        if url == self._asked:
+            # Polled at full pace, the API would cost more than all else that a test does.
+            time.sleep(0.15)
+        self._asked = url
         request = urllib.request.Request(url, body and json.dumps(body).encode())
         request.add_header("Content-Type", "application/json")
         if token := token or self.token:

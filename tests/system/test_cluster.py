@@ -11,10 +11,11 @@ from tests.support.sites import Hub, Station
 def lose_two_nodes(processes):
     """Returns how long the alarm took after the station's node was killed, and then the hub's."""
     cluster = Cluster(processes)
-    hub = Hub(processes, cluster.table("hub", 1)).start()
+    hub = Hub(processes, cluster.table("hub", 1))
     listed = {"state_dir": "state", "sites": ["south"]}
-    standby = Hub(processes, cluster.table("hub", 2), "standby", hub=listed).start()
-    station = Station(processes, "south", cluster.table("south", 0)).start()
+    standby = Hub(processes, cluster.table("hub", 2), "standby", hub=listed)
+    station = Station(processes, "south", cluster.table("south", 0))
+    hub.start(standby, station)
     hub.await_condition("south", "clear")
     took_s = []
     for victim in (station, hub):
@@ -27,8 +28,9 @@ def lose_two_nodes(processes):
         cluster.start(node)
         station.set_fault(False)
         hub.await_condition("south", "clear")
-        # Two nodes of three must be up to date before another may go.
-        time.sleep(5)
+        if victim is station:
+            # Two nodes of three must be up to date before another may go.
+            time.sleep(5)
     for each in (hub, standby):
         each.await_each_once(station)
         assert each.changes("south") == station.changes() == [True, False, True, False]

@@ -83,12 +83,12 @@ def test_two_stations_from_one_image_are_an_alarm_and_never_clear(processes, cen
     eventually(
         lambda: seen.append(hub.condition("twin")) or hub.alarm("twin", "SYS_SITE_DUPLICATE")
     )
-    for _ in range(40):
+    for _ in range(25):
         seen.append(hub.condition("twin"))
-        time.sleep(0.1)
     assert "clear" not in seen
-    assert set(seen[-40:]) == {"unknown"}
+    assert set(seen[-25:]) == {"unknown"}
     assert hub.alarm("twin", FAULT)
+    assert not [t for t in centre.feed.titles() if "CLEARED] twin" in t and FAULT in t]
 
 
 def test_a_wrong_clock_is_an_alarm_and_its_times_are_corrected_everywhere(processes, centre):
