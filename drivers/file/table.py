@@ -142,7 +142,9 @@ class Table:
         for column in (shape.columns[index] for index in self._channels):
             if column.kind == Kind.TEXT and _WITH_UNIT.fullmatch(cell := _example(column)):
                 place = f"column {column.name}, {cell!r}"
-                damage.note("a column with units in its cells is not read: remove them", place)
+                damage.note(
+                    "with units in its cells it is not read: give numbers in one unit", place
+                )
         if holds_codes(shape, [shape.columns[index] for index in self._channels]):
             damage.note("its values are whole, so they may be codes and not volts: check scale")
 

@@ -72,7 +72,10 @@ def even_step(column: Column, shape: Shape) -> float | None:
 
 
 def counts_rows(column: Column, shape: Shape) -> bool:
-    return even_step(column, shape) == 1 and all(map(str.isdigit, filter(None, column.cells)))
+    # `1.0` is likelier a second than a count, unless the settings give the time between rows.
+    whole = r"\d+([.,]0+)?" if shape.instrument.intervals_s() else r"\d+"
+    cells = (cell for cell in column.cells if cell and number(cell) is not None)
+    return even_step(column, shape) == 1 and all(re.fullmatch(whole, cell) for cell in cells)
 
 
 def _first_column(shape: Shape) -> list[int]:

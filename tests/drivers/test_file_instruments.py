@@ -135,3 +135,10 @@ def test_a_column_with_units_in_its_cells_is_unknown_with_a_warning(tmp_path, ca
     samples = read(written(tmp_path, "t,u,i\n0,1.5 V DC,1\n1,900 mV DC,2\n2,1.4 V DC,3\n"))[1]
     assert np.isnan(samples[0]).all()
     assert "units in its cells" in caplog.text
+
+
+@pytest.mark.parametrize(("point", "below"), [(".0", ""), ("", "Total,45\n")])
+def test_a_row_counter_saved_by_a_spreadsheet_is_still_no_channel(tmp_path, point, below):
+    rows = "".join(f"{n}{point},1.5\n" for n in range(1, 31))
+    layout, samples = read(written(tmp_path, f"Sampling interval(us),1000\nNo.,CH1\n{rows}{below}"))
+    assert (layout.rate_hz, layout.channels, samples.tolist()) == (1000, ("CH1",), [[1.5] * 30])
