@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from rules.points.phases import lightest_start
 from rules.points.reference import Reference
 from rules.points.signature import PROFILE_POINTS, PROFILE_STEPS, Measured
 from rules.points.trace import RATE_HZ, Curve, Machine, count, middle, smoothed
@@ -79,9 +80,12 @@ def _stopped_under_load(throw: Measured, machine: Machine, reference: Reference 
     free = middle(load[: count(0.6)])
     heavy = 1.5 * max(reference.heaviest, 0.8 * free) if reference else 1.8 * free
     light = np.flatnonzero(load < max(heavy, 0.7 * throw.plateau))
+    if throw.trace.turned_back and throw.plateau > 1.6 * lightest_start(throw.motor):
+        return True
     if not len(light):
-        # A second try may begin on the clutch.
-        return bool(reference) and throw.trace.turned_back
+        # A second try may begin on the clutch. A throw that is only heavy takes its usual time.
+        cut_off = reference and not throw.has_tail and seen.duration_s < 0.8 * reference.duration_s
+        return bool(reference and (throw.trace.turned_back or cut_off))
     heavy_s = (len(load) - 1 - light[-1]) / RATE_HZ
     if reference is None:
         before = middle(load[light[-count(1.0) :]])

@@ -8,6 +8,7 @@ import numpy as np
 from rules.points.failures import Evidence, Findings, duration_limits_s, failure, friction, sure
 from rules.points.humps import PASSED, stroke_findings
 from rules.points.novelty import NOVEL
+from rules.points.phases import notch_depth
 from rules.points.reference import Check, Reference
 from rules.points.signature import Measured, measure
 from rules.points.trace import RATE_HZ, Machine, count
@@ -52,7 +53,7 @@ def diagnose(
 
     After a failure, `stroke_s` says how long the blades had moved, and so how far it is back.
     """
-    throw = _with_the_usual_tail(throw, machine, reference)
+    throw = _with_the_usual_tail(throw, machine, reference, after_failure)
     if findings := failure(throw, machine, reference, detected, stroke_s):
         clutch = friction(throw, machine, reference) if "PT_OBSTRUCTION" in findings else None
         return Verdict(throw, findings | (clutch or {}), reference, False, clutch is not None)
@@ -111,7 +112,7 @@ def _overlong_tail(throw: Measured) -> Findings:
 
 
 def _with_the_usual_tail(
-    throw: Measured, machine: Machine, reference: Reference | None
+    throw: Measured, machine: Machine, reference: Reference | None, after_failure: bool
 ) -> Measured:
     """In power alone a tail can be too like the throw to see; then the reference decides."""
     trace = throw.trace
@@ -120,16 +121,20 @@ def _with_the_usual_tail(
     level = min(reference.level, throw.level)
     if reference.tail_share <= 0.5 and (throw.signature.tail or 0) > 0.55 * level:
         return measure(trace, machine, throw.signature.time, len(trace.load))
+    length = len(trace.load) - count(reference.typical("tail_s"))
+    # After a short way back the tail is most of the run, and only its notch shows where it begins.
+    short_way = after_failure and reference.expects_tail and not throw.has_tail and length > 5
+    if short_way and notch_depth(trace.load[length - 2 :]) > 0.6 * reference.typical("notch") > 0.1:
+        return measure(trace, machine, throw.signature.time, length)
     room_s = len(trace.load) / RATE_HZ - reference.duration_s
     if reference.shows_its_tail and room_s < 0.5 * reference.typical("tail_s"):
         return throw
     usual = reference.typical("tail")
-    if reference.tail_share > 0.5 and usual > 0.5 * min(level, reference.profile[-3]):
-        length = len(trace.load) - count(reference.typical("tail_s"))
-        if length > count(0.8 * reference.duration_s) and not throw.has_tail:
-            again = measure(trace, machine, throw.signature.time, length)
-            if (again.signature.tail or math.inf) < 1.45 * usual:
-                return again
+    high = reference.tail_share > 0.5 and usual > 0.5 * min(level, reference.profile[-3])
+    if high and length > count(0.8 * reference.duration_s) and not throw.has_tail:
+        again = measure(trace, machine, throw.signature.time, length)
+        if (again.signature.tail or math.inf) < 1.45 * usual:
+            return again
     return throw
 
 

@@ -17,6 +17,8 @@ FAILURES = ("PT_OBSTRUCTION", "PT_INTERRUPTED", "PT_NO_START", "PT_PHASE_LOSS")
 
 # What a running point motor can draw, for the time before a machine's own level is known.
 _RUNNING_LEVELS = {"A": (0.8, 3.5), "W": (100.0, 1500.0)}
+_BUILD_UP_S = 0.3
+"""The surge and the rise to the clutch take time, but hardly move the blades."""
 
 
 def duration_limits_s(machine: Machine, reference: Reference | None) -> tuple[float, float]:
@@ -59,7 +61,7 @@ def failure(
     if reference and reference.firm and (reference.expects_tail or detected is False):
         shortest_s = max(shortest_s, 0.85 * reference.duration_s)
     if stroke_s is not None and detected is None:
-        shortest_s = min(shortest_s, 0.6 * stroke_s)
+        shortest_s = min(shortest_s, 0.6 * (stroke_s - _BUILD_UP_S))
     if throw.complete and duration_s < shortest_s:
         return {"PT_INTERRUPTED": sure("cut_short", duration_s=duration_s, limit=shortest_s)}
     return {}

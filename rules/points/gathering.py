@@ -34,7 +34,7 @@ _SIGNS = (
     _Sign("climb", "PT_DIRTY_CHAIRS", "steady_climb", (0.035, 0.04, 0.11)),
     _Sign("unloaded", "PT_NO_LOAD_CURRENT", "heavy_unloaded", (0.09, 0.08, 0.13)),
     _Sign("contrast", "PT_HIGH_LOAD", "heavy_throughout", (0.06, 0.06, 0.15)),
-    _Sign("duration", "PT_SLOW", "longer_than_usual", (0.13, 0.13, 0.15)),
+    _Sign("duration", "PT_SLOW", "longer_than_usual", (0.13, 0.13, 0.13)),
 )
 _SCATTERS = 3.5
 _STILL_SHOWS = 0.6

@@ -31,22 +31,31 @@ def _narrow_surge(run: Trace) -> tuple[int | None, bool]:
     load, half = run.load, count(0.5)
     level, surge = _running_level(load), load[:_SURGE_WITHIN].max()
     jumps = np.flatnonzero(load[2:] > 1.25 * np.minimum(load[1:-1], load[:-2])) + 2
-    for start in jumps[(jumps > count(0.9)) & (jumps < len(load) - half)].tolist():
+    for start in jumps[(jumps > count(0.9)) & (jumps < len(load) - count(0.3))].tolist():
         peak = load[start : start + 2 * run.hold].max()
         before = middle(load[start - half : start])
         after = middle(load[start + count(0.2) : start + count(0.7)])
         if load[start] < 1.25 * before or after < min(0.6 * level, 0.25 * before):
             continue
+        if middle(load[start - count(0.3) : start]) < 0.85 * before:
+            continue  # The load had eased already: this is one jerk after another.
         strong = peak > max(0.5 * surge, 2 * max(before, after))
         # A jam raises a three-phase machine's current far less than its power.
         eased = before > (1.08 if strong and len(run.currents) > 1 else 1.3) * after
         # The fall from the movement to the tail is no way back: that would end in a tail itself.
         to_a_tail = before < 1.3 * level and after < 0.9 * level and len(load) - start < count(2)
-        if eased and not to_a_tail and (after > 0.6 * level or start > count(2)):
+        # An early jam sets the level itself, and the way back from it is as short as a tail.
+        early_jam = before > 1.6 * max(after, lightest_start(load)) and peak > 0.6 * surge
+        if early_jam or (eased and not to_a_tail and (after > 0.6 * level or start > count(2))):
             return start, True
         if strong and before < 0.8 * min(level, after) and start > count(2):
             return start, False
     return None, False
+
+
+def lightest_start(load: Curve) -> float:
+    """The load just after the surge, before even an early jam has built up."""
+    return float(smoothed(load[: count(1.0)], 3).min())
 
 
 def _running_level(drive: Curve) -> float:
@@ -66,12 +75,18 @@ def _second_start(run: Trace) -> int | None:
         after = middle(drive[start + count(0.2) : start + count(0.7)])
         peak = steady[start : start + count(0.2)].max()
         # A spike is narrow and follows no pause; a stall does not fall back.
-        paused = steady[start - count(0.24) : start].min() < 0.45 * level
+        lowest = steady[start - count(0.24) : start].min()
+        # An early jam sets the level itself, and the light stretch before it is no pause.
+        paused = lowest < 0.45 * min(level, middle(drive[:start]))
         # The notch before a high tail is a pause too, but no surge follows it.
         paused &= drive[start : start + count(0.2)].max() > 1.15 * level or (
             len(drive) - start > _LONGEST_TAIL
         )
-        if after > 0.6 * level and (paused or (peak > wide_surge and after < 0.6 * peak)):
+        # A surge is there at once. A jerk as high builds up while the rotor slows.
+        near, lag = drive[start - count(0.24) : start + count(0.2)], run.hold + 1
+        sudden = (near[lag:] - near[:-lag]).max() > 0.7 * (peak - lowest)
+        surges = sudden and peak > wide_surge and after < 0.6 * peak
+        if after > 0.6 * level and (paused or surges):
             return int(start)
     return None
 

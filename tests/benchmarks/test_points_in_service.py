@@ -13,19 +13,23 @@ import pytest
 
 from monitor.config.site import load_site
 from monitor.station.replay import Replay
-from tests.support.point_archive import Drawn, archive_site, calls, months
+from tests.support.point_archive import START, Drawn, archive_site, calls, months
 from tests.support.stations import of_type
 
 MACHINES, NIGHTS = 8, 7
 
 
-def judged(folder, throws, days=210, seed=3):
+def judged(folder, throws, stretch=1, seed=3):
     """Each machine's rows, the events, and the processor time that they took."""
     random = np.random.default_rng(seed)
     nights = NIGHTS * throws // 375
     rows = {
-        f"M{n}": months(Drawn.at_random(random), throws - 9 * nights, days, nights)
+        f"M{n}": months(Drawn.at_random(random), throws - 9 * nights, 210, nights)
         for n in range(MACHINES)
+    }
+    rows = {
+        name: [(START + stretch * (at - START), *rest) for at, *rest in records]
+        for name, records in rows.items()
     }
     file, began = archive_site(folder, rows), time.process_time()
     events = [event for event in Replay(load_site(file), file).events() if event.type != "reading"]
@@ -59,9 +63,9 @@ def test_calls_for_a_nights_gauging(seven_months, figure):
 
 
 def test_an_archive_costs_what_its_throws_do(seven_months, tmp_path, figure):
-    """A tenth of the throws, over the same months and over ten times as many."""
+    """A tenth of the throws over the same months, and those very curves over ten times as many."""
     cost_s = seven_months[2]
-    tenth_s, spread_s = (judged(tmp_path, 38, days)[2] for days in (210, 2100))
+    tenth_s, spread_s = (judged(tmp_path, 38, stretch)[2] for stretch in (1, 10))
     figure(f"a tenth of the throws: {tenth_s:.1f} s, so all cost {cost_s / tenth_s:.1f} times that")
     figure(f"the same over ten times the months: {spread_s / tenth_s:.1f} times")
     assert cost_s < 13 * tenth_s

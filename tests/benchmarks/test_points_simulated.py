@@ -46,7 +46,7 @@ def test_moderate_faults_are_named_and_healthy_throws_pass(figure):
     figure(f"{totals['faults']} faults: {detected:.1%} detected, {named:.1%} named rightly")
     figure(f"{totals['false']} false findings in {totals['healthy']} healthy throws")
     assert detected >= 0.99
-    assert named >= 0.95
+    assert named >= 0.965
     assert totals["false"] <= 0.002 * totals["healthy"]
 
 
@@ -54,8 +54,7 @@ def test_moderate_faults_are_named_and_healthy_throws_pass(figure):
 def test_recall_of_lasting_faults_from_levels(figure, severity):
     """Each machine makes 50 healthy throws, and then ten with one fault, in a part of a year."""
     random, counts, missed = np.random.default_rng(5), Counter(), Counter()
-    machines = range(4 if severity == 0.25 else 1)
-    for wiring, fault, _ in product(("dc level", "ac power"), LOAD_FAULTS, machines):
+    for wiring, fault, _ in product(("dc level", "ac power"), LOAD_FAULTS, range(4)):
         faults = [(None, 0)] * 50 + [(fault, severity)] * 10
         results = findings_over(faults, wiring, random, year=180)
         found = [findings for findings in results[50:] if findings]

@@ -35,6 +35,28 @@ def test_a_reversed_jam_is_two_throws_and_the_way_back_is_sound(tmp_path, learne
     assert throws[1].duration_s == pytest.approx(8 * at + 0.12, abs=0.1)
 
 
+@pytest.mark.parametrize(("learned", "pause"), [(0, False), (16, False), (16, True)])
+def test_a_jam_at_the_start_of_the_stroke_and_its_short_way_back(tmp_path, learned, pause):
+    machine = Drawn(clutch=2.6)
+    rows = [row for for_s in (2, 6) for row in machine.jam_and_back(0, 0.05, for_s, pause=pause)]
+    _, throws = analysed(tmp_path, rows, learned)
+    assert [throw.findings for throw in throws] == [JAM, []] * 2
+
+
+def test_jerks_as_high_as_the_surge_do_not_split_a_throw():
+    jerk = [1.9, 2.5, 3.1, 3.5, 3.7, 3.7, 3.7, 3.7, 2.7, 2.2, 2.0, 1.9, 1.8, 1.7]
+    current = np.r_[4.4, 2.5, 2.1, [1.4] * 20, jerk, [1.5] * 14, jerk, jerk, [1.7] * 20]
+    (throw,) = of_type(watch(joined([{"current": current}]))[0], "throw")
+    assert throw.duration_s == pytest.approx(len(current) / 25, abs=0.1)
+
+
+def test_a_lasting_slowness_below_the_margin_of_one_throw_is_gathered(tmp_path):
+    usual, slow = Drawn(stroke_s=5, wander=0.02), Drawn(stroke_s=5.8, wander=0.02)
+    rows = [usual.throw() for _ in range(32)] + [slow.throw() for _ in range(10)]
+    (call,) = calls(analysed(tmp_path, rows, learned=0)[0])
+    assert (call.code, call.evidence["throws_gathered"]) == ("PT_SLOW", 8)
+
+
 @pytest.mark.parametrize("learned", [0, 16])
 def test_a_way_back_is_not_excused(tmp_path, learned):
     machine = Drawn()
