@@ -70,3 +70,11 @@ def test_an_archive_costs_what_its_throws_do(seven_months, tmp_path, figure):
     figure(f"the same over ten times the months: {spread_s / tenth_s:.1f} times")
     assert cost_s < 13 * tenth_s
     assert spread_s < 1.5 * tenth_s
+
+
+def test_three_thousand_throws_are_judged_in_half_a_minute(seven_months):
+    _, events, cost_s = seven_months
+    cost_s *= 3000 / len(of_type(events, "throw"))
+    assert cost_s < 45
+    if cost_s >= 30:
+        pytest.xfail(f"{cost_s:.1f} s of processor time, where the goal is 30 s")

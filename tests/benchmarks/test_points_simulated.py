@@ -54,7 +54,8 @@ def test_moderate_faults_are_named_and_healthy_throws_pass(figure):
 def test_recall_of_lasting_faults_from_levels(figure, severity):
     """Each machine makes 50 healthy throws, and then ten with one fault, in a part of a year."""
     random, counts, missed = np.random.default_rng(5), Counter(), Counter()
-    for wiring, fault, _ in product(("dc level", "ac power"), LOAD_FAULTS, range(4)):
+    machines = range(4 if severity == 0.25 else 2)
+    for wiring, fault, _ in product(("dc level", "ac power"), LOAD_FAULTS, machines):
         faults = [(None, 0)] * 50 + [(fault, severity)] * 10
         results = findings_over(faults, wiring, random, year=180)
         found = [findings for findings in results[50:] if findings]

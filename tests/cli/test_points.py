@@ -122,7 +122,7 @@ def test_references_of_another_wiring_are_refused(site, archive):
     archive.write_text(archive.read_text().replace('id = "7"', 'id = "1/3"'))
     error = wayside("reference", "import", site, archive, "--replace", status=2).stderr
     assert "'1/3' has another kind of motor or of load" in error
-    assert shown(site)["5"]["references"] == {}
+    assert not LearnedStore(site.parent / "state" / "learned").load(["5"]).get("5")
 
 
 def test_a_point_with_contacts_alone_has_a_report(tmp_path):
