@@ -5,6 +5,7 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 
 from monitor.events import Alarm, Detail, Event, Reading, Throw, rfc3339
+from monitor.presentation.episodes import with_episodes
 from monitor.presentation.quantities import view_of
 from monitor.presentation.wording import Wording, elapsed
 from rules.catalogue import Language
@@ -43,6 +44,10 @@ class Summary:
             self._throws[event.asset] = [*self._throws[event.asset][1 - _MOST_THROWS :], event]
         elif isinstance(event, Reading):
             self._add_reading(event)
+        elif isinstance(event, Detail) and event.name.startswith("episodes_"):
+            if episode := self._open.get((event.asset, event.name.removeprefix("episodes_"))):
+                evidence = with_episodes(episode.alarm.evidence, event.data)
+                episode.alarm = episode.alarm.model_copy(update={"evidence": evidence})
         elif isinstance(event, Detail) and event.name == "asset":
             self._headlines[event.asset] = view_of(str(event.data["kind"])).headlines
 

@@ -1,6 +1,7 @@
 """Words, numbers and times as one reader should see them."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import datetime, tzinfo
 from typing import Any, Self
@@ -9,6 +10,8 @@ from monitor.presentation.numbers import UNKNOWN, number
 from monitor.presentation.quantities import Quantity, view_of, views
 from monitor.presentation.vocabulary import vocabulary
 from rules.catalogue import Language, entries, term
+
+_EVENT_TIME = re.compile(r"\d{4}-\d\d-\d\dT[\d:.]{12}Z")
 
 
 def elapsed(time_s: float) -> str:
@@ -103,6 +106,9 @@ class Wording:
                 return ", ".join(map(self.value, value)) or "—"
             case dict():
                 return "; ".join(f"{self.label(k)}: {self.fact(k, v)}" for k, v in value.items())
+            case str() if _EVENT_TIME.fullmatch(value):
+                with suppress(ValueError, OverflowError):
+                    return self.time(datetime.fromisoformat(value).timestamp())
         return self.term(str(value))
 
     def fact(self, name: str, value: Any) -> str:

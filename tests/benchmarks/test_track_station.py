@@ -8,7 +8,8 @@ everything, which adds the points' positions and one circuit's return current. A
 A wiring shows a fault if the fault moves one of its inputs across a limit. That is strict: it also
 counts a fault that looks just like a train. A call is an alarm that is grouped under no other.
 
-WAYSIDE_TRACK_MOVES sets the number of healthy moves (5,000 take hours), and WAYSIDE_TRACK_SEED the first seed.
+WAYSIDE_TRACK_MOVES sets the number of healthy moves (5,000 take hours),
+and WAYSIDE_TRACK_SEED the first seed.
 There is one fault for five moves, and at least one of each case. `-k` picks a wiring, and `-s`
 prints failures as they come. To see a failure alone:
 

@@ -11,6 +11,7 @@ from monitor.events import AlarmKey, Time
 from monitor.hub.alarm_state import State, Suppression, root_of, state_of, suppression
 from monitor.hub.handling import Key, Missing
 from monitor.hub.views.viewpoint import Viewpoint
+from monitor.presentation.episodes import with_episodes
 from rules.catalogue import PRIORITIES, Priority, entries
 
 STALE_AFTER_S = 24 * 3600
@@ -117,7 +118,15 @@ def one_alarm(view: Viewpoint, key: Key) -> CurrentAlarm:
     rows = view.rows("SELECT * FROM alarms WHERE site = ? AND asset = ? AND code = ?", *key)
     if not rows:
         raise Missing("no such alarm")
-    return _alarm(view, rows[0])
+    alarm = _alarm(view, rows[0])
+    counted = view.rows(
+        "SELECT payload FROM latest WHERE (site, asset, type, name) = (?, ?, 'detail', ?) "
+        "AND time >= ?",
+        *(*key[:2], f"episodes_{key[2]}", alarm.raised_at),
+    )
+    if counted:
+        alarm.evidence = with_episodes(alarm.evidence, from_json(counted[0][0])["data"])
+    return alarm
 
 
 def grouped(alarms: list[CurrentAlarm]) -> list[AlarmGroup]:

@@ -268,3 +268,14 @@ def test_an_asset_is_replayed_with_its_values_and_spectrum_of_that_moment(hub):
     assert then["spectra"]["receiver"]["time"] == rfc3339(hub.now - 400)
     assert then["last_pass"] is None
     assert hub.get("/api/asset", **CIRCUIT)["last_pass"]["residual_v"] == 0.05
+
+
+def test_an_intermittent_alarms_page_shows_the_latest_count(hub):
+    one_circuit(hub)
+    hub.store(alarm("south", "1P", "TC_INTERMITTENT", hub.now - 60, evidence={"count": 3}))
+    episodes = [{"time": rfc3339(hub.now - 9), "duration_s": 0.75}]
+    hub.store(
+        detail("south", "1P", hub.now, "episodes_TC_INTERMITTENT", count=417, episodes=episodes)
+    )
+    page = hub.client.get("/alarm", params=CIRCUIT | {"code": "TC_INTERMITTENT"}).text
+    assert "417" in page and "0.75" in page and rfc3339(hub.now - 9) not in page

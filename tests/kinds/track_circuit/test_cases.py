@@ -7,7 +7,7 @@ import pytest
 from monitor.config.site import load_site
 from monitor.station.replay import Replay
 from tests.support.circuits import alarms, details
-from tests.support.processes import analyze
+from tests.support.processes import analyze, wayside
 
 CASES = Path(__file__).with_name("cases")
 CALLS = {
@@ -57,6 +57,7 @@ def test_an_intermittent_alarm_has_the_count_the_times_and_the_levels_of_the_dro
     assert evidence["receiver_v"] == pytest.approx(0.04, abs=0.005)
     assert evidence["feed_current_change_pct"] == pytest.approx(-40, abs=2)
     latest = details(events_of("flicker-no-cause"), "episodes_TC_INTERMITTENT", "C")[-1]
+    assert "Times: 4" in wayside("analyze", CASES / "flicker-no-cause/site.toml").stdout
     assert latest["count"] == len(latest["episodes"]) == 4
 
 

@@ -229,7 +229,9 @@ class TrackCircuitMonitor(AssetMonitor):
 
     def _cause_can_wait(self) -> bool:
         """A train hides why the traction current is upset, or another alarm has said it."""
-        under_train = self._place.train and not self._place.denied
+        place = self._place
+        moving = place.present and place.present.moving(self._symptoms.now_s)
+        under_train = moving and place.train and not place.denied
         return bool(under_train) or INTERMITTENT in self.outlet.active
 
     def _learn(self, tick: Tick) -> None:

@@ -54,13 +54,15 @@ class OpenRailWatch:
         if CODE in outlet.active:
             # Only the signal's return shows that the rail is whole.
             self._least_now = 1.0
+            outlet.judge(CODE, self.broken or None, self._why)
         elif self._agreed_since_s and now_s - self._agreed_since_s >= _AGREED_S:
+            outlet.judge(CODE, True, self._why, counted=False)
             outlet.set(CODE, True, self._why)
         elif not end.fed or not outlet.active.isdisjoint(_SAY_IT_ALREADY):
             self._least_now = 1.0
             outlet.judge(CODE, False, self._why)
         elif within(end.criteria.receiver, Receiver.NO_SIGNAL):
-            outlet.judge(CODE, bool(feed_fell or cut_off), self._why)
+            outlet.judge(CODE, bool(feed_fell or cut_off), self._why, counted=False)
 
     def _take_clear(self, end: EndState) -> None:
         last, ratio = self._vicinity.place.occupancy, end.usual.feed_left()

@@ -8,7 +8,7 @@ from collections import deque
 from collections.abc import Callable, Iterable
 from typing import Literal
 
-from monitor.kinds.track_circuit.monitor.movements import misses
+from monitor.kinds.track_circuit.monitor.movements import misses, reasoning
 from monitor.kinds.track_circuit.monitor.movements.places import (
     Movement,
     News,
@@ -17,15 +17,14 @@ from monitor.kinds.track_circuit.monitor.movements.places import (
     Place,
     Span,
 )
+from monitor.kinds.track_circuit.monitor.movements.trails import Trails
 from monitor.kinds.track_circuit.table.layout import Section
 from rules import movements as times
 
 _MANY = 3
 _MOST_REMEMBERED = 8
-_LONGEST_ROUTE = 200
 _EVIDENCE_S = 0.75
 """A circuit's own inputs need this long to say whether it is a train that they see."""
-_UNHELD_S = 25.0
 
 
 class StationModel:
@@ -38,13 +37,12 @@ class StationModel:
             place.neighbours = [self.places[name] for name in place.section.neighbours]
         self.due_s = math.inf
         """Until this time `step` does nothing, unless a circuit changes."""
-        self._ended = ended
+        self._trails = Trails(ended)
         self._changed: dict[str, Place] = {}
         self._open: list[Occupancy] = []
         self._begun: deque[Occupancy] = deque()
         self._now_s = 0.0
         self._upset_s = -math.inf
-        self._movements = 0
 
     def notice(self, place: Place) -> None:
         """One of the fields that a monitor writes has changed."""
@@ -89,7 +87,10 @@ class StationModel:
         waiting = list(appearing)
         while waiting:
             # A fast train can enter two short circuits between two samples.
-            place = min(waiting, key=lambda p: (not self._sources(p), p.section.open_end))
+            place = min(
+                waiting,
+                key=lambda p: (not reasoning.sources_of(p, self._now_s), p.section.open_end),
+            )
             waiting.remove(place)
             self._appear(place)
         ended = [place.occupancy for place in clearing if place.occupancy]
@@ -124,23 +125,14 @@ class StationModel:
         self._open.append(place.occupancy)
         return place.occupancy
 
-    def _sources(self, place: Place) -> list[Occupancy]:
-        """The likeliest neighbours from which a train can have come."""
-        found = [
-            occupancy
-            for other in place.neighbours
-            if (occupancy := other.occupancy) and not occupancy.closed and place.joined(other)
-            if occupancy.occupied or occupancy.lost or (occupancy.briefs and not occupancy.false)
-            if not (occupancy.false and self._now_s - occupancy.start_s <= times.BOUNCE_S)
-            if not (occupancy.excused and self._now_s - (occupancy.end_s or 0) > times.HANDOVER_S)
-        ]
-        found = [occupancy for occupancy in found if occupancy.may_be_train] or found
-        return [occupancy for occupancy in found if occupancy.heads_for(place)] or found
-
     def _appear(self, place: Place) -> None:
-        now_s, sources, last = self._now_s, self._sources(place), place.occupancy
+        now_s, sources, last = (
+            self._now_s,
+            reasoning.sources_of(place, self._now_s),
+            place.occupancy,
+        )
         place.suspicions, place.misses_trains = 0, False
-        if last and last.end_s is not None and self._resumes(last, now_s - last.end_s, sources):
+        if last and last.end_s is not None and reasoning.resumes(last, now_s - last.end_s, sources):
             self._resume(last, last.end_s)
             return
         occupancy = self._begin(place, Origin.OUTSIDE)
@@ -205,21 +197,6 @@ class StationModel:
                 other.origin, other.sources, other.skipped = Origin.TOGETHER, [], None
                 other.companions = together
 
-    def _resumes(self, last: Occupancy, gap_s: float, sources: list[Occupancy]) -> bool:
-        """Whether a circuit that is occupied again holds the same train as before."""
-        place = last.place
-        newcomers = (s for s in sources if s.start_s > last.start_s and s not in last.onward)
-        if last.closed or last.false or any(s.heads_for(place) for s in newcomers):
-            return False
-        if last.lost and not (last.excused or last.went_to):
-            return True
-        if last.held_in_gap:
-            return gap_s <= times.LONGEST_HELD_LOSS_S
-        behind = last.came_from.present if last.came_from else place.section.open_end
-        followed = behind and any(last.heads_for(o.place) for o in last.went_to)
-        close = followed or not place.neighbours
-        return gap_s <= (times.CLOSEST_FOLLOWING_S if close else times.LONGEST_LOSS_S)
-
     def _resume(self, occupancy: Occupancy, end_s: float) -> None:
         shown_s, gap_s = end_s - occupancy.since_s, self._now_s - end_s
         if shown_s >= max(times.BOUNCE_S, gap_s) or occupancy.proved:
@@ -250,9 +227,9 @@ class StationModel:
                 occupancy.briefs.append(stretch)
             self._close(occupancy)
             return
-        takers, plain = _takers(occupancy, now_s)
+        takers, plain = reasoning.takers_of(occupancy, now_s)
         stayed = all(taker in occupancy.sources for taker in takers)
-        if self._is_false(occupancy, stretch, stayed):
+        if reasoning.is_false(occupancy, stretch, stayed):
             occupancy.briefs.append(stretch)
             occupancy.flickers |= len(occupancy.briefs) >= _MANY
             if occupancy.flickers:
@@ -262,28 +239,6 @@ class StationModel:
         if occupancy.losses and occupancy.proved and tail:
             self._tell_losses(occupancy)
         self._hand_on(occupancy, takers, plain, stayed)
-
-    def _is_false(self, occupancy: Occupancy, stretch: Span, stayed: bool) -> bool:
-        """Whether a stretch that has ended cannot have been a train."""
-        place, duration_s = occupancy.place, stretch.duration_s
-        if occupancy.proved:
-            # The tail of a train may show again after a gap, but not for less than the gap.
-            after_train = bool((occupancy.went_to or occupancy.may_have_left) and occupancy.losses)
-            short = after_train and duration_s < occupancy.losses[-1].duration_s
-            if after_train and (place.denied or short):
-                occupancy.losses.pop()
-                return True
-            return False
-        if place.denied:
-            return True
-        began_unseen = occupancy.origin is Origin.UNSEEN and stretch.start_s == occupancy.start_s
-        if not stayed or place.ramped or began_unseen:
-            return False
-        if place.held is False and not occupancy.ever_held and duration_s < _UNHELD_S:
-            return True
-        if not place.neighbours:
-            return duration_s < times.shortest_pass_s(place.section.length_km)
-        return duration_s < times.SHORTEST_VISIT_S
 
     def _hand_on(
         self, occupancy: Occupancy, takers: list[Occupancy], plain: bool, stayed: bool
@@ -325,31 +280,7 @@ class StationModel:
         if taker.origin is Origin.NOWHERE and source in taker.companions:
             taker.origin = Origin.NEIGHBOUR
         self._prove(taker)
-        self._extend(source, taker, [])
-
-    def _extend(self, source: Occupancy, taker: Occupancy, between: list[Place]) -> None:
-        behind = source.sources[0] if len(source.sources) == 1 else None
-        if not source.movement and behind and behind.occupied and source in behind.onward:
-            # The circuit behind has stayed occupied, so the train has left something there.
-            self._extend(behind, source, [])
-        if source.movement and source.movement.head is taker:
-            return
-        movement = source.movement
-        if movement is None or movement.head is not source:
-            self._movements += 1
-            entered = source.origin is Origin.OUTSIDE
-            movement = Movement(self._movements, source.start_s, [source.place.id], source, entered)
-        if taker.movement and taker.movement is not movement and taker.movement.head is taker:
-            self._ended(taker.movement)
-        source.movement = taker.movement = movement
-        movement.head = taker
-        movement.route += [place.id for place in (*between, taker.place)]
-        del movement.route[:-_LONGEST_ROUTE]
-        if taker.end_s is not None:
-            # The head's relay was quicker to pick up than this one's, so it has gone on already.
-            for further in taker.went_to[-1:]:
-                if further.start_s >= taker.start_s and further is not source:
-                    self._extend(taker, further, [])
+        self._trails.extend(source, taker, [])
 
     def _depart(self, occupancy: Occupancy) -> None:
         """A train has gone on, so a circuit behind it that is still occupied has lost it."""
@@ -418,7 +349,7 @@ class StationModel:
             train.went_to.append(occupancy)
             train.place.news.append(News("found", train))
             self._prove(occupancy)
-            self._extend(train, occupancy, between)
+            self._trails.extend(train, occupancy, between)
             misses.blame(between, occupancy)
 
     def _review_gap(self, occupancy: Occupancy, end_s: float) -> None:
@@ -451,31 +382,7 @@ class StationModel:
         if real:
             place.news.append(News("passed", occupancy))
         if (movement := occupancy.movement) and movement.head is occupancy:
-            self._ended(movement)
+            self._trails.ended(movement)
         # What has ended must not keep all that went before it in memory.
         occupancy.sources, occupancy.companions, occupancy.rivals = [], [], []
         occupancy.left = occupancy.skipped = None
-
-
-def _takers(occupancy: Occupancy, now_s: float) -> tuple[list[Occupancy], bool]:
-    """The likeliest neighbours to have taken a train over, and whether that is plain."""
-    beside = [o for place in occupancy.place.neighbours if (o := place.present)]
-    onward = [o for o in beside if o in occupancy.onward]
-    behind = [o for o in beside if o in occupancy.sources and occupancy.origin is Origin.NEIGHBOUR]
-    ahead = [o for o in beside if occupancy.heads_for(o.place) and occupancy.place.joined(o.place)]
-    # A short circuit ahead can be clear again before a slow relay here has picked up.
-    just_left = [
-        o
-        for o in occupancy.onward
-        if o.end_s is not None and now_s - o.end_s <= times.HANDOVER_S and not o.closed
-        if occupancy not in o.went_to
-    ]
-    plain = [o for o in onward if o in ahead] or onward or behind
-    entered_since = [
-        o
-        for o in beside
-        if o.start_s >= occupancy.start_s and (o in ahead or occupancy in o.sources)
-    ]
-    if found := plain or entered_since or just_left:
-        return found, True
-    return ahead or ([] if occupancy.place.hidden_way(now_s) else beside), False
