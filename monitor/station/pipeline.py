@@ -36,7 +36,7 @@ TICK_S = 0.25
 
 # After this many ticks with no data at all, the pipeline leaps to where the data resume.
 _IDLE_TICKS = 240
-# While nothing changes in a log of changes, its replay gives readings only this often.
+# The replay of a log of changes gives a reading when a value changes, and otherwise this often.
 _READING_AT_REST_S = 60
 
 
@@ -69,6 +69,7 @@ class Pipeline:
         sources = self._sources.values()
         self._lookahead = LOOKAHEAD_TICKS if any(each.needs_lookahead for each in sources) else 0
         self._idle = 0
+        self._last_read: dict[Outlet, dict[str, float | None]] = {}
         self._leaps_rest, self._reading_due_s = False, 0.0
         self._rota: Rota | None = None
         self.tap: Callable[[Mapping[str, Frame]], None] | None = None
@@ -266,8 +267,15 @@ class Pipeline:
             watch.step(tick)
         self._reading_due_s = math.ceil(tick.end_s)
         if tick.end_s.is_integer():
-            self._reading_due_s += _READING_AT_REST_S
-            for watch in watches if self._rota else self._watches:
-                watch.outlet.reading()
-            for each in sources:
-                each.outlet.reading()
+            listed = watches if self._rota else self._watches
+            self._read([watch.outlet for watch in listed] + [each.outlet for each in sources])
+
+    def _read(self, outlets: list[Outlet]) -> None:
+        past_s = self.tick.end_s % _READING_AT_REST_S
+        self._reading_due_s += _READING_AT_REST_S - past_s
+        for outlet in outlets:
+            if self._leaps_rest:
+                if past_s and outlet.values == self._last_read.get(outlet):
+                    continue
+                self._last_read[outlet] = dict(outlet.values)
+            outlet.reading()

@@ -1,11 +1,13 @@
 """A measured week of relay changes through `wayside analyze`, as exported and pivoted."""
 
+import json
 import resource
+import subprocess
 from collections import Counter
 
 import tomli_w
 
-from tests.support.processes import analyze
+from tests.support.processes import WAYSIDE
 from tests.support.relay_log import CIRCUITS, pivoted_week_source, week_source
 
 
@@ -22,7 +24,9 @@ def judged(path, source):
     tables = {"site": {"id": "week"}, "sources": {"log": source}, "track_circuits": circuits}
     path.write_text(tomli_w.dumps(tables))
     before_s = resource.getrusage(resource.RUSAGE_CHILDREN).ru_utime
-    events = analyze(path, "--details")
+    command = [WAYSIDE, "analyze", path, "--json", "--details"]
+    lines = subprocess.run(command, capture_output=True, text=True, check=True).stdout.splitlines()
+    events = [json.loads(line) for line in lines if not line.startswith('{"type":"reading"')]
     kept = [e for e in events if e["type"] == "alarm" or e.get("name") in ("pass", "movement")]
     return kept, resource.getrusage(resource.RUSAGE_CHILDREN).ru_utime - before_s
 

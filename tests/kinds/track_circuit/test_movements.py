@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from drivers.errors import InputError
+from monitor.events import rfc3339
 from tests.support.circuits import alarms, details, recording_of, site_of, times
 from tests.support.stations import run
 
@@ -190,3 +191,20 @@ def test_a_point_in_the_wrong_place_is_refused(keys, complaint):
 def test_the_last_circuit_shows_again_for_a_lost_train_or_for_a_fault_behind_it(until_s, code):
     story = through("ABCDE") | {"E": [(90, 118), (121, until_s)]}
     assert calls(watch(story, length_s=500)) == [("E", code)]
+
+
+def test_a_log_of_changes_is_judged_as_its_samples_are_though_quiet_time_is_leapt(tmp_path):
+    flicker = {"C": [(at_s, at_s + 0.75) for at_s in (700, 800, 900)]}
+    story = together(through("ABCDE", 30), through("EDCBA", 300), flicker)
+    rows = [(0, name, 1) for name in ROW] + [(1000, "end", 1)]
+    for name, spans in story.items():
+        rows += [row for start, end in spans for row in ((start, name, 0), (end, name, 1))]
+    log = tmp_path / "log.csv"
+    lines = (f"{rfc3339(time_s)},{name}.relay_contact,{up}\n" for time_s, name, up in sorted(rows))
+    log.write_text("time,relay,state\n" + "".join(lines))
+    site = site_of({name: {"relay_contact": None} for name in ROW}, **ROW)
+    logged = run(site, rec={"driver": "file", "path": str(log), "format": "changes"})
+    sampled = watch(story, length_s=1000)
+    assert calls(logged) == [("C", "TC_INTERMITTENT")]
+    assert [e for e in logged if e.type != "reading"] == [e for e in sampled if e.type != "reading"]
+    assert len(logged) < len(sampled) / 10
