@@ -34,4 +34,5 @@ KINDS = (
     Kind("track_circuit", "track_circuits", ("FR", "TC_"), "TrackCircuit"),
     Kind("point", "points", ("PT_",), "Point"),
     Kind("battery", "batteries", ("BT_",), "Battery"),
+    Kind("signal", "signals", ("SG_",), "Signal"),
 )

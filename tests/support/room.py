@@ -25,6 +25,7 @@ def run_demo(seconds, *assets, faults=True):
     for circuit in tables.get("track_circuits", ()):
         if ends := circuit.get("ends"):
             circuit["ends"] = [[name for name in end if name in assets] for end in ends]
+            circuit["open_end"] = True
     return list(Replay(parse_site({"site": {"id": "demo"}, **tables}, path), path).events())
 
 

@@ -1,0 +1,122 @@
+"""Holds a signal's aspect against the movements that the station model follows."""
+
+import math
+from dataclasses import dataclass
+
+from monitor.events import rfc3339
+from monitor.kinds.signal.table import Signal
+from monitor.kinds.track_circuit.monitor.movements.places import Occupancy, Place
+from monitor.station.outlet import Finding, Outlet, Tick
+from rules import signals
+from rules.movements import HANDOVER_S
+from rules.signals import Aspect
+
+
+@dataclass(slots=True)
+class _Entry:
+    """The circuit beyond has become occupied. It is a movement only once the model proves it."""
+
+    occupancy: Occupancy
+    time: float
+    aspect: Aspect | None
+    at_stop_s: float
+
+
+class Traffic:
+    def __init__(self, signal: Signal, before: Place | None, beyond: Place, outlet: Outlet) -> None:
+        self._table, self._before, self._beyond, self._outlet = signal, before, beyond, outlet
+        self._aspect: Aspect | None = None
+        self._since_s = self._used_s = -math.inf
+        self._proceed: Aspect | None = None
+        """What it showed before the present aspect, if that was proceed."""
+        self._dropped_s: float | None = None
+        self._approached = False
+        self._seen = beyond.occupancy
+        self._entry: _Entry | None = None
+        self._stands_until_s: dict[str, float] = {}
+
+    def due_s(self, now_s: float) -> float:
+        times_s = [*self._stands_until_s.values(), self._since_s + signals.SKEW_S]
+        return min((time_s for time_s in times_s if time_s > now_s), default=math.inf)
+
+    def step(self, tick: Tick, aspect: Aspect | None) -> None:
+        now_s, beyond = tick.end_s, self._beyond
+        if beyond.known is not False:
+            self._used_s, self._dropped_s = now_s, None
+        if aspect != self._aspect:
+            self._change(now_s, aspect)
+        self._follow_entry(tick)
+        waited = self._dropped_s is not None and now_s - self._dropped_s >= signals.SKEW_S
+        if waited and (self._approached or self._table.automatic):
+            self._report_drop(now_s)
+        if aspect is not None and beyond.known is not None:
+            open_behind = beyond.known and aspect in signals.FOR_TRAINS
+            if "SG_NOT_DROPPED" in self._outlet.active and open_behind:
+                self._stands_until_s["SG_NOT_DROPPED"] = now_s + signals.STANDS_S
+            if open_behind or not self._stands("SG_NOT_DROPPED", now_s):
+                self._outlet.judge("SG_NOT_DROPPED", open_behind, self._why)
+        for code in ("SG_DROPPED", "SG_PASSED_AT_STOP"):
+            if code in self._outlet.active and not self._stands(code, now_s):
+                self._outlet.set(code, False, self._why)
+
+    def _stands(self, code: str, now_s: float) -> bool:
+        if code not in self._outlet.active:
+            self._stands_until_s.pop(code, None)
+            return False
+        return now_s < self._stands_until_s.setdefault(code, now_s + signals.STANDS_S)
+
+    def _change(self, now_s: float, aspect: Aspect | None) -> None:
+        brief = self._dropped_s is not None and now_s - self._dropped_s <= signals.BRIEF_DROP_S
+        if brief and aspect in signals.PROCEED:
+            self._report_drop(now_s)
+        self._dropped_s = None
+        # A white drops only when its movement has left the circuit beyond.
+        after_a_train = now_s - self._used_s <= signals.SKEW_S
+        if aspect in signals.STOP and self._aspect in signals.PROCEED and not after_a_train:
+            coming = self._before.present if self._before else None
+            self._dropped_s = now_s
+            self._approached = bool(
+                coming and coming.place.train and coming.heads_for(self._beyond)
+            )
+        self._proceed = self._aspect if self._aspect in signals.PROCEED else None
+        self._aspect, self._since_s = aspect, now_s
+
+    def _report_drop(self, now_s: float) -> None:
+        self._dropped_s = None
+        self._raise("SG_DROPPED", now_s, {"train_approaching": self._approached})
+
+    def _follow_entry(self, tick: Tick) -> None:
+        occupancy, shown_s = self._beyond.occupancy, tick.end_s - self._since_s
+        if occupancy is not self._seen and occupancy:
+            aspect = self._proceed if shown_s < signals.SKEW_S else None
+            self._entry = _Entry(occupancy, tick.time, aspect or self._aspect, shown_s)
+            if self._before and self._before.clear_since(tick.end_s - HANDOVER_S):
+                self._entry = None
+        self._seen, entry = occupancy, self._entry
+        if entry is None:
+            return
+        if entry.aspect is Aspect.RED and self._aspect is not Aspect.RED:
+            # It was a flicker, and whatever comes now is let in.
+            entry.aspect = self._aspect
+        if self._before and self._before.known is None:
+            self._entry = None
+        elif entry.occupancy.proved:
+            self._entry = None
+            if self._before is None or entry.occupancy.came_from is self._before:
+                self._report_passage(entry, tick)
+
+    def _report_passage(self, entry: _Entry, tick: Tick) -> None:
+        passed_at = rfc3339(entry.time)
+        if self._before and entry.aspect is Aspect.RED:
+            evidence = {"passed_at": passed_at, "at_stop_s": entry.at_stop_s}
+            self._raise("SG_PASSED_AT_STOP", tick.end_s, evidence)
+        shown = None if entry.aspect is None else entry.aspect.name.lower()
+        self._outlet.detail("passage", {"passed_at": passed_at, "aspect": shown})
+
+    def _raise(self, code: str, now_s: float, evidence: dict[str, object]) -> None:
+        self._stands_until_s[code] = now_s + signals.STANDS_S
+        self._outlet.set(code, True, Finding({**self._why().evidence, **evidence}))
+
+    def _why(self) -> Finding:
+        circuits = self._table.model_dump(include={"approach", "protects"}, exclude_none=True)
+        return Finding(circuits | {"signal_aspect": self._outlet.values["signal_aspect"]})
