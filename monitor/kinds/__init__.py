@@ -35,4 +35,5 @@ KINDS = (
     Kind("point", "points", ("PT_",), "Point"),
     Kind("battery", "batteries", ("BT_",), "Battery"),
     Kind("signal", "signals", ("SG_",), "Signal"),
+    Kind("wheel_sensor", "wheel_sensors", ("AX_",), "WheelSensor"),
 )

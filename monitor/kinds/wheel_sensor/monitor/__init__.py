@@ -1,0 +1,167 @@
+"""The monitor of one wheel sensor. It counts, and never says that a section is clear."""
+
+from dataclasses import dataclass, field
+from statistics import median
+from typing import Any
+
+import numpy as np
+from pydantic import JsonValue
+
+from monitor.events import rfc3339
+from monitor.kinds.wheel_sensor.monitor.receiver import Receiver
+from monitor.kinds.wheel_sensor.table import WheelSensor
+from monitor.station.asset_monitor import AssetMonitor, Surroundings, WiringError
+from monitor.station.outlet import Finding, Tick
+from rules import wheels
+from rules.usual import Usual
+from rules.wheels import Lobe
+
+_CODES = ("AX_NOISE", "AX_REST_LEVEL", "AX_WEAK", "AX_UNEQUAL", "AX_LONE_LOBE")
+_OF_A_PASS = ("axles_count", "speed_kmh", "lobe_v", "lobe_ratio")
+_LEARNED_PASSES, _LATELY_PASSES, _LEARNED_TICKS = 5, 3, 80
+_FEWEST_AXLES = 4
+"""A trolley's small wheels say little of the sensor."""
+
+
+@dataclass(slots=True)
+class _Pass:
+    direction: int
+    start_s: float
+    end_s: float = 0.0
+    speeds_m_s: list[float] = field(default_factory=list)
+    heights_v: list[float] = field(default_factory=list)
+    ratios: list[float] = field(default_factory=list)
+    lone_lobes: int = 0
+    whole: bool = True
+
+    def over(self, now_s: float) -> bool:
+        wait_s = max(wheels.TRAIN_GAP_MIN_S, wheels.TRAIN_GAP_M / self.speeds_m_s[-1])
+        return now_s - self.end_s > wait_s
+
+
+class WheelSensorMonitor(AssetMonitor):
+    def __init__(self, sensor: WheelSensor, surroundings: Surroundings) -> None:
+        super().__init__(surroundings)
+        self._sensor, self._input = sensor, self.signals["signal"]
+        if self._input.rate_hz < wheels.LOWEST_RATE_HZ:
+            cause = f"needs {wheels.LOWEST_RATE_HZ:g} samples/s, and has {self._input.rate_hz:g}"
+            raise WiringError("inputs.signal", cause)
+        self._receiver = Receiver(self._input.rate_hz, sensor.threshold_v)
+        self._pass: _Pass | None = None
+        self._last: dict[str, float | None] = dict.fromkeys(_OF_A_PASS)
+        self._lost_s = -np.inf
+        self._learn(None, None)
+
+    def rules(self) -> dict[str, str | None]:
+        return dict.fromkeys(_CODES)
+
+    def limits(self) -> dict[str, JsonValue]:
+        limits = self._sensor.limits.model_dump()
+        drift_v = limits.pop("rest_drift_max_v")
+        if (rest_v := self._rest.value) is not None:
+            limits |= {"rest_min_v": rest_v - drift_v, "rest_max_v": rest_v + drift_v}
+        return limits | {"lobe_min_v": self._lobe_min_v()}
+
+    def step(self, tick: Tick) -> None:
+        samples, receiver = self._input.samples, self._receiver
+        if self._pass and self._pass.over(tick.end_s - tick.length_s) and not receiver.in_a_lobe:
+            self._end_pass(tick)
+        if not len(samples) or np.isnan(samples).any():
+            receiver.interrupt()
+            self._lost_s = tick.end_s
+            if self._pass:
+                self._pass.whole = False
+            self.outlet.values = dict.fromkeys((*_OF_A_PASS, "rest_v", "noise_v", "threshold_v"))
+            return
+        axles, lone = receiver.push(samples, self._input.start_s)
+        for first, second in axles:
+            self._count(tick, first, second)
+        for lobe in lone:
+            finding = Finding({"lobe_v": lobe.sign * lobe.height_v}, places=(self.outlet.asset,))
+            self.outlet.count("AX_LONE_LOBE", lobe.start_s, lobe.width_s, finding)
+            if self._pass:
+                self._pass.lone_lobes += 1
+        self.outlet.values = self._last | {
+            "rest_v": receiver.rest_v,
+            "noise_v": receiver.noise_v,
+            "threshold_v": receiver.threshold_v,
+        }
+        limits = self._sensor.limits
+        if self._rest.value is None:
+            self._rest.add(receiver.rest_v)
+            self.limits_changed |= self._rest.value is not None
+        else:
+            moved = abs(receiver.rest_v - self._rest.value) > limits.rest_drift_max_v
+            self.outlet.judge("AX_REST_LEVEL", moved, self._why)
+        self.outlet.judge("AX_NOISE", receiver.noise_v > limits.noise_max_v, self._why)
+        self.outlet.judge("AX_LONE_LOBE", False, self._why)
+
+    def finish(self, tick: Tick) -> None:
+        self._end_pass(tick)
+
+    def snapshot(self) -> dict[str, Any]:
+        return {"version": 1, "lobe_v": self._height.value, "rest_v": self._rest.value}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        if state["version"] != 1:
+            raise ValueError(f"version {state['version']}")
+        self._learn(state["lobe_v"], state["rest_v"])
+
+    def relearn(self) -> None:
+        self._learn(None, None)
+        self.limits_changed = True
+
+    def _learn(self, lobe_v: float | None, rest_v: float | None) -> None:
+        self._height = Usual(_LEARNED_PASSES, _LATELY_PASSES, lobe_v)
+        self._rest = Usual(_LEARNED_TICKS, 1, rest_v)
+
+    def _count(self, tick: Tick, first: Lobe, second: Lobe) -> None:
+        if self._pass and self._pass.direction != first.sign:
+            self._end_pass(tick)
+        if self._pass is None:
+            whole = first.start_s - self._lost_s > wheels.TRAIN_GAP_MIN_S
+            self._pass = _Pass(first.sign, first.start_s, whole=whole)
+        train, spacing_s = self._pass, wheels.spacing_s(first, second)
+        lower_v, higher_v = sorted((first.height_v, second.height_v))
+        train.end_s = second.end_s
+        train.whole &= self._receiver.noise_v <= self._sensor.limits.noise_max_v
+        train.speeds_m_s.append(self._sensor.lobe_spacing_m / spacing_s)
+        train.heights_v.append((lower_v + higher_v) / 2 / wheels.filter_gain(spacing_s))
+        train.ratios.append(higher_v / lower_v)
+
+    def _end_pass(self, tick: Tick) -> None:
+        train, self._pass = self._pass, None
+        if train is None:
+            return
+        axles, height_v, ratio = len(train.ratios), median(train.heights_v), median(train.ratios)
+        measured = {
+            "speed_kmh": 3.6 * median(train.speeds_m_s),
+            "lobe_v": height_v,
+            "lobe_ratio": ratio,
+        }
+        self._last = {"axles_count": axles, **measured}
+        self.outlet.values.update(self._last)
+        data = {
+            "start": rfc3339(tick.epoch + train.start_s),
+            "duration_s": train.end_s - train.start_s,
+            "axles": axles,
+            "direction": train.direction,
+            "lone_lobes": train.lone_lobes,
+            "whole": train.whole,
+        }
+        self.outlet.detail("pass", data | measured)
+        if axles >= _FEWEST_AXLES and train.whole:
+            learning = self._height.value is None
+            self._height.add(height_v)
+            self.limits_changed |= learning and self._height.value is not None
+            if (lately_v := self._height.lately) is not None:
+                self.outlet.set("AX_WEAK", lately_v < self._lobe_min_v(), self._why)
+            self.outlet.set("AX_UNEQUAL", ratio > self._sensor.limits.lobe_ratio_max, self._why)
+
+    def _lobe_min_v(self) -> float:
+        usual_v = self._height.value or 0.0
+        return max(wheels.WEAK_SHARE * usual_v, wheels.WEAK_THRESHOLDS * self._sensor.threshold_v)
+
+    def _why(self) -> Finding:
+        known = {name: value for name, value in self.outlet.values.items() if value is not None}
+        return Finding(known | self.limits(), places=(self.outlet.asset,))
