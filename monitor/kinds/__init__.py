@@ -28,8 +28,10 @@ class Kind:
         return resolve_name(f"{self.package}.{name}")
 
 
-# In the order of processing: a circuit's diagnosis reads the return currents of the same moment.
+# In the order of processing: a circuit's diagnosis reads the return currents of the same moment,
+# and a feeder's alarm must be raised first to lead those that it causes.
 KINDS = (
+    Kind("feeder", "feeders", ("PW_",), "Feeder"),
     Kind("return_current", "return_currents", ("EMC_",), "ReturnCurrent"),
     Kind("track_circuit", "track_circuits", ("FR", "TC_"), "TrackCircuit"),
     Kind("point", "points", ("PT_",), "Point"),

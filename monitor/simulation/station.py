@@ -6,11 +6,27 @@ from collections.abc import Sequence
 import numpy as np
 
 from drivers.source import Samples
-from monitor.simulation.demo import battery, points, return_current, signal, track, wheel_sensor
+from monitor.simulation.demo import (
+    battery,
+    feeder,
+    points,
+    return_current,
+    signal,
+    track,
+    wheel_sensor,
+)
 from monitor.simulation.demo.part import Channels, Stretch
 from monitor.simulation.waveforms import impulses, noise
 
-PARTS = (track.PART, points.PART, return_current.PART, battery.PART, signal.PART, wheel_sensor.PART)
+PARTS = (
+    track.PART,
+    points.PART,
+    return_current.PART,
+    battery.PART,
+    signal.PART,
+    wheel_sensor.PART,
+    feeder.PART,
+)
 PART_OF = {asset: part for part in PARTS for asset in part.wiring}
 
 _NOISE_SHARE = 0.002

@@ -17,6 +17,7 @@ from monitor.kinds.track_circuit.simulation.layout import Circuit, Layout, Turno
 from monitor.kinds.track_circuit.simulation.network import Network
 from monitor.kinds.track_circuit.simulation.station import GENERATOR_V, SimulatedStation
 from monitor.kinds.track_circuit.simulation.tables import circuit_table
+from monitor.simulation.demo.feeder import CHANGEOVER_S, LOST_S
 from monitor.simulation.demo.part import CARD, CYCLE_S, Channels, Part, Stretch, Wiring
 from monitor.simulation.demo.return_current import RETURN_CURRENT
 from monitor.simulation.trains import Train
@@ -47,6 +48,7 @@ _TRAINS = (
     Train(230, 2.0, -80, every_s=CYCLE_S, route=LAYOUT.route("yard", "west")),
 )
 _FAULTS = (
+    Fault("supply_loss", LOST_S[0], LOST_S[0] + CHANGEOVER_S, every_s=CYCLE_S),
     Fault("FR3", 0, 100, on="2P", every_s=CYCLE_S),
     Fault("FR13", 270, 330, on="2P", every_s=CYCLE_S),
     Fault("failed_joint", 125, 185, place=0, on="3P", every_s=CYCLE_S),
