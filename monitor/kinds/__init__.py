@@ -38,4 +38,5 @@ KINDS = (
     Kind("battery", "batteries", ("BT_",), "Battery"),
     Kind("signal", "signals", ("SG_",), "Signal"),
     Kind("wheel_sensor", "wheel_sensors", ("AX_",), "WheelSensor"),
+    Kind("level", "levels", ("LV_",), "Level"),
 )

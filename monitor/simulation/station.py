@@ -9,6 +9,7 @@ from drivers.source import Samples
 from monitor.simulation.demo import (
     battery,
     feeder,
+    level,
     points,
     return_current,
     signal,
@@ -26,6 +27,7 @@ PARTS = (
     signal.PART,
     wheel_sensor.PART,
     feeder.PART,
+    level.PART,
 )
 PART_OF = {asset: part for part in PARTS for asset in part.wiring}
 
