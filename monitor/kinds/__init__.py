@@ -39,4 +39,5 @@ KINDS = (
     Kind("signal", "signals", ("SG_",), "Signal"),
     Kind("wheel_sensor", "wheel_sensors", ("AX_",), "WheelSensor"),
     Kind("level", "levels", ("LV_",), "Level"),
+    Kind("timing", "timings", ("TM_",), "Timing"),
 )

@@ -13,6 +13,7 @@ from monitor.simulation.demo import (
     points,
     return_current,
     signal,
+    timing,
     track,
     wheel_sensor,
 )
@@ -28,6 +29,7 @@ PARTS = (
     wheel_sensor.PART,
     feeder.PART,
     level.PART,
+    timing.PART,
 )
 PART_OF = {asset: part for part in PARTS for asset in part.wiring}
 
