@@ -18,7 +18,7 @@ LIMITER_V = 1.0
 THRESHOLD_NOISES = 4.0
 EDGE_SHARE = 0.4
 """A lobe must pass the threshold, and lasts while it is above this share of it."""
-AREA_RATIO_MAX = 5.0
+AREA_RATIO_MAX = 4.0
 LONE_MIN_THRESHOLDS, LONE_MIN_S = 2.0, 0.003
 """A lower or a shorter lobe without a pair is noise or a spark."""
 
@@ -49,6 +49,10 @@ ONE_WHEEL: dict[str, Callable[[Lobe, Lobe], bool]] = {
     "alike in size": lambda a, b: 1 / AREA_RATIO_MAX <= a.area_v_s / b.area_v_s <= AREA_RATIO_MAX,
 }
 """Two lobes, in their order, are an axle if all of these hold."""
+
+
+def one_wheel(first: Lobe, second: Lobe) -> bool:
+    return all(holds(first, second) for holds in ONE_WHEEL.values())
 
 
 def spacing_s(first: Lobe, second: Lobe) -> float:

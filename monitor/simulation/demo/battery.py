@@ -8,7 +8,7 @@ from monitor.kinds.battery.simulation import SimulatedBattery
 from monitor.simulation.demo.part import CYCLE_S, Channels, Part, Stretch
 
 _BATTERY = SimulatedBattery(cells=12, capacity_ah=72.0, load_a=4.0, charge_a=9.0)
-_CHARGER_OFF_S = (100.0, 250.0)
+_CHARGER_OFF_S = (120.0, 260.0)
 
 
 def _keys(name: str, inputs: dict[str, Any]) -> dict[str, Any]:

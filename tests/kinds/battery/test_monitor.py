@@ -87,4 +87,4 @@ def test_limits_for_one_cell_are_refused():
 
 
 def test_the_demos_charger_fails():
-    assert calls(run_demo(230, "GB1")) == [("GB1", "BT_CHARGER")]
+    assert calls(run_demo(245, "GB1")) == [("GB1", "BT_CHARGER")]

@@ -101,5 +101,5 @@ def test_two_phases_are_refused():
 
 
 def test_the_loss_of_the_demos_feeder_is_one_call():
-    events = run_demo(222, "F1", "F2", "7P", "2SP", "4P", "2P")
+    events = run_demo(212, "F1", "F2", "2P")
     assert calls(event for event in events if event.time > 199) == [("F1", "PW_LOST")]

@@ -33,6 +33,13 @@ def test_axles_direction_and_speed_through_sparks_noise_and_drift(kmh, axles):
     assert raised(events) == []
 
 
+def test_a_large_spark_just_before_a_wheel_does_not_turn_it_round():
+    volts = wheels(times(4), [2.0], 200, 0.3)
+    volts += sparks(times(4), np.array([1.997]), np.array([-1.5]))
+    (train,) = details(run_sensor(volts, noise_v=0.005), "pass")
+    assert (train["axles"], train["direction"]) == (1, 1)
+
+
 def test_a_train_that_loses_samples_is_not_called_whole():
     time_s = times(8)
     volts = wheels(time_s, axle_times_s(2, 16, 60), 60)

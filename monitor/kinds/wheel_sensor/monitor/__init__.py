@@ -97,6 +97,8 @@ class WheelSensorMonitor(AssetMonitor):
         self.outlet.judge("AX_LONE_LOBE", False, self._why)
 
     def finish(self, tick: Tick) -> None:
+        for first, second in self._receiver.release():
+            self._count(tick, first, second)
         self._end_pass(tick)
 
     def snapshot(self) -> dict[str, Any]:

@@ -31,6 +31,8 @@ class Receiver:
         self._open: Samples = np.empty(0)
         """The filtered samples of a lobe that has not ended."""
         self._waiting: deque[Lobe] = deque(maxlen=_WAITING_LOBES)
+        self._held: tuple[Lobe, Lobe] | None = None
+        """The last pair. Its first lobe may yet prove to be a spark just before a wheel."""
         self.rest_v = self.noise_v = math.nan
         self.threshold_v = threshold_min_v
 
@@ -42,6 +44,11 @@ class Receiver:
         """Samples were lost, so no lobe before them can pair with one after."""
         self._unfiltered = self._open = np.empty(0)
         self._waiting.clear()
+
+    def release(self) -> list[tuple[Lobe, Lobe]]:
+        """The last axle, if it is still held back."""
+        held, self._held = self._held, None
+        return [held] if held else []
 
     def push(self, samples: Samples, start_s: float) -> tuple[list[tuple[Lobe, Lobe]], list[Lobe]]:
         """The axles that these samples complete, and the lobes that are now known to be lone."""
@@ -61,10 +68,13 @@ class Receiver:
         self._measure_noise(filtered)
         end_s = start_s + len(samples) / self._rate_hz
         axles = [axle for lobe in self._lobes(filtered, end_s) if (axle := self._pair(lobe))]
+        quiet_s = end_s - len(self._open) / self._rate_hz
+        if self._held and quiet_s - self._held[1].end_s > 2 * self._held[1].width_s:
+            axles += self.release()
         if not (self._rests and (self.in_a_lobe or axles)):
             self._rests.append(middle_v)
             self.rest_v = median(self._rests)
-        return axles, self._lone(end_s - len(self._open) / self._rate_hz)
+        return axles, self._lone(quiet_s)
 
     def _measure_noise(self, filtered: Samples) -> None:
         # Second differences hide a slow wheel, and their median hides a fast one.
@@ -95,12 +105,15 @@ class Receiver:
         return lobes
 
     def _pair(self, lobe: Lobe) -> tuple[Lobe, Lobe] | None:
-        """Noise breaks crumbs off a slow lobe, so its pair need not be the very last one."""
-        fitting = [
-            earlier
-            for earlier in self._waiting
-            if all(holds(earlier, lobe) for holds in wheels.ONE_WHEEL.values())
-        ]
+        """Noise breaks crumbs off a slow lobe, so its pair need not be the very last one.
+
+        Returns the axle before, once a new one has taken its place.
+        """
+        held = self._held
+        if held and wheels.one_wheel(held[1], lobe) and lobe.area_v_s > held[0].area_v_s:
+            self._held = held[1], lobe
+            return None
+        fitting = [earlier for earlier in self._waiting if wheels.one_wheel(earlier, lobe)]
         if not fitting:
             if len(self._waiting) == _WAITING_LOBES:
                 self._waiting.remove(min(self._waiting, key=lambda each: each.area_v_s))
@@ -109,7 +122,8 @@ class Receiver:
         first = max(fitting, key=lambda earlier: earlier.area_v_s)
         while self._waiting and self._waiting[-1].start_s >= first.start_s:
             self._waiting.pop()
-        return first, lobe
+        self._held = first, lobe
+        return held
 
     def _lone(self, now_s: float) -> list[Lobe]:
         reach = 1 + wheels.AREA_RATIO_MAX
