@@ -68,7 +68,7 @@ def test_nine_signals_follow_a_measured_week(figure):
 
 
 def test_a_healthy_month_of_each_kind(figure):
-    """Levels come every 10 minutes. A month's 300 trains or operations come without their pauses."""
+    """Levels come every 10 minutes. The 300 trains or operations come without their pauses."""
     rng, time_s = np.random.default_rng(0), np.arange(0, 30 * 86_400, 600.0)
     night = time_s % 86_400 < 8 * 3600
 
@@ -76,7 +76,9 @@ def test_a_healthy_month_of_each_kind(figure):
         return 1 + 0.03 * np.sin(2 * np.pi * time_s / 86_400) + rng.normal(0, 0.008, len(time_s))
 
     green = rng.random(len(time_s)) < 0.3
-    lamps = lamp_currents({"red": ~green, "green": green}, np.where(night, NIGHT_V, DAY_V) * mains())
+    lamps = lamp_currents(
+        {"red": ~green, "green": green}, np.where(night, NIGHT_V, DAY_V) * mains()
+    )
     phases = {name: 230 * mains() for name in ("voltage", "voltage_b", "voltage_c")}
     relay = slow_release(np.arange(0, 4800, 0.25), 16, rng.normal(1500, 50, 300).repeat(64))
     kmh = rng.uniform(40, 160, 300)

@@ -29,5 +29,5 @@ def panel(
     volts = 230.0 + 4.0 * np.sin(2 * np.pi * time_s / 90)
     lost = (time_s >= lost_s[0]) & (time_s < lost_s[1])
     taken_over = lost & (time_s >= lost_s[0] + changeover_s)
-    main = {"voltage": volts * ~lost, "on_load": 1.0 * ~lost}
-    return main, {"voltage": volts - 3.0, "on_load": 1.0 * taken_over}
+    main = {"voltage": volts * ~lost, "on_load": np.where(lost, 0.0, 1.0)}
+    return main, {"voltage": volts - 3.0, "on_load": np.where(taken_over, 1.0, 0.0)}
