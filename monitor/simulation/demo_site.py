@@ -30,5 +30,8 @@ def demo_tables(
                 sources.setdefault(source, table)["channels"][f"{asset}.{name}"] = scale
                 wire = {"source": source, "channel": f"{asset}.{name}", "scale": scale}
                 inputs[name] = wire | ({"kind": "waveform"} if raw else {})
-        tables.setdefault(part.table, []).append(part.keys(asset, inputs))
+        keys = part.keys(asset, inputs)
+        if keys.get("circuit", asset) not in assets:
+            keys = {key: value for key, value in keys.items() if key not in ("circuit", "leads_to")}
+        tables.setdefault(part.table, []).append(keys)
     return tables
