@@ -208,3 +208,7 @@ def test_a_log_of_changes_is_judged_as_its_samples_are_though_quiet_time_is_leap
     assert calls(logged) == [("C", "TC_INTERMITTENT")]
     assert [e for e in logged if e.type != "reading"] == [e for e in sampled if e.type != "reading"]
     assert len(logged) < len(sampled) / 10
+
+
+def test_a_changeover_just_behind_a_train_is_no_loss_of_shunt():
+    assert calls(watch(together(through("ABCDE"), dict.fromkeys("ABE", ((58.5, 60),))))) == []

@@ -61,6 +61,7 @@ class PassWatch:
     def __init__(self, vicinity: Vicinity, diagnosis: Diagnosis, outlet: Outlet) -> None:
         self._end, self._place, self._ends = vicinity.own, vicinity.place, vicinity.ends
         self._outlet, self._explain = outlet, diagnosis.explain
+        self._outage_at = vicinity.outage_at
         self._pass: _Pass | None = None
         self._clear_v: float | None = None
         self._losses = None
@@ -154,7 +155,8 @@ class PassWatch:
             train.shunted_v.add(level_v)
 
     def _raise(self, start_s: float, lost_s: float, peak_v: float | None, picked_up: bool) -> None:
-        if self._place.denied or not self._end.fed:
+        # A changeover just as a train leaves takes the signal away again, as the train would.
+        if self._place.denied or not self._end.fed or self._outage_at(start_s + lost_s):
             return
         if self._pass:
             self._pass.losses += 1

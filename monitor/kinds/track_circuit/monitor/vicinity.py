@@ -50,6 +50,9 @@ class Vicinity:
         coming = any(o.heads_for(place) and o.moving(now_s) for o in place.trains_beside())
         return coming or bool(own and own.carries)
 
+    def outage_at(self, moment_s: float) -> bool:
+        return abs(moment_s - self._network.model.outage_s) <= TOGETHER_S
+
     def undisturbed(self) -> bool:
         """The circuit is fed properly, and no train is known on it or beside it."""
         own = self.own

@@ -16,8 +16,11 @@ def overdue_s(occupancy: Occupancy) -> float:
     place, section = occupancy.place, occupancy.place.section
     if not place.neighbours:
         return math.inf
-    if occupancy.origin is Origin.TOGETHER or (place.denied and not occupancy.proved):
+    if occupancy.origin is Origin.TOGETHER:
         return occupancy.since_s
+    if place.denied and not occupancy.proved and occupancy.origin is not Origin.NOWHERE:
+        # A train's first wheels can look like a break for a moment.
+        return occupancy.since_s + times.HANDOVER_S
     if occupancy.origin is Origin.NOWHERE:
         may_be_real = (
             place.ramped
@@ -25,7 +28,7 @@ def overdue_s(occupancy: Occupancy) -> float:
             or occupancy.skipped
             or any(n.doubted for n in place.neighbours)
         )
-        return occupancy.start_s + (times.UNSEEN_ENTRY_S if may_be_real else 0.0)
+        return occupancy.start_s + times.UNSEEN_ENTRY_S * bool(may_be_real and not place.denied)
     if occupancy.left_behind and (place.denied or not section.stabling):
         ends_s = (o.end_s for o in (*occupancy.sources, *occupancy.onward) if o.end_s is not None)
         alone_s = max(occupancy.departed_s, *ends_s, occupancy.start_s)

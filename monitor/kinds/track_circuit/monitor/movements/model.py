@@ -37,6 +37,8 @@ class StationModel:
             place.neighbours = [self.places[name] for name in place.section.neighbours]
         self.due_s = math.inf
         """Until this time `step` does nothing, unless a circuit changes."""
+        self.outage_s = -math.inf
+        """When several circuits last dropped at once, as they do at a changeover."""
         self._trails = Trails(ended)
         self._changed: dict[str, Place] = {}
         self._open: list[Occupancy] = []
@@ -189,6 +191,8 @@ class StationModel:
             begun.popleft()
         begun.append(occupancy)
         unexpected = [o for o in begun if all(s.start_s >= earliest_s for s in o.sources)]
+        if len(begun) > 1:
+            self.outage_s = self._now_s
         if len(unexpected) >= _MANY and not all(o.place.section.open_end for o in unexpected):
             together = [o for o in begun if o.occupied]
             for other in together:
