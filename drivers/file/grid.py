@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from itertools import pairwise
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from drivers.file.damage import Damage
 from drivers.file.options import FileOptions, rows_a_block
@@ -22,6 +23,10 @@ _BRIDGED_PERIODS = 5.5
 _CLOCK_RESET_BOUNDS_S = (2.0, 1500.0)
 _MOST_CLOCK_RESETS = 20
 _FEW_ROWS = 20
+# Loggers as slow as this often change their pace, and give some channels rows of their own.
+_SLOW_PERIOD_S = 10.0
+_SLOWER_STEPS = 6
+_LONGEST_SLOWER_STEP_S = 3600.0
 
 
 class Grid:
@@ -40,14 +45,20 @@ class Grid:
         self._next_s = 0.0
         self._last_s: float | None = None
         self._last_values = np.empty((0, 1))
+        self._last_cells = np.empty((0, 1))
+        self._uneven = pace.long_step_s > 0 or pace.slack_s > self._period_s / 2
 
     def blocks(self, times_s: Samples, values: Samples) -> Iterator[Block]:
         """`values` has the shape (channels, rows). Rows that share a time must come together."""
         if self._last_s is None:
             self._shift_s, self._last_s = -times_s[0], 0.0
-            self._last_values = values[:, :1]
+            self._last_values = self._last_cells = values[:, :1]
         times_s, values = self._in_order(times_s + self._shift_s, values, self._last_s)
-        after_gap = np.diff(times_s, prepend=self._last_s) > self._gap_s
+        steps_s = np.diff(times_s, prepend=self._last_s)
+        if self._period_s >= _SLOW_PERIOD_S and len(steps_s) and not self._options.triggered:
+            self._learn_slower_pace(steps_s)
+            values = self._held_over_other_rows(steps_s, values)
+        after_gap = steps_s > self._gap_s
         for first, stop in pairwise(sorted({0, *np.flatnonzero(after_gap), len(times_s)})):
             gap = bool(after_gap[first])
             if gap and not self._options.triggered:
@@ -66,6 +77,27 @@ class Grid:
         if self._pace.even and self._waveform:
             return 0.0
         return max(_BRIDGED_PERIODS * self._period_s, 3 * self._pace.long_step_s)
+
+    def _learn_slower_pace(self, steps_s: Samples) -> None:
+        """An outage is one long step. Several in a row are a logger that has slowed down."""
+        if self._options.max_gap_s or len(steps_s) < _SLOWER_STEPS:
+            return
+        runs = sliding_window_view(steps_s, _SLOWER_STEPS)
+        # Steps count in pairs, since a row of another channel may split one.
+        slower = (runs[:, 1:] + runs[:, :-1]).min(axis=1) > _BRIDGED_PERIODS * self._period_s
+        # The longest step of a run may still be an outage.
+        paces_s = np.sort(runs[slower])[:, -2]
+        if len(paces_s := paces_s[paces_s <= _LONGEST_SLOWER_STEP_S]):
+            self._gap_s = max(self._gap_s, 2.5 * float(np.median(paces_s)))
+            self._uneven = True
+
+    def _held_over_other_rows(self, steps_s: Samples, values: Samples) -> Samples:
+        """A value lasts through one row that comes out of step to tell of other channels."""
+        before = np.hstack([self._last_cells, values[:, :-1]])
+        self._last_cells, empty = values[:, -1:], np.isnan(values)
+        out_of_step = self._uneven | (steps_s < 0.98 * self._period_s - self._pace.slack_s)
+        others = out_of_step & (steps_s <= self._gap_s) & ~empty.all(axis=0)
+        return np.where(empty & others, before, values)
 
     def _in_order(
         self, times_s: Samples, values: Samples, last_s: float

@@ -23,7 +23,7 @@ def test_measured_discharges_are_within_three_percent(figure):
     if not path.exists():
         pytest.skip("WAYSIDE_DATA does not name a folder with battery/telemetry.csv")
     battery = {"id": "X", "cells": 6, "inputs": wires(["voltage", "current"])}
-    source = {"driver": "file", "path": str(path), "max_gap_s": 900}
+    source = {"driver": "file", "path": str(path)}
     events = run({"batteries": [battery]}, io=source)
     found_ah = [discharge["ah"] for discharge in details(events, "discharge")]
     figure(", ".join(f"{ah:.2f} Ah" for ah in found_ah))

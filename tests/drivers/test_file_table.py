@@ -170,6 +170,28 @@ def test_a_logger_that_changes_its_rate_keeps_its_times(tmp_path, caplog):
     assert "faster than the 10 a second" in caplog.text
 
 
+@pytest.mark.parametrize("fast_rows", [200, 6000])
+@pytest.mark.parametrize("aside_s", [None, 15, 197, 590])
+def test_a_slow_logger_may_slow_down_and_give_a_channel_its_own_rows(tmp_path, fast_rows, aside_s):
+    steps = [60] * fast_rows + [600] * 6 + [60] * 200 + [7200] + [60] * 20
+    times = np.r_[0, np.cumsum(steps)]
+    rows = [(time, f"{time},12.5,\n") for time in times]
+    if aside_s:
+        rows += [(time, f"{time},,24\n") for time in range(aside_s, times[-22], 600)]
+    text = "t,u,celsius\n" + "".join(row for _, row in sorted(rows))
+    layout, samples = read(written(tmp_path, text))
+    unknown_s = np.flatnonzero(np.isnan(samples[0])) / layout.rate_hz
+    assert unknown_s[[0, -1]] == pytest.approx([times[-22] + 60, times[-21] - 60], abs=60)
+    assert len(unknown_s) / layout.rate_hz == pytest.approx(7140, abs=60)
+
+
+def test_outages_and_empty_cells_of_an_even_slow_logger_stay_unknown(tmp_path):
+    rows = np.r_[0:100, 110:150, 160, 170:200, 210:300]
+    text = "t,u,i\n" + "".join(f"{60 * row},{'' if row == 50 else 12.5},1.5\n" for row in rows)
+    known = np.flatnonzero(~np.isnan(read(written(tmp_path, text))[1][0]))
+    assert_array_equal(known, rows[rows != 50])
+
+
 def test_a_clock_set_back_loses_no_row_and_is_reported(tmp_path, caplog):
     _, samples = read(timed(tmp_path, np.r_[0:300, 100:400] / 10))
     assert_array_equal(samples[0], range(600))
