@@ -65,6 +65,14 @@ def test_dark_and_impossible_aspects_but_not_a_flashing_one(red, yellow, codes):
     assert raised(run_asset("signals", 4, lamp_currents({"red": red, "yellow": yellow}))) == codes
 
 
+def test_a_lamp_current_that_keeps_sagging_is_one_alarm():
+    time_s = np.arange(1400.0)
+    red_a = np.where(during(time_s, (200, 208), (400, 408), (600, 608)), 0.06, 0.1)
+    alarms = of_type(run_asset("signals", 1, {"red": red_a, "green": 0.0}), "alarm")
+    assert [(a.code, a.active) for a in alarms] == [("SG_LAMP_CURRENT", on) for on in (True, False)]
+    assert [alarm.time for alarm in alarms] == pytest.approx([205, 1210], abs=10)
+
+
 @pytest.mark.parametrize(("share", "codes"), [(1.1, []), (0.7, ["SG_LAMP_CURRENT"])])
 def test_a_lamp_has_a_usual_current_for_each_voltage(share, codes):
     time_s = np.arange(300.0)
