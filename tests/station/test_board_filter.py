@@ -55,7 +55,7 @@ def reading(events, name):
 @pytest.fixture
 def close(record_property):
     def check(measured, true):
-        record_property("error_pct", 100 * (measured / true - 1))
+        record_property("error_pct", float(100 * (measured / true - 1)))
         assert measured == pytest.approx(true, rel=0.03)
 
     return check
