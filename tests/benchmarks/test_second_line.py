@@ -4,10 +4,10 @@ from tests.benchmarks.second_line.scenarios import SCENARIOS
 from tests.benchmarks.second_line.trial import alarms_by_scenario, flaws, score
 
 FLOORS = {
-    "healthy with no alarm": 42,
-    "faults found": 68,
+    "healthy with no alarm": 44,
+    "faults found": 69,
     "faults with no wrong cause": 69,
-    "faults wholly right": 63,
+    "faults wholly right": 64,
 }
 
 

@@ -82,7 +82,7 @@ def test_a_recording_that_broke_off_is_named_on_its_page(tmp_path):
 def test_a_kind_with_no_part_of_its_own_gets_the_general_table_and_chart(site):
     path, where = site.with_name("report.html"), {"site": "south", "asset": "B1"}
     report = RecordingReport(path, load_site(site), site, 0)
-    about = {"kind": "battery", "limits": {"cell_min_v": 1.9}}
+    about = {"kind": "fuel_cell", "limits": {"cell_min_v": 1.9}}
     report.add(Detail(**where, time=0, name="asset", data=about))
     for time_s, cell_v in enumerate([2.2, 1.8]):
         report.add(Reading(**where, time=time_s, values={"cell_v": cell_v}))

@@ -166,7 +166,7 @@ def test_a_kind_from_a_newer_station_shows_its_values_limits_and_alarms(db, end)
 
 
 def test_an_asset_of_an_unknown_kind_with_no_readings_is_unknown(db):
-    table = rows(report_csv(report(db, other("battery", {})), "en"))
+    table = rows(report_csv(report(db, other("fuel_cell", {})), "en"))
     assert ["B1", *[""] * 6, "unknown", "0", ""] in table
 
 
