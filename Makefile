@@ -8,7 +8,7 @@ demo: $(VENV)/.product
 	$(BIN)/wayside demo
 
 test: $(VENV)/.dev
-	$(BIN)/pytest -n 3 --dist worksteal
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 3 --dist worksteal
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -5,13 +5,13 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 from functools import cache
 from importlib import import_module
-from pathlib import Path
 from pkgutil import walk_packages
 
 import pytest
 from hypothesis import HealthCheck, is_hypothesis_test, settings
 
 from tests.support.hub_bench import Bench
+from tests.support.outside import NO_OUTSIDE_DATA, outside_data
 from tests.support.peers import HttpPeer, MailServer
 from tests.support.processes import Mosquitto, Processes, VictoriaMetrics
 
@@ -24,8 +24,6 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
-
-NO_OUTSIDE_DATA = "the outside recordings are absent: set WAYSIDE_DATA to their folder"
 
 
 @pytest.hookimpl(wrapper=True)
@@ -61,11 +59,7 @@ def _private_state_folder(tmp_path_factory, monkeypatch):
 @pytest.fixture(scope="session")
 def outside_data():
     """The folder of recordings that others measured, which the project may not redistribute."""
-    beside = Path(__file__).resolve().parents[2] / "shared" / "data"
-    folder = Path(os.environ.get("WAYSIDE_DATA", beside))
-    if not folder.is_dir():
-        pytest.skip(NO_OUTSIDE_DATA)
-    return folder
+    return outside_data()
 
 
 @pytest.fixture

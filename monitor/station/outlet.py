@@ -17,11 +17,12 @@ from rules.catalogue import Entry, Priority, entries, term
 # that blinks off now and then is still raised, and passing trains never add up to one.
 _FORGETTING = 4.0
 # A brief fault is likely to come again. Its alarm waits for that, if it is critical or immediate.
-_BRIEF_S, _AWAIT_RETURN_S = 25.0, 300.0
+_BRIEF_S, _QUICK_S, _AWAIT_RETURN_S = 25.0, 5.0, 300.0
 # Levels take a moment to settle, so an episode is explained a second time when it is this old.
 _SETTLED_S = 1.0
 # A fault that comes every second must not flood the link with its counts.
 _COUNTS_AT_ONCE, _COUNTS_EVERY_S = 20, 60.0
+_ONLY_DELAYS = ({"on_delay_s"}, {"off_delay_s"}, {"on_delay_s", "off_delay_s"})
 
 
 @dataclass(slots=True)
@@ -149,7 +150,8 @@ class Outlet:
         if active != (code in self.active):
             if stretch := self._stretches.get(code):
                 entry = self.entry(code)
-                stretch.urgent = stretch.held_s < entry.on_delay_s or entry.priority == "critical"
+                dangerous = entry.priority == "critical" and stretch.held_s < _QUICK_S
+                stretch.urgent = dangerous or stretch.held_s < entry.on_delay_s
                 # Whatever was bad enough to be raised is an episode.
                 stretch.raised = why = _found(why)
             self._change(code, bool(active), _found(why))
@@ -204,6 +206,9 @@ class Outlet:
         if code not in self._entries:
             override = self._site.alarms.get(code)
             changes = override.model_dump(exclude_none=True) if override else {}
+            # A site that sets a code's delays gets just those, unless it asks for episodes too.
+            if changes.keys() - {"priority"} in _ONLY_DELAYS:
+                changes["episode_s"] = None
             self._entries[code] = replace(entries()[code], **changes)
         return self._entries[code]
 

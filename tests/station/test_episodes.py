@@ -40,3 +40,10 @@ def test_a_site_can_count_the_episodes_of_a_code_that_has_none_by_default():
     site = site_of(circuits) | {"alarms": {"SYS_INPUT_STALE": {"episode_s": 1, "on_delay_s": 9}}}
     (alarm,) = alarms(list(replay_of(site, rec=recording_of(circuits)).events()))
     assert (alarm.code, alarm.evidence["count"]) == ("SYS_INPUT_STALE", 3)
+
+
+def test_a_site_that_sets_only_delays_gets_just_those():
+    assert (
+        changes(ripples([10, 20, 30, 40], 60, on_delay_s=0, off_delay_s=0))
+        == ["+FR13", "-FR13"] * 4
+    )

@@ -2,11 +2,9 @@
 
 import csv
 import gzip
-import os
 from itertools import groupby
-from pathlib import Path
 
-import pytest
+from tests.support.outside import outside_data
 
 CIRCUITS = (
     *("TA-1", "TA-2", "TB-1", "TB-2", "TC-1", "TC-2", "TD"),
@@ -17,10 +15,7 @@ STATES = {"DN to UP": 1, "UP to DN": 0}
 
 
 def week_path():
-    path = Path(os.environ.get("WAYSIDE_DATA", "")) / "relay-log" / "changes.csv.gz"
-    if not path.exists():
-        pytest.skip("WAYSIDE_DATA does not name a folder with relay-log/changes.csv.gz")
-    return path
+    return outside_data() / "relay-log" / "changes.csv.gz"
 
 
 def week_rows():

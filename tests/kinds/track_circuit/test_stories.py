@@ -10,10 +10,6 @@ from tests.support.track_trials import WIRINGS, trials
 QUICK = [sort for sort in dict.fromkeys(MOVES) if sort not in ("hour_stand", "creep", "stabled")]
 
 
-def not_yet(*case, reason):
-    return pytest.param(case, marks=pytest.mark.xfail(reason=reason, strict=True))
-
-
 @pytest.mark.parametrize(("sort", "wiring"), list(zip(QUICK, cycle(WIRINGS))))
 def test_a_healthy_move_raises_nothing(sort, wiring):
     (trial,) = trials(healthy_story(MOVES.index(sort)), [wiring])
@@ -23,7 +19,6 @@ def test_a_healthy_move_raises_nothing(sort, wiring):
 @pytest.mark.parametrize(
     "case",
     [
-        not_yet("broken_rail", "lasting", "clear", reason="the sound branch rises: a second call"),
         ("broken_rail", "lasting", "under"),
         ("short_circuit", "intermittent", "clear"),
         ("generator_dead", "lasting", "after"),
@@ -34,3 +29,9 @@ def test_a_healthy_move_raises_nothing(sort, wiring):
 def test_a_fault_is_one_call_and_full_wiring_names_its_cause(case):
     (trial,) = trials(fault_story(CASES.index(case)), ["everything"])
     assert (trial.mark, trial.calls) == ("right cause", 1), str(trial)
+
+
+def test_a_broken_branch_that_overfeeds_the_other_calls_for_that_critical_alarm_too():
+    (trial,) = trials(fault_story(CASES.index(("broken_rail", "lasting", "clear"))), ["everything"])
+    calls = [(alarm.code, alarm.cause) for alarm in trial.raised if not alarm.grouped_under]
+    assert calls == [("TC_RAIL_OPEN", "broken_rail"), ("FR4", "broken_rail")]
