@@ -11,7 +11,7 @@ import pytest
 from hypothesis import HealthCheck, is_hypothesis_test, settings
 
 from tests.support.hub_bench import Bench
-from tests.support.outside import NO_OUTSIDE_DATA, outside_data
+from tests.support.outside import NO_OUTSIDE_DATA, outside_folder
 from tests.support.peers import HttpPeer, MailServer
 from tests.support.processes import Mosquitto, Processes, VictoriaMetrics
 
@@ -59,7 +59,7 @@ def _private_state_folder(tmp_path_factory, monkeypatch):
 @pytest.fixture(scope="session")
 def outside_data():
     """The folder of recordings that others measured, which the project may not redistribute."""
-    return outside_data()
+    return outside_folder()
 
 
 @pytest.fixture

@@ -8,7 +8,7 @@ import pytest
 NO_OUTSIDE_DATA = "the outside recordings are absent: set WAYSIDE_DATA to their folder"
 
 
-def outside_data():
+def outside_folder():
     beside = Path(__file__).resolve().parents[3] / "shared" / "data"
     folder = Path(os.environ.get("WAYSIDE_DATA", beside))
     if not folder.is_dir():

@@ -4,7 +4,7 @@ import csv
 import gzip
 from itertools import groupby
 
-from tests.support.outside import outside_data
+from tests.support.outside import outside_folder
 
 CIRCUITS = (
     *("TA-1", "TA-2", "TB-1", "TB-2", "TC-1", "TC-2", "TD"),
@@ -15,7 +15,7 @@ STATES = {"DN to UP": 1, "UP to DN": 0}
 
 
 def week_path():
-    return outside_data() / "relay-log" / "changes.csv.gz"
+    return outside_folder() / "relay-log" / "changes.csv.gz"
 
 
 def week_rows():
