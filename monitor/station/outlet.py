@@ -9,8 +9,8 @@ from pydantic import JsonValue
 
 from monitor.config.site import Site
 from monitor.events import Alarm, AlarmKey, Detail, Event, Reading, Throw
-from monitor.station.episodes import Episode, EpisodeCounter
-from monitor.station.incidents import Incidents
+from monitor.station.alarms.episodes import Episode, EpisodeCounter
+from monitor.station.alarms.incidents import Incidents
 from rules.catalogue import Entry, Priority, entries, term
 
 # A pending alarm forgets this many seconds for each second that its condition is absent. A fault

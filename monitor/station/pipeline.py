@@ -16,10 +16,10 @@ from monitor.config.asset import Asset
 from monitor.config.site import Site
 from monitor.events import STATION_ASSET, Alarm, Event, source_asset
 from monitor.kinds import KINDS
+from monitor.station.alarms.incidents import Incidents
 from monitor.station.asset_monitor import AssetMonitor, StationPart, Surroundings, WiringError
 from monitor.station.asset_watch import ASSET_CODES, AssetWatch
 from monitor.station.framing import Frame
-from monitor.station.incidents import Incidents
 from monitor.station.outlet import Finding, Outlet, Tick
 from monitor.station.rota import Rota, only_curves
 from monitor.station.source_watch import SOURCE_CODES, SourceWatch
