@@ -66,7 +66,7 @@ def healthy(criteria: Criteria) -> bool | None:
     """FK, over the criteria that are wired. Unknown where none is."""
     if all(state is None for state in criteria):
         return None
-    return _any(_matches(criteria, row) for row in HEALTHY_ROWS)
+    return any_holds(_matches(criteria, row) for row in HEALTHY_ROWS)
 
 
 @lru_cache(maxsize=1024)
@@ -75,10 +75,10 @@ def verdicts(criteria: Criteria) -> Mapping[str, bool | None]:
     found = {function.code: function.holds(criteria) for function in FAULT_FUNCTIONS}
     # A stale input may hide an explanation that joins it to other inputs. A function of that
     # input alone could not explain what the others show.
-    explained = _any(
+    explained = any_holds(
         holds for code, holds in found.items() if holds or len(FUNCTIONS[code].row) > 1
     )
-    accounted_for = _any((healthy(criteria), explained))
+    accounted_for = any_holds((healthy(criteria), explained))
     return found | {UNEXPLAINED: None if accounted_for is None else not accounted_for}
 
 
@@ -102,6 +102,7 @@ def _matches(criteria: Criteria, row: Mapping[str, int]) -> bool | None:
     return certain or None
 
 
-def _any(verdicts: Iterable[bool | None]) -> bool | None:
+def any_holds(verdicts: Iterable[bool | None]) -> bool | None:
+    """True if one verdict is true. Otherwise unknown if one is unknown."""
     seen = set(verdicts)
     return True if True in seen else None if None in seen else False

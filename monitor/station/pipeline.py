@@ -94,7 +94,7 @@ class Pipeline:
                 cleared = {"active": False, "evidence": {"reason": "no_longer_monitored"}}
                 self._events.append(alarm.model_copy(update={"time": self.tick.time, **cleared}))
 
-    def sleep_between_throws(self) -> None:
+    def leap_over_rest(self) -> None:
         """For replays: leap over the rest between triggered throws, or between logged changes."""
         if not self._lookahead and any(each.layout.triggered for each in self._sources.values()):
             self._rota = Rota(self._sources, self._in_turn)

@@ -33,7 +33,7 @@ class Replay:
         self.epoch = min(starts, default=0.0)
         """The Unix time at which the recordings start; 0 where none tells."""
         self.pipeline = assemble(site, path, self._layouts, self.epoch)
-        self.pipeline.sleep_between_throws()
+        self.pipeline.leap_over_rest()
         self.failures: list[InputError] = []
         """Recordings that broke off. The others are still read to their end."""
         if site.site.learned:

@@ -31,7 +31,7 @@ from monitor.kinds.track_circuit.table import TrackCircuit
 from monitor.station.asset_monitor import AssetMonitor, Surroundings
 from monitor.station.measurements import WaveRequest
 from monitor.station.outlet import Finding, Tick
-from rules.fault_functions import FUNCTIONS, UNEXPLAINED
+from rules.fault_functions import FUNCTIONS, UNEXPLAINED, any_holds
 from rules.track_criteria import Check, Criteria, Occupancy
 
 _STRIDE = 0.03
@@ -210,8 +210,7 @@ class TrackCircuitMonitor(AssetMonitor):
 
     def _tell_the_model(self, now_s: float) -> None:
         ends, first = self._ends, self._ends[0]
-        each = [end.shows for end in ends]
-        shows = True if True in each else None if None in each else False
+        shows = any_holds(end.shows for end in ends)
         if shows and now_s - first.starved_s <= RELAY_LAG_S:
             shows = None
         if shows != self._shows:
@@ -238,7 +237,7 @@ class TrackCircuitMonitor(AssetMonitor):
         step_s = min(tick.end_s - self._learned_s, max(_LEARN_EVERY_S, tick.length_s))
         self._learned_s = tick.end_s
         for end in self._ends:
-            self._symptoms.learn(end, tick, step_s)
+            self._symptoms.learn(end, step_s)
         self._note("doubted", self._vicinity.receiver_stuck())
 
     def _note(self, name: str, value: bool | None) -> None:

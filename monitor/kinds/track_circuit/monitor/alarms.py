@@ -15,7 +15,7 @@ from monitor.kinds.track_circuit.monitor.state import RELAY_LAG_S, EndState
 from monitor.kinds.track_circuit.monitor.vicinity import Vicinity
 from monitor.station.outlet import Outlet
 from rules.catalogue import entries
-from rules.fault_functions import FUNCTIONS, UNEXPLAINED, healthy, verdicts
+from rules.fault_functions import FUNCTIONS, UNEXPLAINED, any_holds, healthy, verdicts
 from rules.movements import CHANGEOVER_S, UNKNOWN_STAND_S
 from rules.track_causes import FEED_RISEN
 from rules.track_criteria import Check, Criteria, Occupancy, Receiver, Relay, within
@@ -134,7 +134,7 @@ class TableAlarms:
     def _follow(self, code: str, tables: list[Mapping[str, bool | None]]) -> None:
         ends = self._vicinity.ends
         still = [self._still_holds(code, *pair) for pair in zip(ends, tables, strict=True)]
-        holds = True if True in still else None if None in still else False
+        holds = any_holds(still)
         self._judge(code, holds, ends[still.index(holds)])
 
     def _judge(self, code: str, holds: bool | None, end: EndState, delay_s: float = 0.0) -> None:

@@ -6,6 +6,7 @@ from monitor.kinds.track_circuit.monitor.diagnosis import Diagnosis
 from monitor.kinds.track_circuit.monitor.state import EndState
 from monitor.kinds.track_circuit.monitor.vicinity import Vicinity
 from monitor.station.outlet import Outlet
+from rules.fault_functions import any_holds
 
 CODE = "TC_PHASE"
 _RELEASE = 0.9
@@ -23,7 +24,7 @@ def judge_phase(vicinity: Vicinity, diagnosis: Diagnosis, outlet: Outlet) -> Non
     """The phase means nothing without a good signal, so a train neither raises nor clears."""
     raised, ends = CODE in outlet.active, [end for end in vicinity.ends if end.inputs.phased]
     wrong = [_wrong(end, vicinity, raised) for end in ends]
-    holds = True if True in wrong else None if None in wrong else False
+    holds = any_holds(wrong)
     end = ends[wrong.index(holds)]
     why = partial(diagnosis.explain, CODE, phase_limits(end), end)
     if holds is None and not raised:

@@ -143,11 +143,10 @@ class EndState:
             if not is_dead:
                 self.dead_since_s.pop(role, None)
                 self.failed_inputs.discard(role)
-            elif working and now_s - self.dead_since_s.setdefault(role, now_s) >= RELAY_LAG_S:
-                if now_s - self.changed_s >= RELAY_LAG_S:
-                    self.failed_inputs.add(role)
-            else:
-                self.dead_since_s.setdefault(role, now_s)
+                continue
+            since_s = self.dead_since_s.setdefault(role, now_s)
+            if working and now_s - max(since_s, self.changed_s) >= RELAY_LAG_S:
+                self.failed_inputs.add(role)
 
     def _shows(self, now_s: float) -> bool | None:
         criteria = self.criteria

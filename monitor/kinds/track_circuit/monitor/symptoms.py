@@ -6,7 +6,7 @@ from monitor.kinds.track_circuit.monitor.state import EndState
 from monitor.kinds.track_circuit.monitor.traction import TractionLink
 from monitor.kinds.track_circuit.monitor.vicinity import Vicinity
 from monitor.station.measurements import ToneReading
-from monitor.station.outlet import Outlet, Tick
+from monitor.station.outlet import Outlet
 from rules.movements import PICK_UP_S
 from rules.phase_sensitive import REVERSED_DEG
 from rules.track_causes import FALLEN, FEED_RISEN, Symptoms
@@ -24,7 +24,7 @@ class SymptomReader:
         self.now_s = 0.0
         self._vicinity, self._own, self._shared_hz = vicinity, own, shared_hz
 
-    def learn(self, end: EndState, tick: Tick, step_s: float) -> None:
+    def learn(self, end: EndState, step_s: float) -> None:
         """Bring the usual levels up to date."""
         at_rest = (
             end.shows is False
