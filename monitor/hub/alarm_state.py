@@ -6,6 +6,7 @@ from typing import Any, Literal
 from pydantic_core import from_json
 
 from rules.catalogue import PRIORITIES
+from rules.maintenance import needs_naming
 
 State = Literal["unacknowledged", "acknowledged", "returned", "shelved", "out_of_service", "normal"]
 """`returned` is cleared but not yet acknowledged. `normal` needs nothing from anyone."""
@@ -71,9 +72,12 @@ def _stands_for(
     """Whether all who would be called for an alarm are called for its root, or chose not to be."""
     if PRIORITIES.index(root["priority"]) > PRIORITIES.index(alarm["priority"]):
         return False
+    reason = _put_aside(connection, root, now)
+    # What a window may not hide must not vanish under a root that it does hide.
+    if reason == "maintenance" and needs_naming(alarm["code"], alarm["priority"]):
+        return False
     # Work on one asset must not hide a supply failure that this asset happened to see first.
-    same_asset = root["asset"] == alarm["asset"]
-    return same_asset or _put_aside(connection, root, now) in (None, "shelved")
+    return root["asset"] == alarm["asset"] or reason in (None, "shelved")
 
 
 def _parent(connection: sqlite3.Connection, alarm: sqlite3.Row, now: float) -> sqlite3.Row | None:
@@ -92,12 +96,14 @@ def _parent(connection: sqlite3.Connection, alarm: sqlite3.Row, now: float) -> s
 def _in_maintenance(connection: sqlite3.Connection, alarm: sqlite3.Row, now: float) -> bool:
     # A station's clock may run ahead of the hub's, so an active alarm is judged by `now` alone.
     began = now if alarm["active"] else alarm["raised_at"]
-    window = connection.execute(
-        "SELECT 1 FROM maintenance_windows "
+    windows = connection.execute(
+        "SELECT codes FROM maintenance_windows "
         "WHERE site = ? AND (asset IS NULL OR asset = ?) AND starts <= ? AND ends > ?",
         (alarm["site"], alarm["asset"], began, _last_held(alarm, now)),
-    ).fetchone()
-    return window is not None
+    ).fetchall()
+    if windows and needs_naming(alarm["code"], alarm["priority"]):
+        return any(alarm["code"] in from_json(codes) for (codes,) in windows)
+    return bool(windows)
 
 
 def _last_held(alarm: sqlite3.Row, now: float) -> float:

@@ -14,8 +14,8 @@ log = logging.getLogger(__name__)
 
 _ACCOUNTS = ("users", "tokens", "logins")
 _EVENT = "site, journal, seq, type, asset, name, time, received, payload"
-_AUDIT = "time, author, action, site, asset, code, until, comment"
-_WINDOW = "site, asset, starts, ends, author, comment"
+_AUDIT = "time, author, action, site, asset, code, until, comment, facts"
+_WINDOW = "site, asset, starts, ends, author, comment, codes"
 
 # The present store was already in use when the backup was made, and was not begun anew since.
 _CONTINUES = (
@@ -58,6 +58,15 @@ DELETE FROM main.maintenance_windows WHERE (id, site, author, comment) IN
 INSERT INTO main.maintenance_windows (id, {_WINDOW})
     SELECT iif(id IN (SELECT id FROM main.maintenance_windows), NULL, id), {_WINDOW}
     FROM present.maintenance_windows ORDER BY 1 NULLS LAST;
+
+INSERT OR REPLACE INTO main.outcomes SELECT * FROM present.outcomes;
+INSERT OR REPLACE INTO main.morning_lists SELECT * FROM present.morning_lists;
+INSERT OR REPLACE INTO main.captures SELECT * FROM present.captures WHERE state = 'held';
+INSERT OR IGNORE INTO main.captures SELECT * FROM present.captures;
+-- The same bytes may have come in pieces of other sizes.
+CREATE TEMP TABLE held AS SELECT DISTINCT site, digest FROM present.captures WHERE state = 'held';
+DELETE FROM main.capture_pieces WHERE (site, digest) IN held;
+INSERT INTO main.capture_pieces SELECT * FROM present.capture_pieces WHERE (site, digest) IN held;
 """
 
 

@@ -1,7 +1,8 @@
 """What operators do to alarms. Each action and its audit entry are one transaction."""
 
+import json
 import sqlite3
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -78,8 +79,13 @@ class Desk:
             self._alarm(key)
             self._record("comment", *key)
 
-    def open_window(self, site: str, asset: str | None, starts: float, ends: float) -> int:
-        """Declare maintenance on an asset, or on the whole station. Returns the window's id."""
+    def open_window(
+        self, site: str, asset: str | None, starts: float, ends: float, codes: Sequence[str] = ()
+    ) -> int:
+        """Declare maintenance on an asset, or on the whole station. Returns the window's id.
+
+        `codes` are the dangerous failures and the monitor's own troubles that it hides too.
+        """
         with self.connection:
             known = self.connection.execute(
                 "SELECT 1 FROM latest WHERE site = :site AND asset = coalesce(:asset, asset) "
@@ -90,11 +96,11 @@ class Desk:
             ).fetchone()
             if not known:
                 raise Missing("no such station or asset has reported")
-            self._record("open_window", site, asset, until=ends)
+            self._record("open_window", site, asset, until=ends, codes=codes)
             inserted = self.connection.execute(
-                "INSERT INTO maintenance_windows (site, asset, starts, ends, author, comment) "
-                "VALUES (?, ?, ?, ?, ?, ?)",
-                (site, asset, starts, ends, self.author, self.comment),
+                "INSERT INTO maintenance_windows "
+                "(site, asset, starts, ends, author, comment, codes) VALUES (?, ?, ?, ?, ?, ?, ?)",
+                (site, asset, starts, ends, self.author, self.comment, json.dumps(codes)),
             )
         return inserted.lastrowid or 0
 
@@ -131,11 +137,13 @@ class Desk:
         asset: str | None,
         code: str | None = None,
         until: float | None = None,
+        **facts: object,
     ) -> None:
+        entry = (self.now, self.author, action, site, asset, code, until, self.comment)
         self.connection.execute(
-            "INSERT INTO audit (time, author, action, site, asset, code, until, comment) "
-            "VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
-            (self.now, self.author, action, site, asset, code, until, self.comment),
+            "INSERT INTO audit (time, author, action, site, asset, code, until, comment, facts) "
+            "VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)",
+            (*entry, json.dumps(facts)),
         )
 
 

@@ -11,7 +11,7 @@ from monitor.storage.damage import is_damage, set_aside
 log = logging.getLogger(__name__)
 
 # What no station can send again. Without its users, a hub on loopback would ask for no login.
-_RESCUED_TABLES = ("users", "tokens", "logins", "maintenance_windows", "audit")
+_RESCUED_TABLES = ("users", "tokens", "logins", "maintenance_windows", "audit", "outcomes")
 
 
 def prepare_store(state_dir: Path) -> None:
@@ -36,5 +36,9 @@ def replace_store(state_dir: Path, cause: str) -> None:
     ):
         for table in _RESCUED_TABLES:
             with new, suppress(sqlite3.Error):
-                for row in old.execute(f"SELECT * FROM {table}"):
-                    new.execute(f"INSERT INTO {table} VALUES ({', '.join('?' * len(row))})", row)
+                rows = old.execute(f"SELECT * FROM {table}")
+                # By name, since a damaged store may be of an earlier format, with fewer columns.
+                columns = [column[0] for column in rows.description]
+                marks = ", ".join("?" * len(columns))
+                for row in rows:
+                    new.execute(f"INSERT INTO {table} ({', '.join(columns)}) VALUES ({marks})", row)

@@ -31,6 +31,7 @@ class AuditEntry(BaseModel):
     code: str | None
     until: Time | None
     comment: str
+    codes: list[str] = Field(default=[], description="Those that a maintenance window names.")
 
 
 class Window(BaseModel):
@@ -43,6 +44,7 @@ class Window(BaseModel):
     ends: Time
     author: str
     comment: str
+    codes: list[str] = Field(description="Dangerous or blinding codes that it hides too.")
 
 
 class Subject(BaseModel):
@@ -81,14 +83,22 @@ def alarm_history(
 
 def audit_trail(view: Viewpoint, subject: Subject, span: Span) -> Page[AuditEntry]:
     """Newest first."""
+
+    def entry(row: sqlite3.Row) -> AuditEntry:
+        return AuditEntry(**row, **json.loads(row["facts"]))
+
     conditions = {"site = ?": subject.site, "asset = ?": subject.asset, "code = ?": subject.code}
-    return view.page(lambda row: AuditEntry(**row), "audit", conditions, "id DESC", span)
+    return view.page(entry, "audit", conditions, "id DESC", span)
 
 
 def windows(
     view: Viewpoint, site: str | None, span: Span, ending_after: float | None = None
 ) -> Page[Window]:
     """The latest to end first. Cancelled ones are left to the audit trail."""
+
+    def window(row: sqlite3.Row) -> Window:
+        return Window.model_validate({**row, "codes": json.loads(row["codes"])})
+
     table = "(SELECT * FROM maintenance_windows WHERE starts < ends)"
     conditions = {"site = ?": site, "ends > ?": ending_after}
-    return view.page(lambda row: Window(**row), table, conditions, "ends DESC, id DESC", span)
+    return view.page(window, table, conditions, "ends DESC, id DESC", span)

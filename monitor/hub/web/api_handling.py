@@ -10,6 +10,7 @@ from monitor.events import Name
 from monitor.hub.handling import Desk, Key
 from monitor.hub.web.access import Hub, Operator, Store
 from monitor.hub.web.parameters import Moment, unix_s
+from rules.catalogue import entries
 
 router = APIRouter(prefix="/api")
 
@@ -61,6 +62,12 @@ class NewWindow(_Body):
     starts: Moment | None = Field(default=None, description="By default now.")
     duration_s: float = Field(gt=0, le=LONGEST_WINDOW_S)
     comment: Reason
+    codes: list[Name] = Field(
+        default=[],
+        max_length=100,
+        description="Dangerous failures and `SYS_` alarms that the work will cause. "
+        "A window hides these only by name.",
+    )
 
 
 class WindowId(_Body):
@@ -116,12 +123,16 @@ def comment(body: WithReason, store: Store, operator: Operator) -> None:
 
 @router.post("/maintenance", status_code=201)
 def open_window(body: NewWindow, hub: Hub, store: Store, operator: Operator) -> WindowId:
-    """Declare maintenance, for up to 31 days. Alarms within it call nobody out."""
+    """Declare maintenance, for up to 31 days. Ordinary alarms within it call nobody out."""
     desk = _desk(store, operator, body.comment)
     starts = unix_s(body.starts, hub) if body.starts else desk.now
     if starts + body.duration_s <= desk.now:
         raise HTTPException(422, "the window would have ended already")
-    return WindowId(id=desk.open_window(body.site, body.asset, starts, starts + body.duration_s))
+    known = {*entries(), *(code for (code,) in store.execute("SELECT DISTINCT code FROM alarms"))}
+    if unknown := sorted(set(body.codes) - known):
+        raise HTTPException(422, f"codes: no such alarm code: {', '.join(unknown)}")
+    ends, codes = starts + body.duration_s, sorted(set(body.codes))
+    return WindowId(id=desk.open_window(body.site, body.asset, starts, ends, codes))
 
 
 @router.post("/maintenance/close", status_code=204)

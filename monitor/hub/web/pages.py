@@ -15,6 +15,7 @@ from monitor.hub.web.access import Hub
 from monitor.hub.web.parameters import About, Bounds, Hours, Offset, Past, Period
 from monitor.hub.web.rendering import Screen, template_for
 from monitor.presentation.quantities import hooks
+from rules.maintenance import nameable
 
 router = APIRouter(include_in_schema=False)
 
@@ -119,6 +120,7 @@ def maintenance(screen: Screen, site: str | None = None, offset: Offset = 0) -> 
         "maintenance.html",
         windows=records.windows(screen.view, site, Span(_ROWS, offset)),
         site=site,
+        nameable=nameable(),
         assets=station_now(screen.view, site, []).assets if site else [],
     )
 

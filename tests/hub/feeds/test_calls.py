@@ -136,7 +136,15 @@ def shelve(bench):
 
 
 def open_window(bench):
-    bench.desk().open_window("south", None, time.time() - 60, time.time() + 600)
+    bench.desk().open_window("south", None, time.time() - 60, time.time() + 600, ["FR4"])
+
+
+def test_a_false_clear_is_sent_from_inside_a_window(bench):
+    send = feed(bench)
+    bench.store(alarm())
+    open_window(bench)
+    bench.store(alarm("TC_FALSE_CLEAR", asset="1P"))
+    assert send() == ["1P+"]
 
 
 @pytest.mark.parametrize("silence", [shelve, open_window])

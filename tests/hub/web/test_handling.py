@@ -101,6 +101,7 @@ def test_the_audit_trail_says_who_did_what_and_why(hub):
         ("maintenance", {"site": "nowhere", "duration_s": 60, "comment": "typo"}, 404),
         ("maintenance", {"site": "south", "asset": "1p", "duration_s": 60, "comment": "x"}, 404),
         ("maintenance", {"site": "south", "starts": 10**9, "duration_s": 60, "comment": "x"}, 422),
+        ("maintenance", {"site": "south", "duration_s": 9, "comment": "x", "codes": ["FR44"]}, 422),
         ("maintenance/close", {"id": 7}, 404),
     ],
 )
@@ -114,27 +115,49 @@ def test_a_bad_action_is_refused_and_leaves_no_trace(hub, route, body, status):
 def test_a_maintenance_window_covers_only_its_asset_and_its_time(hub):
     hub.store(*described("south", hub.now, {"1P": "track_circuit", "2P": "track_circuit"}))
     hub.post("/api/maintenance", 201, site="south", asset="1P", duration_s=1800, comment="joint")
-    fr4(hub, -100)
+    hub.store(alarm("south", "1P", "FR7", hub.now + 100))
     hub.store(alarm("south", "2P", "FR3", hub.now + 100), alarm("north", "1P", "FR5", hub.now))
     suppressed = {code: why for code, (_, why) in states(hub, 200).items()}
-    assert suppressed == {"FR4": "maintenance", "FR3": None, "FR5": None}
-    assert states(hub, 2000)["FR4"] == ("unacknowledged", None)
+    assert suppressed == {"FR7": "maintenance", "FR3": None, "FR5": None}
+    assert states(hub, 2000)["FR7"] == ("unacknowledged", None)
 
 
 def test_an_alarm_that_came_and_went_during_maintenance_needs_no_answer(hub):
     hub.store(*described("south", hub.now, {"1P": "track_circuit"}))
     hub.store(alarm("south", "1P", "FR3", hub.now - 500))
     hub.post("/api/maintenance", 201, site="south", duration_s=1800, comment="whole station")
-    fr4(hub, -100)
-    fr4(hub, -200, active=False)
+    hub.store(alarm("south", "1P", "FR7", hub.now + 100))
+    hub.store(alarm("south", "1P", "FR7", hub.now + 200, active=False))
     hub.store(alarm("south", "1P", "FR3", hub.now + 200, active=False))
     settle(hub.db, hub.now + 300)
     assert states(hub, 5000) == {"FR3": ("returned", None)}
 
 
+def test_a_window_hides_neither_danger_nor_blindness_unless_it_names_the_code(hub):
+    hub.store(*described("south", hub.now, {"1P": "track_circuit", "5": "point"}))
+    work = {"site": "south", "duration_s": 1800, "comment": "shunt tests"}
+    hub.post("/api/maintenance", 201, **work, codes=["TC_SHUNT_LOSS"])
+    then = hub.now + 100
+    hub.store(
+        *(alarm("south", "1P", code, then) for code in ("TC_FALSE_CLEAR", "TC_SHUNT_LOSS", "FR7")),
+        alarm("south", "1P", "SYS_INPUT_STALE", then, under=("1P", "FR7")),
+        alarm("south", "system:station", "SYS_STATION_SILENT", then),
+        alarm("south", "5", "PT_OBSTRUCTION", then),
+        alarm("south", "1P", "FR4", then).model_copy(update={"code": "TC_OF_A_NEWER_RELEASE"}),
+    )
+    hidden = {code for code, (_, why) in states(hub, 200).items() if why}
+    assert hidden == {"TC_SHUNT_LOSS", "FR7", "PT_OBSTRUCTION"}
+    hub.store(alarm("south", "1P", "TC_FALSE_CLEAR", then + 5, active=False))
+    settle(hub.db, hub.now + 300)
+    assert states(hub, 300)["TC_FALSE_CLEAR"] == ("returned", None)
+    assert not any(why for code, (_, why) in states(hub, 2000).items() if code != "SYS_INPUT_STALE")
+    assert hub.get("/api/maintenance")[0]["codes"] == ["TC_SHUNT_LOSS"]
+    assert hub.get("/api/audit")[0]["codes"] == ["TC_SHUNT_LOSS"]
+
+
 def test_a_window_can_be_ended_early_or_cancelled(hub):
     fr4(hub, 60)
-    work = {"site": "south", "duration_s": 600, "comment": "work"}
+    work = {"site": "south", "duration_s": 600, "comment": "work", "codes": ["FR4"]}
     under_way = hub.post("/api/maintenance", 201, **work).json()
     planned = hub.post("/api/maintenance", 201, **work, starts=hub.now + 3600).json()
     assert hub.get("/api/alarms")[0]["suppressed"] == "maintenance"

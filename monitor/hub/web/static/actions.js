@@ -28,7 +28,12 @@ function fieldsOf(form, submitter) {
     const part = field.closest("[data-part]");
     return field.name && field.value && (!part || part.contains(submitter));
   });
-  return Object.fromEntries(sent.map(({ name, value }) => [name, value]));
+  const fields = {};
+  for (const { name, value, type, checked } of sent) {
+    if (type !== "checkbox") fields[name] = value;
+    else if (checked) (fields[name] ??= []).push(value);
+  }
+  return fields;
 }
 
 async function post(route, body) {
