@@ -17,6 +17,7 @@ Action = Literal[
     "comment",
     "open_window",
     "close_window",
+    "edit_site_file",
 ]
 
 Key = tuple[str, str, str]

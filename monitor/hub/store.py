@@ -11,11 +11,12 @@ from functools import partial
 
 from pydantic import JsonValue
 
-from monitor.events import Alarm, Reading
+from monitor.events import Alarm, Detail, Reading
 from monitor.hub.current_state import HUB_JOURNAL, Place, apply_alarm, apply_latest
 from monitor.hub.payloads import Delivery, delivery_of
 from monitor.hub.rollups import roll_up
-from monitor.transport.protocol import name_of
+from monitor.hub.site_edits import audit_edit
+from monitor.transport.protocol import SITE_EDIT, name_of
 from monitor.transport.ranges import Ranges
 from rules.catalogue import Language, entries
 
@@ -72,6 +73,8 @@ class Transaction:
             apply_latest(self.db, delivery, self.now, line)
         if isinstance(event, Reading) and not twin:
             self._readings.append(event)
+        elif isinstance(event, Detail) and event.name == SITE_EDIT and not twin:
+            audit_edit(self.db, event)
         return not twin
 
     def reinstate(self, delivery: Delivery, live_journal: str) -> None:

@@ -5,41 +5,52 @@ import logging
 from collections.abc import Callable
 from contextlib import AbstractAsyncContextManager, closing
 from pathlib import Path
+from typing import Any
 
 from drivers.errors import InputError
 from monitor.config.delivery import MqttSettings
 from monitor.config.hub import HubTables
-from monitor.config.site import Site, load_site
+from monitor.config.loading import read_toml
+from monitor.config.site import Site, parse_site
 from monitor.process.service import Service
 from monitor.station.delivery.journal import Journal
 from monitor.station.delivery.uplink import run_uplink
 from monitor.station.live import LiveRun
+from monitor.station.site_edits import record_edits
 
 log = logging.getLogger(__name__)
 
 Link = Callable[[Site], AbstractAsyncContextManager[MqttSettings]]
 """Provides the broker that a site publishes to, for as long as the daemon runs."""
 
+_Version = tuple[LiveRun, dict[str, Any]]
+"""A run, and the tables of the site file from which it was made."""
+
 _READ_AT_START = ("mqtt", "broker", "journal", *HubTables.model_fields)
 
 
 async def run_daemon(path: Path, link: Link, service: Service) -> None:
     """Monitor the site of this file until the service is stopped."""
-    live = LiveRun(load_site(path), path)
+    tables = read_toml(path)
+    live = LiveRun(parse_site(tables, path), path)
     site = live.site
     with closing(Journal(site.state_dir, site.journal, site.site.id)) as journal:
+        record_edits(site, tables, journal, "restart")
         async with link(site) as mqtt, asyncio.TaskGroup() as tasks:
             uplink = tasks.create_task(run_uplink(journal, mqtt, site.site.id))
             log.info("monitoring site %r, with its state in %s", site.site.id, site.state_dir)
             service.ready()
             while successor := await _monitor(live, path, journal, service):
-                live = successor
+                live, tables = successor
+                await asyncio.to_thread(record_edits, live.site, tables, journal, "reload")
                 log.info("%s: reloaded", path)
             uplink.cancel()
     log.info("stopped")
 
 
-async def _monitor(live: LiveRun, path: Path, journal: Journal, service: Service) -> LiveRun | None:
+async def _monitor(
+    live: LiveRun, path: Path, journal: Journal, service: Service
+) -> _Version | None:
     """Run until a stop, or until a reload gives a good successor."""
     work = asyncio.create_task(asyncio.to_thread(live.run, journal))
     turns = live.turns
@@ -61,10 +72,11 @@ async def _monitor(live: LiveRun, path: Path, journal: Journal, service: Service
         await work
 
 
-def _successor(old: Site, path: Path) -> LiveRun:
-    new = load_site(path)
+def _successor(old: Site, path: Path) -> _Version:
+    tables = read_toml(path)
+    new = parse_site(tables, path)
     if (new.site.id, new.state_dir) != (old.site.id, old.state_dir):
         raise InputError(f"{path}: site.id and site.state_dir can change only with a restart")
     if changed := [name for name in _READ_AT_START if getattr(new, name) != getattr(old, name)]:
         log.warning("%s: changes to %s take effect at the next restart", path, ", ".join(changed))
-    return LiveRun(new, path)
+    return LiveRun(new, path), tables

@@ -29,6 +29,8 @@ REASSERT_S = 45.0
 CLOCK_LIMIT_S = 60.0
 """A station's clock is wrong when it is further than this from the hub's."""
 MAX_ANCESTORS = 200
+SITE_EDIT = "site_edit"
+"""The name of the station's detail that lists the changed keys of its site file."""
 
 # Brokers also refuse Unicode's non-characters, by dropping the connection.
 _NON_CHARACTERS = "".join(chr(plane << 16 | low) for plane in range(17) for low in (0xFFFE, 0xFFFF))

@@ -2,11 +2,13 @@
 
 import json
 import sqlite3
+from typing import Literal
 
 from pydantic import BaseModel, Field
 
 from monitor.events import AlarmKey, Time
 from monitor.hub.handling import Action
+from monitor.hub.site_edits import KeyChange
 from monitor.hub.views.alarms import AlarmFacts, worded
 from monitor.hub.views.viewpoint import Page, Span, Viewpoint
 
@@ -20,7 +22,7 @@ class AlarmChange(AlarmFacts):
 
 
 class AuditEntry(BaseModel):
-    """One thing that one operator did."""
+    """One thing that one operator did, or one edit of a site file."""
 
     id: int
     time: Time
@@ -32,6 +34,10 @@ class AuditEntry(BaseModel):
     until: Time | None
     comment: str
     codes: list[str] = Field(default=[], description="Those that a maintenance window names.")
+    by: Literal["reload", "restart"] | None = Field(
+        default=None, description="How an edit of the site file came into force."
+    )
+    changes: list[KeyChange] = Field(default=[], description="The keys of that edit.")
 
 
 class Window(BaseModel):
