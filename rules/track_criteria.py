@@ -88,9 +88,13 @@ class Criteria(NamedTuple):
         return None
 
 
+# A flag's own operators build a new flag, which takes ten times as long.
+_AND = int.__and__
+
+
 def within(state: int | None, wanted: int) -> bool:
     """Whether a criterion is wired, and certainly in one of the wanted states."""
-    return state is not None and not int(state) & ~int(wanted)
+    return state is not None and _AND(state, wanted) == state
 
 
 def _as_number(state: IntFlag) -> float | None:

@@ -105,7 +105,8 @@ class Site(_AssetTables):
 
     def assets_of(self, model: type[OneKind]) -> list[OneKind]:
         """The assets of one kind."""
-        return [asset for _, asset in self.assets() if isinstance(asset, model)]
+        tables = (getattr(self, table) for table in ASSET_TABLES)
+        return [asset for own in tables if own and isinstance(own[0], model) for asset in own]
 
     @property
     def state_dir(self) -> Path:

@@ -15,6 +15,7 @@ from monitor.config.site import Site
 from monitor.dsp.equalising import Gain
 from monitor.station.framing import Frame
 from monitor.station.measurements import Measured, WaveRequest
+from monitor.station.naps import Nap
 from monitor.station.outlet import Outlet, Tick
 
 
@@ -43,6 +44,11 @@ class Signal:
     measured: Measured | None = None
     gain: Gain | None = None
     """The droop of the source's own filter. `samples` have it, and `measured` is corrected."""
+    threshold: float | None = field(init=False)
+    """A contact's. Asking a pydantic model for its class on each tick would be slow."""
+
+    def __post_init__(self) -> None:
+        self.threshold = self.wire.threshold if isinstance(self.wire, Contact) else None
 
     def gain_at(self, hz: float) -> float:
         """Divide by this what is measured in `samples` at one frequency. Phases need nothing."""
@@ -62,9 +68,9 @@ class Signal:
     @property
     def state(self) -> bool | None:
         """A contact's state. None is unknown."""
-        if self.level is None or not isinstance(self.wire, Contact):
+        if self.level is None or self.threshold is None:
             return None
-        return (self.level > self.wire.threshold) != self.wire.invert
+        return (self.level > self.threshold) != cast(Contact, self.wire).invert
 
     def states(self) -> Samples:
         """A contact's state at each of the tick's samples, as 1 or 0. NaN is unknown."""
@@ -109,6 +115,9 @@ class Surroundings:
 class AssetMonitor(ABC):
     """Joins DSP to rules for one asset. Made as `Monitor(asset, surroundings)`; does no I/O."""
 
+    awake_at_s = -math.inf
+    """Ticks that end before this time are skipped, unless an input leaves its band. See `nap`."""
+
     def __init__(self, surroundings: Surroundings) -> None:
         self.signals = surroundings.signals
         self.outlet = surroundings.outlet
@@ -134,8 +143,18 @@ class AssetMonitor(ABC):
         """The limits in force, by name, for the dashboard and reports."""
         return {}
 
+    def nap(self, tick: Tick) -> Nap | None:
+        """Asked after `step`, if no delay is running: may `measure` and `step` be skipped now?"""
+        return None
+
+    def doze(self, tick: Tick) -> None:  # noqa: B027
+        """During a nap: put the present levels into `outlet.values`, for the next reading."""
+
+    def wake(self) -> None:
+        self.awake_at_s = -math.inf
+
     def rests_until_s(self) -> float:
-        """If no input changes, no tick before this time needs to be judged."""
+        """If no input of the station changes, no tick before this time needs to be judged."""
         return -math.inf
 
     def idle_for_s(self, tick: Tick) -> float:

@@ -3,16 +3,16 @@
 import logging
 from collections.abc import Callable, Mapping
 
-from monitor.config.asset import Contact
 from monitor.events import AlarmKey
-from monitor.station.asset_monitor import AssetMonitor
+from monitor.station.asset_monitor import AssetMonitor, Signal
+from monitor.station.naps import Band
 from monitor.station.outlet import Finding, Tick
 from monitor.station.source_watch import SourceWatch
 
 log = logging.getLogger(__name__)
 
 ASSET_CODES = ("SYS_INPUT_STALE", "SYS_INPUT_CLIPPED", "SYS_MONITOR_FAULT")
-_NOTHING = Finding()
+_NOTHING, _ANYWHERE = Finding(), Band()
 
 
 class AssetWatch:
@@ -26,6 +26,16 @@ class AssetWatch:
         self.outlet = monitor.outlet
         self._sources = sources
         self._failed = False
+        self.streams = False
+        """Its nap needs every tick."""
+        self._places = {
+            name: (source, source.place_of(signal))
+            for name, signal in monitor.signals.items()
+            for source in [sources[signal.wire.source]]
+        }
+        self._by_source: dict[SourceWatch, list[tuple[int, Signal]]] = {}
+        for name, (source, place) in self._places.items():
+            self._by_source.setdefault(source, []).append((place, monitor.signals[name]))
         self._measured = [
             (name, signal) for name, signal in monitor.signals.items() if signal.measured
         ]
@@ -43,12 +53,23 @@ class AssetWatch:
             },
         )
 
+    def present(self) -> None:
+        """Bring the asset's signals up to the present tick."""
+        for source, signals in self._by_source.items():
+            source.present(signals)
+
+    def doze(self, tick: Tick) -> None:
+        self.present()
+        if not self.guarded(self.monitor.doze, tick) or self.outlet.timing:
+            self.monitor.wake()
+
     def measure(self, tick: Tick) -> None:
         self._failed = not self.guarded(self.monitor.measure, tick)
 
     def step(self, tick: Tick) -> None:
         outlet = self.outlet
-        if not self._failed and self.guarded(self.monitor.step, tick):
+        worked = not self._failed and self.guarded(self.monitor.step, tick)
+        if worked and not outlet.calm:
             outlet.judge("SYS_MONITOR_FAULT", False, _NOTHING)
         if self.monitor.limits_changed:
             self.describe()
@@ -62,8 +83,22 @@ class AssetWatch:
         for name, signal in self.monitor.signals.items():
             if signal.level is None:
                 stale.append(name)
-            elif signal.clipped and not isinstance(signal.wire, Contact):
+            elif signal.clipped and signal.threshold is None:
                 clipped.append(name)
+        if stale or clipped or not outlet.calm:
+            self._judge_inputs(stale, clipped)
+        if worked and not outlet.timing:
+            self.guarded(self._nap, tick)
+
+    def _nap(self, tick: Tick) -> None:
+        monitor = self.monitor
+        if nap := monitor.nap(tick):
+            monitor.awake_at_s, self.streams = nap.until_s, nap.streams
+            for name, (source, place) in self._places.items():
+                source.guard(place, nap.bands.get(name, _ANYWHERE), monitor)
+
+    def _judge_inputs(self, stale: list[str], clipped: list[str]) -> None:
+        outlet = self.outlet
         outlet.judge("SYS_INPUT_STALE", bool(stale), lambda: self._blind(stale))
         outlet.judge(
             "SYS_INPUT_CLIPPED",

@@ -22,6 +22,7 @@ _BRIEF_S, _QUICK_S, _AWAIT_RETURN_S = 25.0, 5.0, 300.0
 _SETTLED_S = 1.0
 # A fault that comes every second must not flood the link with its counts.
 _COUNTS_AT_ONCE, _COUNTS_EVERY_S = 20, 60.0
+_EXACT = frozenset({int, bool, type(None)})
 _ONLY_DELAYS = ({"on_delay_s"}, {"off_delay_s"}, {"on_delay_s", "off_delay_s"})
 
 
@@ -126,7 +127,7 @@ class Outlet:
                 if active or self._held_s[code] < 0:
                     del self._held_s[code]
             return
-        if active and self._tick.end_s < self._awaited_until_s.get(code, -math.inf):
+        if active and self._waits(code):
             return
         entry = self.entry(code)
         step_s = elapsed_s or self._tick.length_s
@@ -224,8 +225,12 @@ class Outlet:
     def reading(self) -> None:
         """Emit the present values."""
         if self.values:
-            values = {name: _number(value) for name, value in self.values.items()}
-            self._events.append(Reading(**self._head(), values=values))
+            values = {
+                name: value if type(value) in _EXACT else _number(value)
+                for name, value in self.values.items()
+            }
+            site, time = self._site.site.id, self._tick.time
+            self._events.append(Reading(site=site, asset=self.asset, time=time, values=values))
 
     def _counter(self, code: str) -> EpisodeCounter:
         if code not in self._counters:
@@ -319,9 +324,9 @@ def _cleared_as_raised(cleared: Alarm, raised: Alarm, of_an_incident: bool) -> A
 
 
 def _number(value: float | None) -> float | None:
-    if value is None or not math.isfinite(value):
-        return None
-    return float(f"{value:.6g}") if abs(value) < 1e5 else round(float(value), 1)
+    if value is not None and -1e5 < value < 1e5:
+        return float(f"{value:.6g}")
+    return round(float(value), 1) if value is not None and math.isfinite(value) else None
 
 
 def _plain(fields: Mapping[str, Any]) -> dict[str, Any]:

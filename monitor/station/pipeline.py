@@ -260,15 +260,31 @@ class Pipeline:
         tick.end_s = self._judged * tick.length_s
         for each in sources:
             each.step(tick)
-        for watch in watches:
-            watch.measure(tick)
-        self._step_parts()
-        for watch in watches:
-            watch.step(tick)
+        self._judge(watches)
         self._reading_due_s = math.ceil(tick.end_s)
         if tick.end_s.is_integer():
             listed = watches if self._rota else self._watches
             self._read([watch.outlet for watch in listed] + [each.outlet for each in sources])
+
+    def _judge(self, watches: list[AssetWatch]) -> None:
+        tick, now_s = self.tick, self.tick.end_s
+        awake = [watch for watch in watches if watch.monitor.awake_at_s <= now_s]
+        for watch in awake:
+            watch.present()
+        for watch in awake:
+            watch.measure(tick)
+        self._step_parts()
+        measured, reads = set(awake), now_s.is_integer()
+        for watch in watches:
+            if watch in measured:
+                watch.step(tick)
+            elif watch.monitor.awake_at_s <= now_s:
+                # A part of the station has woken it.
+                watch.present()
+                watch.measure(tick)
+                watch.step(tick)
+            elif reads or watch.streams:
+                watch.doze(tick)
 
     def _read(self, outlets: list[Outlet]) -> None:
         past_s = self.tick.end_s % _READING_AT_REST_S

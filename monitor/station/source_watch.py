@@ -3,15 +3,17 @@
 import logging
 import math
 from collections import deque
+from functools import cached_property
 
 import numpy as np
 
 from drivers.source import Block, Layout, Samples
 from drivers.timebase import is_wrong_rate
 from monitor.config.asset import Contact, Input
-from monitor.station.asset_monitor import Signal, WiringError
+from monitor.station.asset_monitor import AssetMonitor, Signal, WiringError
 from monitor.station.framing import Frame, Framer
 from monitor.station.measurements import Measured, WaveRequest
+from monitor.station.naps import Band, Tripwires
 from monitor.station.outlet import Finding, Outlet, Tick
 from monitor.station.waveforms import WaveformMeters, refusal
 
@@ -39,7 +41,10 @@ class SourceWatch:
         self._meters: WaveformMeters | None = None
         self._ahead: deque[Frame] = deque()
         self._measured: list[Measured] = []
-        self._levels = [math.nan] * len(layout.channels)
+        self._frame = Frame(0.0, np.empty((len(layout.channels), 0)), None, 0)
+        self._levels: list[float] = []
+        self._clipped: list[bool] | None = None
+        self._nappers: dict[int, AssetMonitor] = {}
         self._dropped = self._gaps = 0
         self._measured_rate_hz: float | None = None
         self._loss = 0.0
@@ -50,16 +55,19 @@ class SourceWatch:
 
     def connect(self, wire: Input) -> Signal:
         """Make the signal of one input. Raises `InputError` where there is no such channel."""
-        nothing = Frame(0.0, np.empty((len(self.layout.channels), 0)), None, 0)
         channel = self.layout.index(wire.channel)
-        signal = Signal(wire, self.layout.rate_hz, channel, nothing, gain=self.layout.gain)
+        signal = Signal(wire, self.layout.rate_hz, channel, self._frame, gain=self.layout.gain)
         self._signals.append(signal)
+        self._levels.append(math.nan)
         if (rest := self.framer.rest) and isinstance(wire, Contact):
             rest.held.add(signal.channel)
             rest.levels[signal.channel] = math.nan
         elif rest and wire.scale:
             rest.levels[signal.channel] = -wire.offset / wire.scale
         return signal
+
+    def place_of(self, signal: Signal) -> int:
+        return next(index for index, own in enumerate(self._signals) if own is signal)
 
     def measure(self, name: str, signal: Signal, request: WaveRequest) -> None:
         """Have a waveform input measured."""
@@ -103,18 +111,17 @@ class SourceWatch:
             self._measured = [Measured(None)] * len(self._requests)
 
     def step(self, tick: Tick) -> None:
-        """Present the oldest frame to the signals, and judge the source's health."""
-        frame = self._ahead.popleft()
+        """Take the oldest frame, wake the assets that it stirs, and judge the source's health."""
+        frame = self._frame = self._ahead.popleft()
         count = frame.samples.shape[1]
         if count:
             self.delivering = frame.missing < count
-            self._levels = self._medians(frame.samples)
-        for signal in self._signals:
-            signal.frame = frame
-            if count:
-                signal.clipped = frame.clipped is not None and bool(frame.clipped[signal.channel])
-            level = self._levels[signal.channel] * signal.wire.scale + signal.wire.offset
-            signal.level = level if math.isfinite(level) else None
+            levels = self._tripwires.scaled(self._medians(frame.samples))
+            self._levels = levels.tolist()
+            self._clipped = None if frame.clipped is None else frame.clipped.tolist()
+            for place in self._tripwires.tripped(levels, frame):
+                if napper := self._nappers.pop(place, None):
+                    napper.wake()
         for (signal, _), measured in zip(self._requests, self._measured, strict=True):
             signal.measured, signal.level = measured, measured.level
         if count and self.delivering:
@@ -122,27 +129,46 @@ class SourceWatch:
             self._loss += weight * (frame.missing / count - self._loss)
         self._judge()
 
+    def present(self, signals: list[tuple[int, Signal]]) -> None:
+        """Bring these signals, each with its `place_of`, up to the present tick."""
+        frame, levels, clipped = self._frame, self._levels, self._clipped
+        for place, signal in signals:
+            signal.frame = frame
+            signal.clipped = clipped is not None and clipped[signal.channel]
+            if signal.measured is None:
+                level = levels[place]
+                signal.level = level if math.isfinite(level) else None
+
+    def guard(self, place: int, band: Band, monitor: AssetMonitor) -> None:
+        """Wake a monitor when one of its signals leaves this band."""
+        self._tripwires.set(place, band)
+        self._nappers[place] = monitor
+
     def unchanged_until_s(self) -> float:
         """Up to this time, every wired channel stays as it was throughout the last tick."""
-        frame = self._signals[0].frame if self._signals else None
-        if frame is None or frame.missing or not frame.samples.size or self.outlet.timing:
+        frame, channels = self._frame, [signal.channel for signal in self._signals]
+        if not channels or frame.missing or not frame.samples.size or self.outlet.timing:
             return -math.inf
-        channels = [signal.channel for signal in self._signals]
         wired = frame.samples[channels]
         last = wired[:, -1:]
         if wired.shape[1] > 1 and not np.array_equal(wired, last + 0 * wired, equal_nan=True):
             return -math.inf
         return self.framer.unchanged_until_s(channels, last)
 
-    def _medians(self, samples: Samples) -> list[float]:
+    @cached_property
+    def _tripwires(self) -> Tripwires:
+        return Tripwires([s.channel for s in self._signals], [s.wire for s in self._signals])
+
+    def _medians(self, samples: Samples) -> Samples:
+        if samples.shape[1] == 1:
+            return samples[:, 0]
         # A level needs no more than this to outvote a spike, and sorting audio would be slow.
         ordered = np.sort(samples[:, :: max(1, samples.shape[1] // 61) | 1], axis=1)
         medians = ordered[:, ordered.shape[1] // 2]
         if self.delivering and math.isnan(ordered[:, -1].sum()):
             known = np.count_nonzero(~np.isnan(ordered), axis=1)
             medians = ordered[np.arange(len(ordered)), known // 2]
-        levels: list[float] = medians.tolist()
-        return levels
+        return medians
 
     def _judge(self) -> None:
         outlet, measured_hz = self.outlet, self._measured_rate_hz

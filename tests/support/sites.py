@@ -31,14 +31,20 @@ time.time = lambda: true_time() + float(skew.read_text())
 """
 
 
-def released_command(folder):
-    """The `wayside` of the release, from this repository's history."""
+def unpack_release(folder):
+    """Put the release's packages, from this repository's history, into a folder."""
     archive = [program("git"), "archive", RELEASE, "drivers", "monitor", "rules"]
     done = subprocess.run(archive, cwd=Path(__file__).parents[2], capture_output=True)
     if done.returncode:
         pytest.skip(f"this needs the git history back to {RELEASE}: {done.stderr.decode()}")
     with tarfile.open(fileobj=BytesIO(done.stdout)) as files:
         files.extractall(folder, filter="data")
+    return folder
+
+
+def released_command(folder):
+    """The `wayside` of the release."""
+    unpack_release(folder)
     script = (
         f"import sys; sys.path.insert(0, {str(folder)!r}); import monitor.cli.main as cli; "
         "assert cli.__file__.startswith(sys.path[0]); sys.exit(cli.main())"

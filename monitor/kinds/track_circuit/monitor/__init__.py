@@ -18,8 +18,13 @@ from monitor.kinds.track_circuit.monitor.network import CircuitNetwork
 from monitor.kinds.track_circuit.monitor.occupancy import INTERMITTENT, OccupancyWatch
 from monitor.kinds.track_circuit.monitor.open_rail import OpenRailWatch
 from monitor.kinds.track_circuit.monitor.passes import PassWatch
-from monitor.kinds.track_circuit.monitor.readings import limits_of, trended_limits, values_of
-from monitor.kinds.track_circuit.monitor.rest import Rest
+from monitor.kinds.track_circuit.monitor.readings import (
+    levels_published,
+    limits_of,
+    trended_limits,
+    values_of,
+)
+from monitor.kinds.track_circuit.monitor.rest import LONGEST_NAP_S, Rest
 from monitor.kinds.track_circuit.monitor.state import RELAY_LAG_S, EndState
 from monitor.kinds.track_circuit.monitor.stillness import Stillness
 from monitor.kinds.track_circuit.monitor.symptoms import SymptomReader
@@ -30,6 +35,7 @@ from monitor.kinds.track_circuit.monitor.vicinity import Vicinity
 from monitor.kinds.track_circuit.table import TrackCircuit
 from monitor.station.asset_monitor import AssetMonitor, Surroundings
 from monitor.station.measurements import WaveRequest
+from monitor.station.naps import Nap
 from monitor.station.outlet import Finding, Tick
 from rules.fault_functions import FUNCTIONS, UNEXPLAINED, any_holds
 from rules.track_criteria import Check, Criteria, Occupancy
@@ -37,6 +43,8 @@ from rules.track_criteria import Check, Criteria, Occupancy
 _STRIDE = 0.03
 """The least change of level that counts as movement, as a share of the pick-up level."""
 _LEARN_EVERY_S = 1.0
+_WAITING = frozenset({"TC_TREND", INTERMITTENT, "TC_SHUNT_LOSS", "TC_TRAIN_MISSED"})
+"""Alarms that rest on no present level."""
 _HELD = {Occupancy.OCCUPIED: True, Occupancy.FREE: False}
 
 
@@ -84,7 +92,8 @@ class TrackCircuitMonitor(AssetMonitor):
         self._measured_s: float | None = None
         self._learned_s = -math.inf
         self._shows: bool | None = None
-        self._supplied = True
+        self._supplied, self._dozed = True, False
+        self._published = [(end, levels_published(end, end is first)) for end in self._ends]
 
     def rules(self) -> dict[str, str | None]:
         tonal = self._tonal.rules() if self._circuit.type == "tonal" else {}
@@ -103,9 +112,11 @@ class TrackCircuitMonitor(AssetMonitor):
     def measure(self, tick: Tick) -> None:
         if self._coded:
             self._codes.measure(tick)
-        if self._rest.goes_on(tick):
-            return
         now_s = self._symptoms.now_s = tick.end_s
+        if self._learned_s + 2 * max(_LEARN_EVERY_S, tick.length_s) < now_s and self._dozed:
+            # What was usual during the nap, before the change that may have ended it.
+            self._learn(now_s - _LEARN_EVERY_S, LONGEST_NAP_S)
+        self._dozed = False
         elapsed_s = tick.length_s if self._measured_s is None else now_s - self._measured_s
         self._measured_s = now_s
         for end in self._ends:
@@ -114,11 +125,6 @@ class TrackCircuitMonitor(AssetMonitor):
 
     def step(self, tick: Tick) -> None:
         outlet, now_s = self.outlet, tick.end_s
-        if self._rest.resting and not self._occupancy.due:
-            if self._coded:
-                self._codes.step(self._coding)
-            return
-        self._symptoms.now_s = now_s
         if self._circuit.return_current and not self._symptoms.traction:
             beside = self._peers[self._circuit.return_current].outlet
             self._symptoms.traction = traction.TractionLink(
@@ -130,7 +136,7 @@ class TrackCircuitMonitor(AssetMonitor):
             self._codes.step(self._coding)
         outlet.values.update(values_of(self._ends, self._place, now_s))
         if now_s - self._learned_s >= _LEARN_EVERY_S:
-            self._learn(tick)
+            self._learn(now_s, max(_LEARN_EVERY_S, tick.length_s))
         self._alarms.step(now_s)
         if self._lacks.get(phase.CODE, "not phase-sensitive") is None:
             phase.judge_phase(self._vicinity, self._diagnosis, outlet)
@@ -144,12 +150,41 @@ class TrackCircuitMonitor(AssetMonitor):
         if INTERMITTENT in outlet.active:
             outlet.judge(INTERMITTENT, False, Finding())
         self._trends.step(tick, supplied=self._ends[0].supply_failed_since_s is None)
-        self._rest.begin(tick, not (self._ballast or outlet.timing or self._alarmed()), self._place)
+
+    def nap(self, tick: Tick) -> Nap | None:
+        alarms = [code for code in self.outlet.active if not code.startswith("SYS_")]
+        if self._ballast or self._occupancy.due or not _WAITING.issuperset(alarms):
+            return None
+        return self._rest.nap(tick, self._place, bool(alarms))
+
+    def doze(self, tick: Tick) -> None:
+        if self._coded:
+            self._codes.measure(tick)
+            self._codes.step(self._coding)
+            if not tick.end_s.is_integer():
+                return
+        values, now_s, moving = self.outlet.values, tick.end_s, False
+        elapsed_s, self._measured_s = now_s - (self._measured_s or 0.0), now_s
+        self._dozed = True
+        for end, published in self._published:
+            levels = end.levels = end.inputs.levels()
+            if "code" in levels:
+                levels["code"] = self._codes.code_v
+            for name, role, always in published:
+                if always or values[name] is not None:
+                    values[name] = levels[role]
+            manner = end.moves.manner(now_s - elapsed_s)
+            self._follow(end, now_s, min(elapsed_s, max(_LEARN_EVERY_S, tick.length_s)), 1.0)
+            if end.moves.manner(now_s) != manner:
+                self.wake()
+            moving |= not manner[0]
+        if moving:
+            self._learn(now_s, _LEARN_EVERY_S)
 
     def rests_until_s(self) -> float:
         if self._coded or self._occupancy.due:
             return -math.inf
-        return min(self._rest.until_s, self._network.rests_until_s)
+        return min(self.awake_at_s, self._network.rests_until_s)
 
     def finish(self, tick: Tick) -> None:
         self._network.model.finish()
@@ -162,6 +197,7 @@ class TrackCircuitMonitor(AssetMonitor):
         self._trends.restore(state)
 
     def relearn(self) -> None:
+        self.wake()
         self._trends.relearn()
         for end in self._ends:
             end.usual = UsualLevels()
@@ -187,13 +223,20 @@ class TrackCircuitMonitor(AssetMonitor):
         if self._ballast and end is self._ends[0]:
             criteria = self._ballast.add_k8(criteria, tick, self._vicinity, self._tonal.phase_deg)
         end.take(criteria, tick.end_s)
-        if followed := end.inputs.followed:
-            end.moves.add(levels[followed], end.reader.sigma(followed), tick.end_s, elapsed_s)
-        for role, stillness in end.stillness.items():
-            if end.inputs.signals[role].frame.samples.size:
-                stillness.add(levels[role])
+        self._follow(end, tick.end_s, elapsed_s, math.inf)
         if end.shows:
             self._symptoms.glance(end)
+
+    def _follow(self, end: EndState, now_s: float, elapsed_s: float, fresh_hz: float) -> None:
+        """A source of `fresh_hz` or more has given a sample since the last time."""
+        if followed := end.inputs.followed:
+            end.moves.add(end.levels[followed], end.reader.sigma(followed), now_s, elapsed_s)
+        for role, stillness in end.stillness.items():
+            signal, was_flat = end.inputs.signals[role], stillness.flat
+            if signal.rate_hz >= fresh_hz or signal.frame.samples.size:
+                stillness.add(end.levels[role])
+            if stillness.flat != was_flat:
+                self.wake()
 
     def _with_k6(self, end: EndState, criteria: Criteria) -> Criteria:
         """A code is judged only while it should be sent."""
@@ -223,9 +266,6 @@ class TrackCircuitMonitor(AssetMonitor):
         move = first.moves.move
         self._place.ramped = move is not None and not move.sharp and "receiver" in first.levels
 
-    def _alarmed(self) -> bool:
-        return any(not code.startswith("SYS_") for code in self.outlet.active)
-
     def _cause_can_wait(self) -> bool:
         """A train hides why the traction current is upset, or another alarm has said it."""
         place = self._place
@@ -233,9 +273,8 @@ class TrackCircuitMonitor(AssetMonitor):
         under_train = moving and place.train and not place.denied
         return bool(under_train) or INTERMITTENT in self.outlet.active
 
-    def _learn(self, tick: Tick) -> None:
-        step_s = min(tick.end_s - self._learned_s, max(_LEARN_EVERY_S, tick.length_s))
-        self._learned_s = tick.end_s
+    def _learn(self, now_s: float, longest_step_s: float) -> None:
+        step_s, self._learned_s = min(now_s - self._learned_s, longest_step_s), now_s
         for end in self._ends:
             self._symptoms.learn(end, step_s)
         self._note("doubted", self._vicinity.receiver_stuck())

@@ -1,5 +1,6 @@
 """Turns a circuit's measured levels into the criteria k1-k9."""
 
+import math
 from collections.abc import Collection, Iterable, Mapping
 from enum import IntFlag
 from functools import partial, reduce
@@ -66,6 +67,10 @@ class CriteriaReader:
     def near_a_limit(self, names: Iterable[str]) -> bool:
         """Whether one of these inputs is so near a limit that noise may take it across."""
         return any(self._inputs[name].tracker.contested for name in names if name in self._inputs)
+
+    def fences(self, name: str) -> tuple[float, float]:
+        """The limits on either side of an input. There are none while it is near one."""
+        return self._inputs[name].tracker.fences if name in self._inputs else (-math.inf, math.inf)
 
     def sigma(self, name: str) -> float:
         """The noise of an input. It is 0 where that is not followed."""

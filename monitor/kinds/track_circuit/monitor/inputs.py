@@ -82,9 +82,13 @@ class EndInputs:
     def phased(self) -> bool:
         return "phase" in self.signals or "phase" in self._meters
 
+    def levels(self) -> dict[str, float | None]:
+        """The signals' own levels, by role."""
+        return {role: signal.level for role, signal in self._plain.items()}
+
     def read(self, tick: Tick) -> tuple[dict[str, float | None], bool | None]:
         """The levels by role, and whether the relay's contact is made."""
-        levels = {role: signal.level for role, signal in self._plain.items()}
+        levels = self.levels()
         contact = self.signals.get("relay_contact")
         made = contact.state if contact else None
         if self._meters:

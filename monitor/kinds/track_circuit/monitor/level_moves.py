@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 _SMOOTHING_S = 2.0
 _LONGEST_PAUSE_S = 15.0
@@ -53,6 +54,13 @@ class Move:
         self.substantial = size >= 2 * stride
 
 
+@lru_cache(maxsize=16)
+def _smoothing(step_s: float) -> tuple[float, float]:
+    """The weight of a new level, and six deviations of the result for a noise of 1."""
+    weight = 1 - math.exp(-step_s / _SMOOTHING_S)
+    return weight, 6 * math.sqrt(weight / (2 - weight))
+
+
 class LevelMoves:
     """Follows one level. It makes a stride each time it has moved further than noise could."""
 
@@ -65,7 +73,7 @@ class LevelMoves:
         """The latest move is no step, and may not be over."""
         self.pause_s = _LONGEST_PAUSE_S
         """The longest that a train may take over one stride. Noise makes strides longer."""
-        self._least_stride = least_stride
+        self.least_stride = least_stride
         self._latest: Move | None = None
         self._smooth: float | None = None
         self._anchor = self._landed = 0.0
@@ -79,9 +87,11 @@ class LevelMoves:
         if level is None or self._smooth is None:
             self._smooth, self._anchor, self._latest = level, level or 0.0, None
             return
-        weight = 1 - math.exp(-tick_s / _SMOOTHING_S)
-        stride = max(self._least_stride, 6 * sigma * math.sqrt(weight / (2 - weight)))
-        self.pause_s = _LONGEST_PAUSE_S * min(stride / self._least_stride, _NOISY_PATIENCE)
+        weight, sigmas = _smoothing(tick_s)
+        stride, self.pause_s = self.least_stride, _LONGEST_PAUSE_S
+        if sigmas * sigma > stride:
+            self.pause_s *= min(sigmas * sigma / stride, _NOISY_PATIENCE)
+            stride = sigmas * sigma
         jumped = abs(level - self._smooth) > stride + 4 * sigma
         self._smooth = level if jumped else self._smooth + weight * (level - self._smooth)
         if abs(self._smooth - self._anchor) >= stride:
@@ -95,6 +105,10 @@ class LevelMoves:
     def stepped(self) -> bool:
         """The latest move was a step, and the level has not crept on down as under a slow train."""
         return self.move is not None and self.move.sharp and not self._creeps
+
+    def manner(self, now_s: float) -> tuple[bool, bool, bool]:
+        """What others judge by, to be compared with what it was."""
+        return now_s >= self._settles_s, self.on_a_ramp, self.move is None or self.move.sharp
 
     def settled(self, now_s: float) -> bool:
         """Whether the level has stood for long enough that its last move must be over."""

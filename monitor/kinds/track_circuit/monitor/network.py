@@ -28,6 +28,7 @@ class CircuitNetwork:
         self._surroundings = surroundings
         self._routes: list[Routes] | None = None
         self._shown: dict[Place, tuple[bool | None, float]] = {}
+        self._verdicts: dict[Place, object] = {}
         self._without_supply: set[str] = set()
         self._outage_s = self._recheck_s = math.inf
         self._epoch = 0.0
@@ -66,7 +67,12 @@ class CircuitNetwork:
             self._routes = routes_of(self._surroundings, self.model.places)
         for routes in self._routes:
             routes.step()
-        self.model.step(tick.end_s)
+        peers = self._surroundings.peers
+        for place in self.model.step(tick.end_s):
+            verdict = place.verdict
+            if place.news or verdict != self._verdicts.get(place):
+                self._verdicts[place] = verdict
+                peers[place.id].wake()
 
     def _tell(self, place: Place) -> None:
         """A circuit that became occupied as the station lost its supply says nothing of trains."""

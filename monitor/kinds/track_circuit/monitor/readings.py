@@ -5,6 +5,7 @@ The first receiver end has the plain names. A branch's values are also named lik
 
 from collections.abc import Sequence
 
+from monitor.kinds.track_circuit.monitor.inputs import READING_OF
 from monitor.kinds.track_circuit.monitor.movements.places import Place
 from monitor.kinds.track_circuit.monitor.phase import phase_limits
 from monitor.kinds.track_circuit.monitor.state import EndState
@@ -30,6 +31,16 @@ def values_of(ends: Sequence[EndState], place: Place, now_s: float) -> dict[str,
             occupancy.movement.number if occupancy and occupancy.movement else None
         )
     return values
+
+
+def levels_published(end: EndState, first: bool) -> list[tuple[str, str, bool]]:
+    """Each value that is an input's level: its name, that input, and whether it always is."""
+    inputs = end.inputs
+    own = [(inputs.readings[role], role, True) for role in inputs.signals if role in READING_OF]
+    if "receiver" in inputs.signals:
+        own += [("clear_v", "receiver", False), ("residual_v", "receiver", False)]
+    of_a_branch = (row for row in own if inputs.branch and row[0] in _OF_A_BRANCH)
+    return [*own * first, *((f"{row[0]}.{inputs.branch}", *row[1:]) for row in of_a_branch)]
 
 
 def limits_of(ends: Sequence[EndState]) -> dict[str, float]:

@@ -7,9 +7,10 @@ _STUCK_SAMPLES = 6
 
 
 class Stillness:
-    __slots__ = ("_last", "_rising", "_same", "_turns", "lively")
+    __slots__ = ("_last", "_rising", "_same", "_turns", "flat", "lively")
 
     def __init__(self) -> None:
+        self.flat = False
         self.lively = False
         """It has been seen to have noise."""
         self._last: float | None = None
@@ -29,10 +30,7 @@ class Stillness:
             self._turns *= (1 - _WEIGHT) ** self._same
             self._turns += _WEIGHT * (((level > last) != self._rising) - self._turns)
             self._rising, self._same, self.lively = level > last, 0, self._turns > _LIVELY
-
-    @property
-    def flat(self) -> bool:
-        return self._same >= _STUCK_SAMPLES
+        self.flat = self._same >= _STUCK_SAMPLES
 
     @property
     def stuck(self) -> bool:

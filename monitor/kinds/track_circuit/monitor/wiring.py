@@ -33,7 +33,8 @@ def generator_of(circuit: TrackCircuit, signals: Mapping[str, Signal]) -> Hashab
 def shared_carriers_hz(circuit: TrackCircuit, site: Site) -> tuple[float, ...]:
     """The other carriers that belong on this receiver's cable."""
     own = _receiver_channels(circuit)
-    sharing = (c for c in site.assets_of(TrackCircuit) if own and own & _receiver_channels(c))
+    others = site.assets_of(TrackCircuit) if own else ()
+    sharing = (other for other in others if own & _receiver_channels(other))
     found = (other.carrier_hz for other in sharing if other.carrier_hz and other is not circuit)
     return (*circuit.tonal.shared_carriers_hz, *found)
 

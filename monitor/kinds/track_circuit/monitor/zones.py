@@ -34,12 +34,14 @@ class Noise:
     def add(self, value: float, step_s: float) -> None:
         change = value - self._last
         # The second difference of white noise averages 1.95 sigma.
-        scatter = min(abs(change - self._change) / 1.95, 3 * self.sigma + 0.02 * abs(value))
+        scatter, most = abs(change - self._change) / 1.95, 3 * self.sigma + 0.02 * abs(value)
         self._last, self._change = value, change
         self._count += 1
         if self._count > 2:
-            weight = max(1 / (self._count - 2), min(0.2, step_s / _NOISE_S))
-            self.sigma += weight * (scatter - self.sigma)
+            weight = step_s / _NOISE_S if step_s < 2 else 0.2
+            if weight * (self._count - 2) < 1:
+                weight = 1 / (self._count - 2)
+            self.sigma += weight * ((scatter if scatter < most else most) - self.sigma)
 
 
 class ZoneTracker:
@@ -55,13 +57,24 @@ class ZoneTracker:
         self._alarmed_side = alarmed_side
         self._fences = (-math.inf, *scale.edges, math.inf)
         self._contest: _Contest | None = None
+        self._plain = (0.0, 0.0)
+        """The part of the present zone that is outside the margins of a noiseless value."""
 
     @property
     def contested(self) -> bool:
         return self._contest is not None
 
+    @property
+    def fences(self) -> tuple[float, float]:
+        if self._contest:
+            return -math.inf, math.inf
+        return self._fences[self.index], math.nextafter(self._fences[self.index + 1], -math.inf)
+
     def add(self, value: float, step_s: float) -> None:
         self.noise.add(value, step_s)
+        (low, high), reach = self._plain, 2 * _MARGIN_SIGMAS * self.noise.sigma
+        if low + reach < value < high - reach:
+            return
         was = self.index
         self.index = self.raw_index = raw = bisect_right(self.scale.edges, value)
         edge = raw - 1 if value - self._fences[raw] < self._fences[raw + 1] - value else raw
@@ -69,8 +82,10 @@ class ZoneTracker:
         offset = value - limit
         margin = min(max(_MARGIN * limit, _MARGIN_SIGMAS * sigma), _WIDEST_MARGIN * limit)
         if abs(offset) > min(2 * margin, _WIDEST_MARGIN * limit):
-            self._contest = None
+            low, high = self._fences[raw : raw + 2]
+            self._contest, self._plain = None, (low + _reach(low), high - _reach(high))
             return
+        self._plain = (0.0, 0.0)
         if self._contest is None or self._contest.edge != edge:
             self._contest = _Contest(
                 edge, offset, self._alarmed_side(edge) == (1 if was > edge else -1)
@@ -78,6 +93,10 @@ class ZoneTracker:
         above = self._contest.above(offset, sigma, step_s, self._alarmed_side(edge))
         if abs(offset) <= margin or self._contest.alarms > 1:
             self.index = edge + above
+
+
+def _reach(limit: float) -> float:
+    return 2 * _MARGIN * abs(limit) if math.isfinite(limit) else 0.0
 
 
 class _Contest:

@@ -51,9 +51,10 @@ class StationModel:
         self._changed[place.id] = place
         self.due_s = -math.inf
 
-    def step(self, now_s: float) -> None:
+    def step(self, now_s: float) -> list[Place]:
+        """Returns the places of which it may now think otherwise."""
         if now_s < self.due_s:
-            return
+            return []
         self._now_s, self.due_s = now_s, math.inf
         changed = [place for _, place in sorted(self._changed.items())]
         self._changed.clear()
@@ -65,7 +66,9 @@ class StationModel:
         for occupancy in self._open:
             if not occupancy.closed:
                 self._review(occupancy)
+        touched = [occupancy.place for occupancy in self._open]
         self._open = [occupancy for occupancy in self._open if not occupancy.closed]
+        return [*touched, *(place for place in self.places.values() if place.news)]
 
     def finish(self) -> None:
         """The stream has ended: conclude what has ended before it."""

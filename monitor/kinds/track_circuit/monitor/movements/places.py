@@ -190,6 +190,12 @@ class Place:
         known = occupancy.proved or occupancy.origin is Origin.NEIGHBOUR
         return True if known and not occupancy.left_behind else None
 
+    @property
+    def verdict(self) -> object:
+        """All that the circuit's monitor publishes or judges by, to be compared with the last."""
+        stay = self.occupancy
+        return self.train, stay and (stay.movement, stay.unaccounted, stay.closed)
+
     def trains_beside(self) -> list[Occupancy]:
         """The neighbours' occupancies that are, or may be, trains."""
         return [o for place in self.neighbours if (o := place.present) and o.may_be_train]
