@@ -40,7 +40,7 @@ def _patiently(fetch: Callable[[], list[Json]]) -> list[Json]:
         except OSError as error:
             if not lost:
                 print(
-                    f"{_local()}  the alarms are unknown: {_harmless(str(error))}", file=sys.stderr
+                    f"{_local()}  the alarms are unknown: {harmless(str(error))}", file=sys.stderr
                 )
             lost = True
             time.sleep(_POLL_S)
@@ -71,10 +71,20 @@ def _lines(alarm: Json, when: str) -> str:
     lines = [f"{when}  {alarm['priority']:8}  {place}  [{state}]  {alarm['text']}"]
     if alarm["state"] == "unacknowledged" and not alarm["suppressed"]:
         lines.append(f"    -> {alarm['action']}")
-    return "\n".join(map(_harmless, lines))
+        # A hub of release 0.1 keeps no outcomes.
+        records = alarm.get("track_record", {})
+        scopes = {"asset": "on this asset", "cause": "with this cause", "code": "of this code"}
+        if scope := next((name for name in scopes if any(records.get(name, {}).values())), None):
+            lines.append(f"    track record {scopes[scope]}: {record_text(records[scope])}")
+    return "\n".join(map(harmless, lines))
 
 
-def _harmless(text: str) -> str:
+def record_text(record: Json) -> str:
+    outcomes = ("confirmed", "nothing_found", "own_work")
+    return ", ".join(f"{name.replace('_', ' ')} {record[name]}" for name in outcomes)
+
+
+def harmless(text: str) -> str:
     """Ids come from other computers, and a terminal obeys control characters."""
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 

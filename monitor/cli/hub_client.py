@@ -2,11 +2,13 @@
 
 import json
 import os
+import shutil
 import ssl
-from contextlib import closing
-from http.client import HTTPConnection, HTTPException, HTTPSConnection
+from collections.abc import Iterator, Mapping
+from contextlib import closing, contextmanager
+from http.client import HTTPConnection, HTTPException, HTTPResponse, HTTPSConnection
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 from urllib.parse import urlencode, urlsplit
 
 from drivers.errors import InputError
@@ -14,6 +16,8 @@ from monitor.config.secrets import Secret
 
 _TOKEN_VARIABLE = "WAYSIDE_TOKEN"
 _TIMEOUT_S = 10
+# The hub packs an export before it answers.
+_DOWNLOAD_TIMEOUT_S = 600
 _PAGE = 5000
 
 Json = dict[str, Any]
@@ -40,45 +44,73 @@ class HubClient:
 
     def alarms(self, **filters: str | None) -> list[Json]:
         """All pages of the current alarms."""
-        given = {name: value for name, value in filters.items() if value is not None}
         alarms: list[Json] = []
         while True:
-            query = urlencode({**given, "limit": _PAGE, "offset": len(alarms)}, errors="replace")
-            page, total = self._list(f"/api/alarms?{query}")
+            with self._request(
+                "GET", "/api/alarms", filters | {"limit": _PAGE, "offset": len(alarms)}
+            ) as response:
+                page, total = json.load(response), int(response.getheader("X-Total-Count", ""))
             alarms += page
             if not page or len(alarms) >= total:
                 return alarms
 
-    def _list(self, path: str) -> tuple[list[Json], int]:
-        status, total, body = self._get(path)
+    def get(self, path: str, **query: object) -> Any:
+        with self._request("GET", path, query) as response:
+            return json.load(response)
+
+    def post(self, path: str, **body: object) -> None:
+        with self._request("POST", path, {}, json.dumps(body)):
+            pass
+
+    def download(self, path: str, file: IO[bytes], **query: object) -> None:
+        with self._request("GET", path, query, timeout_s=_DOWNLOAD_TIMEOUT_S) as response:
+            shutil.copyfileobj(response, file)
+            if response.length:
+                raise HTTPException("the answer broke off")
+
+    @contextmanager
+    def _request(
+        self,
+        method: str,
+        path: str,
+        query: Mapping[str, object],
+        body: str | None = None,
+        timeout_s: float = _TIMEOUT_S,
+    ) -> Iterator[HTTPResponse]:
+        given = {name: value for name, value in query.items() if value is not None}
+        headers = self._headers | ({"Content-Type": "application/json"} if body else {})
+        try:
+            connection = (
+                HTTPSConnection(self._host, self._port, timeout=timeout_s, context=self._tls)
+                if self._tls
+                else HTTPConnection(self._host, self._port, timeout=timeout_s)
+            )
+            with closing(connection):
+                address = f"{path}?{urlencode(given, errors='replace')}"
+                connection.request(method, address, body, headers)
+                response = connection.getresponse()
+                if response.status < 300:
+                    yield response
+                    return
+                status, answer = response.status, response.read()
+        except (OSError, HTTPException) as error:
+            raise OSError(f"{self._url}: cannot reach the hub: {error}") from None
+        except (ValueError, KeyError, TypeError):
+            raise InputError(f"{self._url}: does not answer as a hub does") from None
+        raise self._refusal(status, answer)
+
+    def _refusal(self, status: int, answer: bytes) -> Exception:
         if status == 401:
-            raise InputError(
+            return InputError(
                 f"{self._url}: needs a valid token from `wayside token add`, "
                 f"in {_TOKEN_VARIABLE} or --token-file"
             )
         if status >= 500:
-            raise OSError(f"{self._url}: answers with HTTP status {status}")
+            return OSError(f"{self._url}: answers with HTTP status {status}")
         try:
-            answer = json.loads(body)
-            if status != 200:
-                raise InputError(f"{self._url}: refuses: {answer['detail']!r}")
-            return answer, int(total)
+            return InputError(f"{self._url}: refuses: {json.loads(answer)['detail']!r}")
         except (ValueError, KeyError, TypeError):
-            raise InputError(f"{self._url}: does not answer as a hub does") from None
-
-    def _get(self, path: str) -> tuple[int, str, bytes]:
-        try:
-            connection = (
-                HTTPSConnection(self._host, self._port, timeout=_TIMEOUT_S, context=self._tls)
-                if self._tls
-                else HTTPConnection(self._host, self._port, timeout=_TIMEOUT_S)
-            )
-            with closing(connection):
-                connection.request("GET", path, headers=self._headers)
-                response = connection.getresponse()
-                return response.status, response.getheader("X-Total-Count", ""), response.read()
-        except (OSError, HTTPException) as error:
-            raise OSError(f"{self._url}: cannot reach the hub: {error}") from None
+            return InputError(f"{self._url}: does not answer as a hub does")
 
 
 def _address_in(file: Path) -> str:

@@ -4,6 +4,7 @@ import json
 import sqlite3
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from datetime import datetime
 from typing import Literal
 
 from monitor.hub.alarm_state import suppression
@@ -18,16 +19,49 @@ Action = Literal[
     "open_window",
     "close_window",
     "edit_site_file",
+    "set_outcome",
+    "fetch_capture",
 ]
+
+Outcome = Literal["confirmed", "nothing_found", "own_work"]
 
 Key = tuple[str, str, str]
 """Site, asset and code."""
 
 _THIS_ALARM = "site = ? AND asset = ? AND code = ?"
+_ACKNOWLEDGED = "acked_at = ?, acked_by = ?"
 
 
 class Missing(Exception):
     """There is no such station, asset, alarm or window."""
+
+
+@dataclass(frozen=True, slots=True)
+class Raise:
+    """One time that an alarm was raised."""
+
+    key: Key
+    episode: int
+    raised_at: float
+    station_time: float
+    """The same moment on the station's clock, which may be wrong."""
+    cause: str | None
+
+
+def find_raise(connection: sqlite3.Connection, key: Key, episode: int | None) -> Raise:
+    """With no `episode`, the latest. That one is known even when retention has taken its event."""
+    row = connection.execute(
+        "SELECT episode, raised_at, payload FROM alarms "
+        f"WHERE {_THIS_ALARM} AND episode = coalesce(?, episode) UNION ALL "
+        "SELECT cursor, time, payload FROM events "
+        "WHERE site = ? AND asset = ? AND name = ? AND type = 'alarm' AND cursor = ?",
+        (*key, episode) * 2,
+    ).fetchone()
+    fields = json.loads(row["payload"]) if row else {}
+    if not fields.get("active"):
+        raise Missing("no such raise of an alarm")
+    stamp = datetime.fromisoformat(fields.get("station_time", fields["time"])).timestamp()
+    return Raise(key, row["episode"], row["raised_at"], stamp, fields.get("cause"))
 
 
 @dataclass(frozen=True, slots=True)
@@ -52,8 +86,7 @@ class Desk:
                 if alarm["episode"] != episode:
                     raised_again.append(key)
                 elif alarm["acked_at"] is None:
-                    changes = "acked_at = ?, acked_by = ?"
-                    self._update("acknowledge", key, changes, self.now, self.author)
+                    self._update("acknowledge", key, _ACKNOWLEDGED, self.now, self.author)
                 elif self.comment:
                     self._record("comment", *key)
         return raised_again
@@ -79,6 +112,39 @@ class Desk:
         with self.connection:
             self._alarm(key)
             self._record("comment", *key)
+
+    def set_outcome(self, key: Key, episode: int | None, outcome: Outcome, found: str) -> None:
+        """Say what came of a raise. It replaces an earlier outcome, and acknowledges that raise.
+
+        A confirmed alarm with nothing else `found` had the cause that it named.
+        """
+        with self.connection:
+            self.connection.execute("BEGIN IMMEDIATE")
+            raised, alarm = find_raise(self.connection, key, episode), self._alarm(key)
+            cause = None if raised.cause == "undetermined" else raised.cause
+            found = (found or cause or "") if outcome == "confirmed" else ""
+            self.connection.execute(
+                "INSERT OR REPLACE INTO outcomes VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)",
+                (*key, raised.raised_at, cause, outcome, found, self.author, self.now),
+            )
+            if alarm["episode"] == raised.episode and alarm["acked_at"] is None:
+                self._update("acknowledge", key, _ACKNOWLEDGED, self.now, self.author)
+            facts = {"outcome": outcome, "found": found, "raised_at": raised.raised_at}
+            self._record("set_outcome", key[0], key[1], key[2], None, **facts)
+
+    def fetch_capture(self, key: Key, episode: int | None) -> None:
+        """Have the station asked for the capture of a raise, or asked again."""
+        with self.connection:
+            self.connection.execute("BEGIN IMMEDIATE")
+            raised = find_raise(self.connection, key, episode)
+            self.connection.execute(
+                "INSERT INTO captures "
+                "(site, asset, code, raised_at, station_time, asked_at, state) "
+                "VALUES (?, ?, ?, ?, ?, ?, 'waiting') ON CONFLICT DO UPDATE "
+                "SET asked_at = excluded.asked_at, state = 'waiting' WHERE state != 'held'",
+                (*key, raised.raised_at, raised.station_time, self.now),
+            )
+            self._record("fetch_capture", *key, raised_at=raised.raised_at)
 
     def open_window(
         self, site: str, asset: str | None, starts: float, ends: float, codes: Sequence[str] = ()

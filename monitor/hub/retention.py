@@ -164,6 +164,10 @@ class Retention:
             while sweep.step(time.time() - days * _DAY_S, last_row):
                 if self._stop.wait(_PAUSE_S) or time.monotonic() > deadline:
                     return False
+        with self._connection:
+            # Both clocks must call it old, as with events.
+            old = "DELETE FROM outcomes WHERE max(raised_at, time) < ?"
+            self._connection.execute(old, (time.time() - settings.alarms_days * _DAY_S,))
         return True
 
     def keep_size(self) -> None:

@@ -152,7 +152,7 @@ def busy_station(site, now, circuit="1P", point="1/3", current="DT1", name=None)
 def every_page(site, now, circuit="1P", point="1/3", current="DT1"):
     """The address of each kind of page, for a `busy_station`."""
     return [
-        *("/", "/alarms", "/history", "/figures", "/audit", "/reports", "/api/docs"),
+        *("/", "/alarms", "/history", "/figures", "/outcomes", "/audit", "/reports", "/api/docs"),
         link("/alarm", site=site, asset=circuit, code="FR4"),
         link("/station", site=site),
         link("/station", site=site, at=rfc3339(now - 70)),

@@ -1,9 +1,10 @@
 """`wayside alarms`"""
 
-from pathlib import Path
 from typing import Annotated
 
 import typer
+
+from monitor.cli.hub_options import DEFAULT_HUB, CaFile, OnlySite, TokenFile
 
 
 def command(
@@ -12,16 +13,14 @@ def command(
         typer.Argument(
             envvar="WAYSIDE_URL", help="The dashboard's address, or the hub's or site's file."
         ),
-    ] = "http://127.0.0.1:8080",
+    ] = DEFAULT_HUB,
     follow: Annotated[bool, typer.Option("--follow", "-f", help="Go on printing changes.")] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print one alarm a line.")] = False,
-    site: Annotated[str | None, typer.Option(help="Only this station.")] = None,
+    site: OnlySite = None,
     priority: Annotated[str | None, typer.Option(help="Only critical, high or low.")] = None,
     lang: Annotated[str | None, typer.Option(help="Alarm texts in en or uk.")] = None,
-    token_file: Annotated[
-        Path | None, typer.Option(help="Holds an API token. Or set WAYSIDE_TOKEN.")
-    ] = None,
-    ca_file: Annotated[Path | None, typer.Option(help="Who vouches for an https hub.")] = None,
+    token_file: TokenFile = None,
+    ca_file: CaFile = None,
 ) -> None:
     """List a hub's current alarms, the most pressing first."""
     from functools import partial

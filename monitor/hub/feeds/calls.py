@@ -10,6 +10,7 @@ from monitor.config.outputs import FeedSettings
 from monitor.events import STATION_ASSET, Alarm
 from monitor.hub.alarm_state import suppression
 from monitor.hub.current_state import HUB_JOURNAL
+from monitor.hub.views.outcomes import AlarmRecords, Outcomes
 from monitor.kinds import KINDS
 
 _INTAKE_ROWS = 500
@@ -35,6 +36,7 @@ class Call:
     late: bool
     maybe_told: bool = False
     """It is from before the store was restored, and may have been sent then."""
+    records: AlarmRecords | None = None
 
 
 class Calls:
@@ -95,7 +97,7 @@ class Calls:
             "WHERE feed = ? AND (raises OR NOT active) ORDER BY raised_at",
             (self._queue,),
         ).fetchall()
-        calls, dropped = [], []
+        calls, dropped, outcomes = [], [], Outcomes(self._connection)
         for row in rows:
             over = not row["active"] and not self._clear_in_doubt(row, now)
             if not (row["raises"] or over):
@@ -108,7 +110,8 @@ class Calls:
             if wanted:
                 cleared_at = row["cleared_at"] if over else None
                 alarm = Alarm.model_validate_json(row["payload"])
-                calls.append(Call(alarm, row["raises"], cleared_at, bool(row["late"]), maybe_told))
+                late, records = bool(row["late"]), outcomes.records(_key(alarm), alarm.cause)
+                calls.append(Call(alarm, row["raises"], cleared_at, late, maybe_told, records))
             elif wanted is not None:
                 dropped.append((None, row["site"], row["asset"], row["code"]))
         self._close(dropped)

@@ -127,6 +127,9 @@ def _details(call: Call, feed: FeedSettings, words: Wording) -> Iterator[str]:
     if alarm.cause:
         yield f"{words('Likely cause')}: {words.term(alarm.cause)}"
     yield f"{words('What to do')}: {action}"
+    if call.records and call.records.code.total:
+        scope, record = call.records.nearest
+        yield f"{words('Track record')}, {words.name('record', scope)}: {record.worded(words)}"
     known = [(name, value) for name, value in alarm.evidence.items() if value is not None]
     for name, value in known[:_EVIDENCE_LINES]:
         yield f"{words.term(name)}: {words.value(value)}"

@@ -7,7 +7,7 @@ from typing import Literal
 from pydantic import BaseModel, Field
 
 from monitor.events import AlarmKey, Time
-from monitor.hub.handling import Action
+from monitor.hub.handling import Action, Outcome
 from monitor.hub.site_edits import KeyChange
 from monitor.hub.views.alarms import AlarmFacts, worded
 from monitor.hub.views.viewpoint import Page, Span, Viewpoint
@@ -38,6 +38,9 @@ class AuditEntry(BaseModel):
         default=None, description="How an edit of the site file came into force."
     )
     changes: list[KeyChange] = Field(default=[], description="The keys of that edit.")
+    raised_at: Time | None = Field(default=None, description="The raise that it is about.")
+    outcome: Outcome | None = None
+    found: str = ""
 
 
 class Window(BaseModel):

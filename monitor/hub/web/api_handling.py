@@ -9,7 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field, StringConstraints
 from monitor.events import Name
 from monitor.hub.handling import Desk, Key
 from monitor.hub.web.access import Hub, Operator, Store
-from monitor.hub.web.parameters import Moment, unix_s
+from monitor.hub.web.parameters import Cursor, Moment, unix_s
 from rules.catalogue import entries
 
 router = APIRouter(prefix="/api")
@@ -46,6 +46,13 @@ class Acknowledgement(_Body):
 
 class WithComment(_Alarm):
     comment: Comment = ""
+
+
+class OneRaise(WithComment):
+    episode: Cursor | None = Field(
+        default=None,
+        description="An alarm's `episode`, or a raise's `cursor`. By default the latest.",
+    )
 
 
 class WithReason(_Alarm):

@@ -12,6 +12,7 @@ from monitor.hub.views import records
 from monitor.hub.views.alarms import AlarmFilter, CurrentAlarm, current_alarms, one_alarm
 from monitor.hub.views.figures import Figures, alarm_figures
 from monitor.hub.views.levels import Levels, levels
+from monitor.hub.views.outcomes import AlarmOutcome, AlarmRecords, Outcomes
 from monitor.hub.views.station import StationView, station_at, station_now
 from monitor.hub.views.stations import StationSummary, station_summaries
 from monitor.hub.views.viewpoint import Page
@@ -29,18 +30,35 @@ _ASSET = create_model(
 )
 
 
+class AnsweredAlarm(CurrentAlarm):
+    """An alarm with its handling, and with what came of it and of those like it."""
+
+    outcome: AlarmOutcome | None
+    track_record: AlarmRecords
+
+
+def _answered(alarm: CurrentAlarm, known: Outcomes) -> AnsweredAlarm:
+    return AnsweredAlarm(
+        **vars(alarm),
+        outcome=known.of_raise(alarm.key, alarm.raised_at),
+        track_record=known.records(alarm.key, alarm.cause),
+    )
+
+
 @router.get("/alarms")
 def list_alarms(
     view: View, wanted: Annotated[AlarmFilter, Depends()], span: Paging, pager: Pager
-) -> Sequence[CurrentAlarm]:
+) -> Sequence[AnsweredAlarm]:
     """Current alarms, the most pressing first. Consequences are included and marked."""
-    return pager(Page.of(list(filter(wanted.matches, current_alarms(view))), span))
+    shown = pager(Page.of(list(filter(wanted.matches, current_alarms(view))), span))
+    known = Outcomes(view.connection)
+    return [_answered(alarm, known) for alarm in shown]
 
 
 @router.get("/alarm")
-def get_alarm(view: View, site: str, asset: str, code: str) -> CurrentAlarm:
+def get_alarm(view: View, site: str, asset: str, code: str) -> AnsweredAlarm:
     """One alarm, whatever its state."""
-    return one_alarm(view, (site, asset, code))
+    return _answered(one_alarm(view, (site, asset, code)), Outcomes(view.connection))
 
 
 @router.get("/history")

@@ -13,7 +13,16 @@ from starlette.exceptions import HTTPException
 
 from monitor.hub.context import HubContext
 from monitor.hub.handling import Missing
-from monitor.hub.web import api_handling, api_reading, health, login, pages, reports, static_files
+from monitor.hub.web import (
+    api_handling,
+    api_reading,
+    health,
+    login,
+    outcomes,
+    pages,
+    reports,
+    static_files,
+)
 from monitor.hub.web.attempts import Attempts
 from monitor.hub.web.charts import routes as charts
 from monitor.hub.web.rendering import link, render
@@ -36,7 +45,17 @@ def build_app(context: HubContext) -> FastAPI:
     app.state.attempts = Attempts()
     app.state.pulse = health.Pulse()
     app.state.hashing = asyncio.Lock()
-    for routes in (api_reading, api_handling, reports, health, pages, charts, login, static_files):
+    for routes in (
+        api_reading,
+        api_handling,
+        outcomes,
+        reports,
+        health,
+        pages,
+        charts,
+        login,
+        static_files,
+    ):
         app.include_router(routes.router)
     for router in hooks("routes").values():
         app.include_router(router)

@@ -1,9 +1,11 @@
 """The dashboard's pages. A browser keeps each one live by asking for it again."""
 
+from contextlib import suppress
 from typing import Annotated
 
 from fastapi import APIRouter, Depends, Request, Response
 
+from monitor.hub.handling import Missing, find_raise
 from monitor.hub.views import records
 from monitor.hub.views.alarms import AlarmFilter, grouped, one_alarm
 from monitor.hub.views.asset import asset_view
@@ -12,7 +14,7 @@ from monitor.hub.views.station import neighbouring_changes, station_at, station_
 from monitor.hub.views.stations import station_summaries
 from monitor.hub.views.viewpoint import Page, Span
 from monitor.hub.web.access import Hub
-from monitor.hub.web.parameters import About, Bounds, Hours, Offset, Past, Period
+from monitor.hub.web.parameters import About, Bounds, Cursor, Hours, Offset, Past, Period
 from monitor.hub.web.rendering import Screen, template_for
 from monitor.presentation.quantities import hooks
 from rules.maintenance import nameable
@@ -49,11 +51,18 @@ def alarms(
 
 
 @router.get("/alarm")
-def alarm(screen: Screen, site: str, asset: str, code: str) -> Response:
+def alarm(
+    screen: Screen, site: str, asset: str, code: str, episode: Cursor | None = None
+) -> Response:
     subject = records.Subject(site=site, asset=asset, code=code)
     shown = one_alarm(screen.view, (site, asset, code))
+    # A clearing can reach the hub before its raise does.
+    raised = None
+    with suppress(Missing):
+        raised = find_raise(screen.view.connection, shown.key, episode)
     return screen(
         "alarm.html",
+        raised=raised,
         alarm=shown,
         consequences=[other for other in screen.alarms if other.root_key == shown.key],
         trail=records.audit_trail(screen.view, subject, _RECENT),

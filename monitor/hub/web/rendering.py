@@ -10,6 +10,7 @@ from fastapi.responses import HTMLResponse
 
 from monitor.events import HUB_SITE, STATION_ASSET, source_asset
 from monitor.hub.views.alarms import current_alarms
+from monitor.hub.views.outcomes import Outcomes
 from monitor.hub.views.station import station_layout
 from monitor.hub.views.stations import station_names
 from monitor.hub.web.access import Hub, Viewer
@@ -102,6 +103,7 @@ class _Screen:
             names=station_names(self.view),
             layout_of=cache(partial(station_layout, self.view)),
             awaiting=[alarm for alarm in self.alarms if alarm.awaits_answer],
+            outcomes=Outcomes(self.view.connection),
             visitor=self._visitor,
             may_act=self._visitor.account.role == "operator",
             **values,
