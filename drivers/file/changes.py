@@ -9,6 +9,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from drivers.file.change_columns import change_columns
 from drivers.file.damage import Damage
@@ -17,6 +18,8 @@ from drivers.file.options import MAX_CHANNELS, FileOptions
 from drivers.file.states import States
 from drivers.file.table_text import TableText
 from drivers.source import Block, Layout, Samples
+
+_AT_ONCE_S, _MOST_LOST_AT_ONCE, _RARE_SHARE = 10.0, 5, 0.1
 
 
 class ChangeLog:
@@ -88,6 +91,20 @@ def natural_order(name: str) -> tuple[list[str], str]:
     return [part.zfill(12) for part in re.split(r"(\d+)", name.casefold())], name
 
 
+def _after_a_lost_row(times_s: Samples, channels: Indexes, repeated: NDArray[np.bool_]) -> Indexes:
+    """The rows before which a contact has changed, at a time that nobody knows.
+
+    A restart repeats many states at once, and a habit repeats one channel's state often.
+    """
+    rows = np.flatnonzero(repeated)
+    at_s, counts = times_s[rows], np.bincount(channels)
+    first, stop = (np.searchsorted(np.sort(at_s), at_s + s) for s in (-_AT_ONCE_S, _AT_ONCE_S))
+    few = stop - first <= min(_MOST_LOST_AT_ONCE, len(counts) / 2)
+    rare = (np.bincount(channels, repeated) <= _RARE_SHARE * counts)[channels[rows]]
+    lost: Indexes = rows[few & rare & (at_s - times_s[rows - 1] > _AT_ONCE_S)]
+    return lost
+
+
 def _in_order(times_s: Samples, channels: Indexes, values: Samples) -> Changes:
     """Sorted by time, without the rows that overlapping exports hold twice."""
     steps = np.diff(times_s)
@@ -106,7 +123,10 @@ def _in_order(times_s: Samples, channels: Indexes, values: Samples) -> Changes:
     same = follows & np.r_[False, values[1:] == values[:-1]]
     # A measured value may well come twice. A contact's state cannot.
     measured = np.unique(channels[~np.isin(values, (0, 1)) & ~np.isnan(values)])
-    repeats_s = np.sort(times_s[same & ~tied & ~np.isin(channels, measured)])
+    repeated = same & ~tied & ~np.isin(channels, measured)
+    repeats_s = np.sort(times_s[repeated])
+    lost = _after_a_lost_row(times_s, channels, repeated)
+    values[lost - 1], same[lost - 1], same[lost] = math.nan, False, False
     values[np.isinf(values)] = math.nan
     kept = np.flatnonzero(~same)
     kept = kept[np.argsort(times_s[kept], kind="stable")]
