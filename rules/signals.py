@@ -38,6 +38,8 @@ STOP = {Aspect.RED, Aspect.BLUE}
 FOR_TRAINS = {Aspect.YELLOW, Aspect.TWO_YELLOWS, Aspect.YELLOW_GREEN, Aspect.GREEN}
 """These must drop behind a train's head. A white may stay until the whole movement has passed."""
 PROCEED = {*FOR_TRAINS, Aspect.WHITE}
+BETWEEN = {Aspect.DARK, Aspect.IMPOSSIBLE, Aspect.OTHER}
+"""A healthy signal shows these for a moment, as it changes."""
 
 LIT_MIN_A = 0.03
 LIT_SHARE = 0.2
@@ -49,6 +51,8 @@ SKEW_S = 3.0
 """A circuit may show a train this much later than the signal that it drops."""
 BRIEF_DROP_S = 20.0
 """Nobody cancels a route and sets it again so soon."""
+SIDE_VOTES = 5
+"""So many trains from another side undo what was learned of the way that a signal faces."""
 STANDS_S = 600.0
 """How long the alarm of a single event stands."""
 

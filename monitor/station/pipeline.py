@@ -79,14 +79,14 @@ class Pipeline:
         """Carry on from an earlier run. Alarms that nothing can judge any more are cleared."""
         judged = {each.outlet.asset: set(SOURCE_CODES) for each in self._sources.values()}
         for name, monitor in self.monitors.items():
-            supported = (code for code, lack in monitor.rules().items() if lack is None)
-            judged[name] = {*ASSET_CODES, *supported}
             if name in learned:
                 try:
                     monitor.restore(learned[name])
                 except Exception as error:
                     log.warning("%s: learned state is unusable, learning anew: %r", name, error)
                     monitor.relearn()
+            supported = (code for code, lack in monitor.rules().items() if lack is None)
+            judged[name] = {*ASSET_CODES, *supported}
         for alarm in active:
             if alarm.asset == STATION_ASSET or alarm.code in judged.get(alarm.asset, ()):
                 self.outlets[alarm.asset].resume(alarm)

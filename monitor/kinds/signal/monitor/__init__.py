@@ -6,6 +6,7 @@ from typing import Any
 from pydantic import JsonValue
 
 from monitor.kinds.signal.monitor.lamps import Lamps
+from monitor.kinds.signal.monitor.side import Side
 from monitor.kinds.signal.monitor.traffic import Traffic
 from monitor.kinds.signal.table import MODES, Signal
 from monitor.kinds.track_circuit.monitor.network import CircuitNetwork
@@ -22,9 +23,12 @@ class SignalMonitor(AssetMonitor):
         super().__init__(surroundings)
         self._table = signal
         self._lamps = Lamps(signal, self.signals, self.outlet)
+        self._alone = False
         self._traffic = self._traffic_of(surroundings)
         self._aspect: Aspect | None = None
         self._shown: Aspect | None = None
+        self._steady: Aspect | None = None
+        """The last aspect that was neither dark nor impossible."""
         self._shown_s = self._now_s = -math.inf
         self._clearings = 0
         names = self.signals.keys() - {*MODES}
@@ -34,16 +38,13 @@ class SignalMonitor(AssetMonitor):
     def rules(self) -> dict[str, str | None]:
         whole = None if self._whole else "needs red or blue, and the other lamps"
         beyond = None if self._traffic else "needs protects"
-        passed = (
-            None if self._table.approach and "red" in self.signals else "needs approach and red"
-        )
         return {
             "SG_DARK": whole,
             "SG_CONFLICT": whole,
             "SG_LAMP_CURRENT": "needs lamp currents" if self._table.contacts else None,
             "SG_DROPPED": beyond or whole,
             "SG_NOT_DROPPED": beyond,
-            "SG_PASSED_AT_STOP": beyond or passed,
+            "SG_PASSED_AT_STOP": beyond or self._lack_for_passing(),
         }
 
     def limits(self) -> dict[str, JsonValue]:
@@ -71,12 +72,18 @@ class SignalMonitor(AssetMonitor):
         aspect = self._aspect if lamps.all_known else None
         self.outlet.values["signal_aspect"] = None if aspect is None else int(aspect)
         self.outlet.values["clearings_count"] = None if aspect is None else self._clearings
+        # Relays change a moment apart, so a brief muddle between two aspects is no episode.
+        counted = shown in signals.BETWEEN or self._steady in (None, shown)
         if shown is not None:
-            self.outlet.judge("SG_DARK", shown is Aspect.DARK, self._why)
+            self.outlet.judge("SG_DARK", shown is Aspect.DARK, self._why, counted=counted)
         if lamps.all_known or shown is Aspect.IMPOSSIBLE:
-            self.outlet.judge("SG_CONFLICT", shown is Aspect.IMPOSSIBLE, self._why)
+            self.outlet.judge("SG_CONFLICT", shown is Aspect.IMPOSSIBLE, self._why, counted=counted)
+        if shown not in signals.BETWEEN:
+            self._steady = shown
         if self._traffic:
+            border = self._traffic.side.border
             self._traffic.step(tick, self._aspect)
+            self.limits_changed |= border != self._traffic.side.border
 
     def rests_until_s(self) -> float:
         if self._lamps.measuring or self._aspect != self._shown:
@@ -85,19 +92,33 @@ class SignalMonitor(AssetMonitor):
 
     def snapshot(self) -> dict[str, Any]:
         usual_a = {key: usual.value for key, usual in self._lamps.usual.items() if usual.value}
-        return {"version": 1, "usual_a": usual_a}
+        side = self._traffic.side if self._traffic else None
+        learned = [side.learned, side.votes] if side else [None, 0]
+        return {"version": 1, "usual_a": usual_a, "side": learned}
 
     def restore(self, state: dict[str, Any]) -> None:
         if state["version"] != 1:
             raise ValueError(f"version {state['version']}")
         self._lamps.restore(state["usual_a"])
+        if self._traffic:
+            self._traffic.side.restore(*state.get("side", (None, 0)))
 
     def relearn(self) -> None:
-        self._lamps.restore({})
+        self.restore({"version": 1, "usual_a": {}})
+        self.limits_changed = True
+
+    def _lack_for_passing(self) -> str | None:
+        if "red" not in self.signals:
+            return "needs red"
+        if self._alone:
+            return "needs neighbours of the circuit that it protects"
+        if self._traffic and self._traffic.side.border is None:
+            return "needs approach, or a first train at proceed to show which way it faces"
+        return None
 
     def _in_a_gap(self) -> bool:
         """Between two flashes, or between two aspects, the last aspect still holds."""
-        between = self._shown in (Aspect.DARK, Aspect.IMPOSSIBLE, Aspect.OTHER)
+        between = self._shown in signals.BETWEEN
         flashing = (self._aspect, self._shown) == (Aspect.CALLING_ON, Aspect.RED)
         return (between or flashing) and self._now_s - self._shown_s < signals.FLASH_GAP_S
 
@@ -113,7 +134,9 @@ class SignalMonitor(AssetMonitor):
         before, beyond = places.get(signal.approach or ""), places[signal.protects]
         if before and before not in beyond.neighbours:
             raise WiringError("approach", f"{before.id!r} is not a neighbour of {beyond.id!r}")
-        return Traffic(signal, before, beyond, self.outlet)
+        self._alone = not beyond.neighbours
+        side = Side(signal, beyond, surroundings.site.assets_of(Signal))
+        return Traffic(signal, side, beyond, self.outlet)
 
     def _why(self) -> Finding:
         return Finding({"lamps": sorted(self._lamps.lit)})

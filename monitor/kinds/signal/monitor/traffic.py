@@ -1,14 +1,15 @@
 """Holds a signal's aspect against the movements that the station model follows."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from monitor.events import rfc3339
+from monitor.kinds.signal.monitor.side import Side, border_crossed, surely_crossed
 from monitor.kinds.signal.table import Signal
 from monitor.kinds.track_circuit.monitor.movements.places import Occupancy, Place
 from monitor.station.outlet import Finding, Outlet, Tick
 from rules import signals
-from rules.movements import HANDOVER_S
+from rules.movements import HANDOVER_S, SHORTEST_VISIT_S
 from rules.signals import Aspect
 
 
@@ -20,11 +21,13 @@ class _Entry:
     time: float
     aspect: Aspect | None
     at_stop_s: float
+    beside: list[Place]
+    """The neighbours that showed a train at that moment."""
 
 
 class Traffic:
-    def __init__(self, signal: Signal, before: Place | None, beyond: Place, outlet: Outlet) -> None:
-        self._table, self._before, self._beyond, self._outlet = signal, before, beyond, outlet
+    def __init__(self, signal: Signal, side: Side, beyond: Place, outlet: Outlet) -> None:
+        self._table, self.side, self._beyond, self._outlet = signal, side, beyond, outlet
         self._aspect: Aspect | None = None
         self._since_s = self._used_s = -math.inf
         self._proceed: Aspect | None = None
@@ -47,7 +50,9 @@ class Traffic:
             self._change(now_s, aspect)
         self._follow_entry(tick)
         waited = self._dropped_s is not None and now_s - self._dropped_s >= signals.SKEW_S
-        if waited and (self._approached or self._table.automatic):
+        if self._dropped_s is not None and self._train_ahead(self._dropped_s):
+            self._dropped_s = None
+        elif waited and (self._approached or self._table.automatic):
             self._report_drop(now_s)
         if aspect is not None and beyond.known is not None:
             open_behind = beyond.known and aspect in signals.FOR_TRAINS
@@ -73,41 +78,68 @@ class Traffic:
         # A white drops only when its movement has left the circuit beyond.
         after_a_train = now_s - self._used_s <= signals.SKEW_S
         if aspect in signals.STOP and self._aspect in signals.PROCEED and not after_a_train:
-            coming = self._before.present if self._before else None
+            before = self.side.before
+            coming = before.present if before and before.train else None
             self._dropped_s = now_s
+            # A route is often cancelled in front of a train that stands.
             self._approached = bool(
-                coming and coming.place.train and coming.heads_for(self._beyond)
+                coming and coming.heads_for(self._beyond) and coming.moving(now_s)
             )
         self._proceed = self._aspect if self._aspect in signals.PROCEED else None
         self._aspect, self._since_s = aspect, now_s
+
+    def _train_ahead(self, dropped_s: float) -> bool:
+        """A block may have several circuits, and a train on the next one drops the signal too."""
+        return any(
+            train.place is not self.side.before and train.start_s >= dropped_s - signals.SKEW_S
+            for train in self._beyond.trains_beside()
+        )
 
     def _report_drop(self, now_s: float) -> None:
         self._dropped_s = None
         self._raise("SG_DROPPED", now_s, {"train_approaching": self._approached})
 
     def _follow_entry(self, tick: Tick) -> None:
-        occupancy, shown_s = self._beyond.occupancy, tick.end_s - self._since_s
+        occupancy = self._beyond.occupancy
         if occupancy is not self._seen and occupancy:
-            aspect = self._proceed if shown_s < signals.SKEW_S else None
-            self._entry = _Entry(occupancy, tick.time, aspect or self._aspect, shown_s)
-            if self._before and self._before.clear_since(tick.end_s - HANDOVER_S):
-                self._entry = None
+            self._entry = self._entry_of(occupancy, tick)
         self._seen, entry = occupancy, self._entry
         if entry is None:
             return
         if entry.aspect is Aspect.RED and self._aspect is not Aspect.RED:
             # It was a flicker, and whatever comes now is let in.
             entry.aspect = self._aspect
-        if self._before and self._before.known is None:
+        occupancy, before = entry.occupancy, self.side.before
+        if before and before.known is None:
             self._entry = None
-        elif entry.occupancy.proved:
+        elif occupancy.proved and (entry.aspect is not Aspect.RED or surely_crossed(occupancy)):
             self._entry = None
-            if self._before is None or entry.occupancy.came_from is self._before:
-                self._report_passage(entry, tick)
+            if occupancy.came_from in (None, *entry.beside):
+                self._conclude(entry, border_crossed(occupancy), tick)
 
-    def _report_passage(self, entry: _Entry, tick: Tick) -> None:
-        passed_at = rfc3339(entry.time)
-        if self._before and entry.aspect is Aspect.RED:
+    def _entry_of(self, occupancy: Occupancy, tick: Tick) -> _Entry:
+        last, shown_s = self._entry, tick.end_s - self._since_s
+        if last and last.aspect in signals.PROCEED and (end_s := last.occupancy.end_s) is not None:
+            stood = end_s - last.occupancy.since_s >= SHORTEST_VISIT_S
+            if stood and self._since_s < end_s:
+                # The train that was let in has lost its shunt, and shows again.
+                return replace(last, occupancy=occupancy)
+        aspect = self._aspect
+        if shown_s < signals.SKEW_S and aspect not in signals.PROCEED:
+            aspect = self._proceed
+        lately_s = tick.end_s - HANDOVER_S
+        beside = [place for place in self._beyond.neighbours if not place.clear_since(lately_s)]
+        return _Entry(occupancy, tick.time, aspect, shown_s, beside)
+
+    def _conclude(self, entry: _Entry, border: str | None, tick: Tick) -> None:
+        side, passed_at = self.side, rfc3339(entry.time)
+        # A white may stay until the whole movement has passed.
+        obeyed = self._aspect in signals.STOP or entry.aspect is Aspect.WHITE
+        if border is not None and entry.aspect in signals.PROCEED and obeyed:
+            side.vote(border)
+        if side.border not in (None, border) and (border is not None or side.before):
+            return
+        if entry.aspect is Aspect.RED and border is not None and border == side.border:
             evidence = {"passed_at": passed_at, "at_stop_s": entry.at_stop_s}
             self._raise("SG_PASSED_AT_STOP", tick.end_s, evidence)
         shown = None if entry.aspect is None else entry.aspect.name.lower()
@@ -118,5 +150,6 @@ class Traffic:
         self._outlet.set(code, True, Finding({**self._why().evidence, **evidence}))
 
     def _why(self) -> Finding:
-        circuits = self._table.model_dump(include={"approach", "protects"}, exclude_none=True)
+        circuits: dict[str, object] = {"approach": self.side.border} if self.side.border else {}
+        circuits["protects"] = self._beyond.id
         return Finding(circuits | {"signal_aspect": self._outlet.values["signal_aspect"]})
