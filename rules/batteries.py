@@ -20,6 +20,14 @@ SHORTEST_DISCHARGE_S = 20.0
 LONGEST_PAUSE_S = 300.0
 LONGEST_GAP_S = 1800.0
 """A discharge is taken to go on through a gap in the data, up to this long."""
+LONGEST_STEADY_GAP_S, SAME_LOAD_SHARE = 6 * 3600.0, 0.1
+"""Or this long, if the load is then the same within this share, and the voltage is lower."""
+UNSEEN_MAX_SHARE = 0.1
+"""A discharge with more of its time in gaps does not measure the capacity."""
+
+FULL_AFTER_S = {0.05: 3600.0, 0.0: 24 * 3600.0}
+"""With no current, a battery is full when it has stood so far above the float limit for so long.
+One that rests after a shallow discharge, or half a charge, is above that limit too."""
 
 SHARE_DRAWN = {1.8: 1.0, 1.88: 0.9, 1.94: 0.75, 2.0: 0.5, 2.05: 0.25, 2.1: 0.0}
 """By the voltage under a steady load that the battery can carry for some hours."""

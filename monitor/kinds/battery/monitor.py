@@ -24,6 +24,7 @@ class _Discharge:
     from_full: bool
     lowest_v: float
     ah: float = 0.0
+    last_a: float | None = None
     unseen_s: float = 0.0
     exhausted: bool = False
 
@@ -41,7 +42,10 @@ class BatteryMonitor(AssetMonitor):
         self._seen_s = -math.inf
         self._last: tuple[float, float | None] | None = None
         self._absent_s: dict[str, float] = {}
+        self._under_s: dict[float, float] = {}
+        """For each row of `FULL_AFTER_S`, when it last did not hold."""
         self._turn_v, self._falling = -math.inf, False
+        self._risen_from_v = math.inf
 
     def rules(self) -> dict[str, str | None]:
         return dict.fromkeys(CONDITIONS) | {
@@ -65,8 +69,11 @@ class BatteryMonitor(AssetMonitor):
             # A replay has leapt over this time, because the inputs did not change.
             self._follow(Tick(start_s - self._seen_s, tick.epoch, start_s), *last)
         if start_s - self._seen_s > batteries.LONGEST_GAP_S:
-            self._end_discharge(tick, ended=False)
-            self._missing_ah = None
+            self._absent_s.clear()
+            self._under_s.clear()
+            if not self._may_go_on(start_s - self._seen_s, volts, amperes):
+                self._end_discharge(tick, ended=False)
+                self._missing_ah = None
         if volts is None or (self._metered and amperes is None):
             return
         state, self._last = self._follow(tick, volts, amperes), (volts, amperes)
@@ -97,6 +104,25 @@ class BatteryMonitor(AssetMonitor):
     def relearn(self) -> None:
         self._capacities, self.limits_changed = [], True
 
+    def _may_go_on(self, gap_s: float, volts: float | None, amperes: float | None) -> bool:
+        """Whether a discharge can have gone on steadily through a long gap in the data."""
+        now = self._discharge
+        if not (now and now.last_a and self._falling) or gap_s > batteries.LONGEST_STEADY_GAP_S:
+            return False
+        if volts is None or amperes is None:
+            return True
+        return volts < now.lowest_v and abs(amperes / now.last_a - 1) <= batteries.SAME_LOAD_SHARE
+
+    def _full(self, now_s: float, volts: float, *, resting: bool) -> bool:
+        above_v = (volts - self._bounds.float_min_v) / self._battery.cells
+        for least_v in batteries.FULL_AFTER_S:
+            if not resting or above_v < least_v or least_v not in self._under_s:
+                self._under_s[least_v] = now_s
+        if self._missing_ah is None:
+            return resting and above_v >= 0
+        waits = batteries.FULL_AFTER_S.items()
+        return any(now_s - self._under_s[least_v] >= wait_s for least_v, wait_s in waits)
+
     def _lasts(self, code: str, holds: bool) -> bool | None:
         if not holds or code not in self._absent_s:
             self._absent_s[code] = self._seen_s
@@ -106,8 +132,7 @@ class BatteryMonitor(AssetMonitor):
     def _follow(self, tick: Tick, volts: float, amperes: float | None) -> State:
         least_a = self._battery.discharge_min_a
         if amperes is None:
-            self._follow_voltage(volts)
-            charging = False
+            charging = self._follow_voltage(volts)
         else:
             self._falling, charging = amperes > least_a, amperes < -least_a
         left_h = None
@@ -115,7 +140,7 @@ class BatteryMonitor(AssetMonitor):
             left_h = self._draw(tick, volts, amperes)
         elif self._discharge and tick.end_s - self._discharge.end_s > batteries.LONGEST_PAUSE_S:
             self._end_discharge(tick, ended=True)
-        if not (self._discharge or charging) and volts >= self._bounds.float_min_v:
+        if self._full(tick.end_s, volts, resting=not (self._discharge or charging)):
             self._missing_ah = 0.0
         elif charging and amperes and self._missing_ah:
             put_back_ah = -amperes * tick.length_s / 3600 * batteries.CHARGE_EFFICIENCY
@@ -124,14 +149,20 @@ class BatteryMonitor(AssetMonitor):
         mains = self.signals["mains"].state if "mains" in self.signals else None
         return State(volts, self._falling, charging, mains, left_h)
 
-    def _follow_voltage(self, volts: float) -> None:
-        """Without a current, a discharge is a fall under the float limit, until it turns."""
+    def _follow_voltage(self, volts: float) -> bool:
+        """Without a current, a discharge is a fall under the float limit, until it turns.
+
+        Says whether the voltage has just risen by a further step, as it does on charge.
+        """
         turn_v = batteries.TURN_V * self._battery.cells
         self._turn_v = (min if self._falling else max)(self._turn_v, volts)
         if abs(volts - self._turn_v) > turn_v and (
             self._falling or volts < self._bounds.float_min_v
         ):
             self._falling, self._turn_v = not self._falling, volts
+        risen = volts - self._risen_from_v > turn_v
+        self._risen_from_v = volts if risen else min(self._risen_from_v, volts)
+        return risen
 
     def _draw(self, tick: Tick, volts: float, amperes: float | None) -> float | None:
         """Add this tick to the discharge, and return the hours left."""
@@ -152,11 +183,11 @@ class BatteryMonitor(AssetMonitor):
         if amperes is None:
             return batteries.time_left_h(cell_v, hours if now.from_full else None, None, None)
         drawn_ah = amperes * step_s / 3600
-        now.ah += drawn_ah
+        now.ah, now.last_a = now.ah + drawn_ah, amperes
         mean_a = now.ah / hours
         if volts <= self._bounds.exhausted_v and cell_v < math.inf and not now.exhausted:
             now.exhausted = True
-            if now.from_full:
+            if now.from_full and now.unseen_s <= batteries.UNSEEN_MAX_SHARE * 3600 * hours:
                 self._capacities.append((now.ah, mean_a))
                 del self._capacities[1:-_KEPT_CAPACITIES]
                 self.limits_changed = True

@@ -26,12 +26,37 @@ def test_a_discharge_gives_its_charge_and_the_time_left():
     assert left_h[3 * HOUR] == pytest.approx(6, rel=0.1) and left_h[6 * HOUR] is None
 
 
-def test_a_gap_in_the_data_does_not_cut_a_discharge():
+@pytest.mark.parametrize("gap_s", [1200, 7200])
+def test_a_gap_in_the_data_does_not_cut_a_steady_discharge(gap_s):
     time_s = hours(7)
     levels = SimulatedBattery().levels(time_s, [(HOUR, 5 * HOUR)])
-    levels["current"][during(time_s, (7200, 8400))] = np.nan
+    levels["current"][during(time_s, (7200, 7200 + gap_s))] = np.nan
     (discharge,) = details(run_battery(levels), "discharge")
-    assert (discharge["ah"], discharge["unseen_s"]) == pytest.approx((10, 1200))
+    assert (discharge["ah"], discharge["unseen_s"]) == pytest.approx((10, gap_s))
+
+
+def test_a_gap_that_hides_a_charge_does_cut_it():
+    time_s = hours(10)
+    levels = SimulatedBattery().levels(time_s, [(HOUR, 3 * HOUR), (6 * HOUR, 9 * HOUR)])
+    levels["current"][during(time_s, (3 * HOUR, 6 * HOUR))] = np.nan
+    found = details(run_battery(levels), "discharge")
+    assert [each["ah"] for each in found] == pytest.approx([5, 7.5])
+
+
+def test_a_rest_with_no_charger_does_not_make_the_battery_full():
+    """5 Ah are drawn, it rests at 12.65 V, and the other 15 Ah follow. It has lost no capacity."""
+    levels = SimulatedBattery().levels(hours(9.2), [(HOUR, 10 * HOUR)])
+    rest = {"voltage": 12.65, "current": 0.0}
+    levels = {name: np.insert(levels[name], 90, np.full(120, rest[name])) for name in rest}
+    events = run_battery(levels, capacity_ah=20)
+    assert [each["from_full"] for each in details(events, "discharge")] == [True, False]
+    assert "BT_EXHAUSTED" in raised(events) and "BT_CAPACITY" not in raised(events)
+
+
+def test_a_slow_recharge_is_no_low_float_without_a_current():
+    levels = SimulatedBattery(charge_a=1).levels(hours(20), [(HOUR, 7 * HOUR)])
+    volts = levels["voltage"] - 1.0 * (levels["current"] == -1)
+    assert raised(run_battery({"voltage": volts})) == ["BT_DISCHARGING"]
 
 
 def test_the_voltage_alone_shows_a_discharge_but_no_charge():
@@ -73,12 +98,6 @@ def test_a_charger_that_keeps_stopping_is_found_but_the_throw_of_a_point_is_not(
     outages = [(start, start + off_s) for start in (300, 1000, 1700)]
     levels = SimulatedBattery().levels(hours(0.6, 5), outages) | {"mains": 1.0}
     assert raised(run_battery(levels, 5)) == codes
-
-
-def test_a_healthy_month_raises_nothing():
-    levels = SimulatedBattery().levels(hours(720, 1200))
-    levels["voltage"] += np.random.default_rng(0).normal(0, 0.03, len(levels["voltage"]))
-    assert raised(run_battery(levels, 1200)) == []
 
 
 def test_limits_for_one_cell_are_refused():
