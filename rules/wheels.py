@@ -28,6 +28,16 @@ WEAK_SHARE = 0.7
 """Of the usual lobe."""
 WEAK_THRESHOLDS = 2.5
 
+NO_NOISE_V = 1e-5
+FLAT_SHARE = 0.05
+"""Of the usual noise. A live detector is never so quiet."""
+NEVER_ALIVE_S = 600.0
+"""The wait for a head that has shown neither noise nor a wheel."""
+CIRCUIT_MARGIN_S, PARTNER_MARGIN_S = 10.0, 60.0
+"""A train's wheels may come this long before or after a circuit, or another head, shows it."""
+MISSED_TRAINS, MISSED_AMONG = 2, 5
+"""A head is blamed when it has missed so many of the latest trains."""
+
 
 @dataclass(frozen=True, slots=True)
 class Lobe:

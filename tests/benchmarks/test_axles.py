@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from monitor.kinds.wheel_sensor.monitor.receiver import Receiver
-from monitor.kinds.wheel_sensor.simulation import sparks, wheels
+from monitor.kinds.wheel_sensor.simulation import wheels
+from tests.support.room import sparks
 
 RATE_HZ, BATCH = 2000, 1000
 

@@ -1,22 +1,8 @@
-"""Three-phase feeders, and the panel that changes the load over between two of them."""
-
-from collections.abc import Sequence
+"""Two feeders, and the panel that changes the load over between them."""
 
 import numpy as np
 
 from drivers.source import Samples
-from monitor.kinds.feeder.table import PHASES
-
-
-def phase_voltages(
-    time_s: Samples, rms_v: Sequence[float | Samples], hz: float = 50.0, *, backwards: bool = False
-) -> dict[str, Samples]:
-    """Waveforms, with the fifth harmonic of a loaded network."""
-    made = {}
-    for number, (name, volts) in enumerate(zip(PHASES, rms_v, strict=False)):
-        angle = 2 * np.pi * (hz * time_s + (number if backwards else -number) / 3)
-        made[name] = np.sqrt(2) * volts * (np.sin(angle) + 0.03 * np.sin(5 * angle))
-    return made
 
 
 def panel(

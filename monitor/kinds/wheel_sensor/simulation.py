@@ -7,7 +7,6 @@ from drivers.source import Samples
 
 _WIDTH_M, _SPACING_M = 0.025, 0.075
 _WAGON_M, _WAGON_AXLES_M = 13.9, (0.0, 1.85, 8.65, 10.5)
-_SPARK_DECAY_PER_S = 10_000.0
 
 
 def axle_times_s(first_s: float, axles: int, speed_kmh: float) -> Samples:
@@ -33,14 +32,4 @@ def wheels(
         for side, share in ((1, 1.0), (-1, -negative_share)):
             lobe = np.exp(-0.5 * ((place_m + side * _SPACING_M / 2) / _WIDTH_M) ** 2)
             volts[near] += peak_v * share * lobe
-    return volts
-
-
-def sparks(time_s: Samples, at_s: Samples, peak_v: Samples) -> Samples:
-    """Each rings the tuned coil, and leaves the detector as a decay. A sample is its mean."""
-    volts, step_s = np.zeros(len(time_s)), time_s[1] - time_s[0]
-    for first, spark_v in zip(np.searchsorted(time_s, at_s), peak_v, strict=True):
-        part = volts[first : first + 2 + round(0.001 / step_s)]
-        left = np.exp(-_SPARK_DECAY_PER_S * step_s * np.arange(len(part) + 1))
-        part -= spark_v * np.diff(left) / (_SPARK_DECAY_PER_S * step_s)
     return volts

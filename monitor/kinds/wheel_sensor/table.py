@@ -1,9 +1,12 @@
 """`[[wheel_sensors]]`"""
 
+from collections.abc import Container
+from typing import Any
+
 from pydantic import Field, PositiveFloat
 
 from drivers.settings import Settings
-from monitor.config.asset import Asset, Input
+from monitor.config.asset import Asset, Id, Input
 from rules.wheels import LOBE_SPACING_M
 
 
@@ -22,7 +25,18 @@ class WheelSensor(Asset):
     """One head of an axle counter."""
 
     inputs: WheelSensorInputs
+    circuit: Id | None = None
+    """A track circuit that no train can run through without passing the head."""
+    partner: Id | None = None
+    """Another head close by, which the same trains pass."""
     threshold_v: float = Field(default=0.06, gt=0, le=0.5)
     """The lowest threshold. Noise raises it."""
     lobe_spacing_m: PositiveFloat = LOBE_SPACING_M
     limits: WheelSensorLimits = WheelSensorLimits()
+
+    def related(self) -> tuple[str, ...]:
+        return tuple(name for name in (self.circuit, self.partner) if name)
+
+    def among(self, present: Container[str], table: dict[str, Any]) -> dict[str, Any]:
+        absent = [key for key in ("circuit", "partner") if table.get(key) not in present]
+        return {key: value for key, value in table.items() if key not in absent}

@@ -3,9 +3,9 @@ import pytest
 
 from drivers.errors import InputError
 from monitor.kinds.battery.simulation import SimulatedBattery
-from monitor.kinds.feeder.simulation import panel, phase_voltages
+from monitor.kinds.feeder.simulation import panel
 from tests.support.circuits import CLEAR, LIMITS
-from tests.support.room import calls, details, during, run_asset, run_demo, wires
+from tests.support.room import calls, details, during, phase_voltages, run_asset, run_demo, wires
 from tests.support.stations import Arrays, of_type, raised, run
 
 

@@ -4,9 +4,9 @@ from scipy.stats import norm
 
 from drivers.errors import InputError
 from monitor.kinds.wheel_sensor.monitor.receiver import Receiver
-from monitor.kinds.wheel_sensor.simulation import axle_times_s, sparks, wheels
-from tests.support.room import details, during, run_asset, run_demo
-from tests.support.stations import raised
+from monitor.kinds.wheel_sensor.simulation import axle_times_s, wheels
+from tests.support.room import calls, details, during, run_asset, run_demo, sparks, wires
+from tests.support.stations import Arrays, raised, run
 
 RATE_HZ = 2000
 
@@ -70,6 +70,64 @@ def test_noise_that_lasts_or_keeps_coming(spans):
 def test_a_rest_level_that_moves_counts_no_axle():
     events = run_sensor(0.3 * (times(120) > 22))
     assert (raised(events), details(events, "pass")) == (["AX_REST_LEVEL"], [])
+
+
+@pytest.mark.parametrize("spans", [[(25, 45)], [(22, 26), (30, 34), (38, 42)]])
+def test_a_line_that_goes_flat(spans):
+    time_s = times(45)
+    noise = np.random.default_rng(2).normal(0, 0.015, len(time_s)) * ~during(time_s, *spans)
+    assert raised(run_sensor(0.1 + noise, noise_v=0)) == ["AX_FLAT"]
+
+
+def test_a_head_with_no_noise_is_not_flat_between_its_trains():
+    assert raised(run_sensor(wheels(times(45), axle_times_s(2, 8, 40), 40), noise_v=0)) == []
+
+
+@pytest.mark.parametrize(
+    ("heights_v", "through", "codes"),
+    [
+        ((0, 0.5, 0), True, ["AX_MISSED_TRAINS"]),
+        ((0.5, 0, 0.5), True, []),
+        ((0, 0, 0), False, []),
+    ],
+)
+def test_trains_that_a_circuit_shows_and_the_head_does_not(heights_v, through, codes):
+    """Trains run from A over B to C, or turn back in B."""
+    time_s, slow_s = times(125), np.arange(0, 125, 0.25) % 40
+    volts = np.random.default_rng(0).normal(0, 0.015, len(time_s))
+    for n, height_v in enumerate(heights_v):
+        volts += wheels(time_s, axle_times_s(40 * n + 10, 4, 60), 60, height_v)
+    spans = {"A": (2, 10 if through else 24), "B": (6, 20), "C": (16, 24 * through)}
+    circuits = [
+        {"id": c, "neighbours": list(beside), "inputs": wires(["relay_contact"], c)}
+        for c, beside in zip("ABC", ("B", "AC", "B"), strict=True)
+    ]
+    head = {"source": "adc", "channel": 0, "kind": "waveform"}
+    sensor = {"id": "X", "circuit": "B", "inputs": {"signal": head}}
+    relays = {f"{c}relay_contact": ~during(slow_s, span) for c, span in spans.items()}
+    events = run(
+        {"track_circuits": circuits, "wheel_sensors": [sensor]},
+        io=Arrays(rate_hz=4, columns=relays),
+        adc=Arrays(rate_hz=RATE_HZ, columns={"signal": volts}),
+    )
+    assert raised(events) == codes
+
+
+def test_trains_that_the_other_head_shows():
+    time_s, rng = times(135), np.random.default_rng(0)
+    at_s = np.concatenate([axle_times_s(start_s, 4, 60) for start_s in (4, 70)])
+    columns = {f"{name}signal": rng.normal(0, 0.015, len(time_s)) for name in "XY"}
+    columns["Xsignal"] += wheels(time_s, at_s, 60)
+    sensors = [{"id": name, "inputs": wires(["signal"], name, kind="waveform")} for name in "XY"]
+    sensors[0]["partner"] = "Y"
+    events = run({"wheel_sensors": sensors}, io=Arrays(rate_hz=RATE_HZ, columns=columns))
+    assert calls(events) == [("Y", "AX_MISSED_TRAINS")]
+
+
+@pytest.mark.parametrize("key", ["circuit", "partner"])
+def test_an_unknown_witness_is_refused(key):
+    with pytest.raises(InputError, match=f"{key}: there is no"):
+        run_asset("wheel_sensors", RATE_HZ, {"signal": np.zeros(9)}, **{key: "X"})
 
 
 def test_a_slow_source_is_refused():
