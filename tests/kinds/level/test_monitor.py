@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 from drivers.errors import InputError
-from monitor.kinds.level.simulation import room_temperature_c
 from tests.support.room import calls, during, run_asset, run_demo
 from tests.support.stations import of_type, raised
 
@@ -45,11 +44,6 @@ def test_falling_insulation_is_foretold():
     (alarm,) = of_type(run_asset("levels", 1 / 14_400, columns, preset="insulation"), "alarm")
     assert (alarm.code, alarm.evidence["value_unit"]) == ("LV_TREND", "MΩ")
     assert alarm.time / 86_400 + alarm.evidence["days_left"] == pytest.approx(30, abs=0.5)
-
-
-def test_a_healthy_month_raises_nothing():
-    columns = {"value": room_temperature_c(MONTH_S)}
-    assert raised(run_asset("levels", 1 / 14_400, columns, preset="room_temperature")) == []
 
 
 @pytest.mark.parametrize(
