@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field, PlainValidator, field_validator
 
 from drivers.settings import Settings
+from monitor.config.places import Place
 
 
 def _number_as_text(value: object) -> object:
@@ -70,3 +71,7 @@ class Asset(Settings):
     def related(self) -> tuple[str, ...]:
         """The ids of the other assets that this one's diagnosis reads."""
         return ()
+
+    def place(self) -> Place | None:
+        """Where the track diagram draws it. With none, it is shown as a tile."""
+        return None

@@ -18,6 +18,8 @@ class Kind:
     """How its alarm codes begin."""
     model: str
     """The class in its `table` role. The class in its `monitor` role adds `Monitor` to this."""
+    states: tuple[str, ...] = ()
+    """The values that the diagram draws. Each change of one is sent at once, as a `state`."""
 
     @property
     def package(self) -> str:
@@ -28,15 +30,17 @@ class Kind:
         return resolve_name(f"{self.package}.{name}")
 
 
+_OCCUPANCY = ("occupied", "accounted", "movement_number")
+
 # In the order of processing: a circuit's diagnosis reads the return currents of the same moment,
 # and a feeder's alarm must be raised first to lead those that it causes.
 KINDS = (
     Kind("feeder", "feeders", ("PW_",), "Feeder"),
     Kind("return_current", "return_currents", ("EMC_",), "ReturnCurrent"),
-    Kind("track_circuit", "track_circuits", ("FR", "TC_"), "TrackCircuit"),
-    Kind("point", "points", ("PT_",), "Point"),
+    Kind("track_circuit", "track_circuits", ("FR", "TC_"), "TrackCircuit", _OCCUPANCY),
+    Kind("point", "points", ("PT_",), "Point", ("position",)),
     Kind("battery", "batteries", ("BT_",), "Battery"),
-    Kind("signal", "signals", ("SG_",), "Signal"),
+    Kind("signal", "signals", ("SG_",), "Signal", ("signal_aspect",)),
     Kind("wheel_sensor", "wheel_sensors", ("AX_",), "WheelSensor"),
     Kind("level", "levels", ("LV_",), "Level"),
     Kind("timing", "timings", ("TM_",), "Timing"),

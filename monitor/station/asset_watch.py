@@ -4,6 +4,7 @@ import logging
 from collections.abc import Callable, Mapping
 
 from monitor.events import AlarmKey
+from monitor.kinds import KINDS
 from monitor.station.asset_monitor import AssetMonitor, Signal
 from monitor.station.naps import Band
 from monitor.station.outlet import Finding, Tick
@@ -36,6 +37,8 @@ class AssetWatch:
         self._by_source: dict[SourceWatch, list[tuple[int, Signal]]] = {}
         for name, (source, place) in self._places.items():
             self._by_source.setdefault(source, []).append((place, monitor.signals[name]))
+        self._states = next((each.states for each in KINDS if each.name == kind), ())
+        self._told: list[float | None] | None = None
         self._measured = [
             (name, signal) for name, signal in monitor.signals.items() if signal.measured
         ]
@@ -71,6 +74,11 @@ class AssetWatch:
         worked = not self._failed and self.guarded(self.monitor.step, tick)
         if worked and not outlet.calm:
             outlet.judge("SYS_MONITOR_FAULT", False, _NOTHING)
+        # Readings come once a second at most, and would miss a brief occupancy.
+        if self._states and (now := [*map(outlet.values.get, self._states)]) != self._told:
+            self._told = now
+            given = filter(outlet.values.__contains__, self._states)
+            outlet.detail("state", {name: outlet.values[name] for name in given})
         if self.monitor.limits_changed:
             self.describe()
         for name, signal in self._measured:

@@ -61,6 +61,7 @@ class LiveRun:
         pipeline.tick.epoch = self._wall()
         pipeline.resume(journal.active_alarms(), self._learned.load(pipeline.monitors))
         pipeline.describe()
+        pipeline.describe_layout()
         black_box = BlackBox(self.site, self._layouts, pipeline.tick)
         pipeline.tap = black_box.keep
         self._keep_learned(pipeline.monitors, black_box)

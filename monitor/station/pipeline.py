@@ -109,6 +109,16 @@ class Pipeline:
         for watch in self._watches:
             watch.describe()
 
+    def describe_layout(self) -> None:
+        """Emit where the assets stand. It changes only with the site file."""
+        placed = ((asset.id, asset.place()) for _, asset in self.site.assets())
+        places = {
+            name: {"shape": place.shape} | place.model_dump(exclude_defaults=True)
+            for name, place in placed
+            if place
+        }
+        self.station.detail("layout", {"places": places})
+
     def feed(self, source: str, block: Block) -> None:
         """Take a block, and judge every tick that all sources have now delivered."""
         self._sources[source].add(block)

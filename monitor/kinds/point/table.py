@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 
 from drivers.settings import Settings
 from monitor.config.asset import Asset, Contact, Id, Input
+from monitor.config.places import Switch
 
 
 class PointInputs(Settings):
@@ -90,6 +91,10 @@ class Point(Asset):
             if name not in circuit.related() and circuit.id not in leg.related():
                 return f"leads_to: {name!r} is no neighbour of {self.circuit!r}"
         return None
+
+    def place(self) -> Switch | None:
+        legs = (self.leads_to or Legs()).model_dump()
+        return Switch(track=self.circuit, **legs) if self.circuit else None
 
     def among(self, present: Container[str], table: dict[str, Any]) -> dict[str, Any]:
         return {key: value for key, value in table.items() if key not in ("circuit", "leads_to")}

@@ -7,6 +7,7 @@ from pydantic import ConfigDict, Field, model_validator
 
 from drivers.settings import Settings
 from monitor.config.asset import Asset, Contact, Id
+from monitor.config.places import Post
 
 MODES = ("dimmed", "night")
 """Contacts that tell the lamps' voltage. Every other input is a lamp."""
@@ -42,6 +43,9 @@ class Signal(Asset):
 
     def related(self) -> tuple[str, ...]:
         return tuple(name for name in (self.approach, self.protects) if name)
+
+    def place(self) -> Post | None:
+        return Post(before=self.approach, beyond=self.protects) if self.related() else None
 
     def among(self, present: Container[str], table: dict[str, Any]) -> dict[str, Any]:
         absent = [key for key in ("approach", "protects") if table.get(key) not in present]

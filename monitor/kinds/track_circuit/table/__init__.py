@@ -1,6 +1,6 @@
 """`[[track_circuits]]`"""
 
-from collections.abc import Container
+from collections.abc import Container, Mapping
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
@@ -8,6 +8,7 @@ from pydantic import Field, PositiveFloat, ValidationError, model_validator
 
 from drivers.settings import Settings
 from monitor.config.asset import Asset, Contact, Id, Input
+from monitor.config.places import Track
 from monitor.kinds.track_circuit.table.cab_code import CabCodeSettings
 from monitor.kinds.track_circuit.table.line import LineSettings
 from monitor.kinds.track_circuit.table.tonal import TonalSettings
@@ -158,6 +159,19 @@ End = Annotated[tuple[Id, ...], Field(max_length=8)]
 BranchName = Annotated[str, Field(min_length=1, max_length=32)]
 
 
+class DiagramHints(Settings):
+    """`[track_circuits.diagram]`: changes only how the circuit is drawn."""
+
+    row: int | None = Field(default=None, ge=-1000, le=1000)
+    """A circuit with a lower number is drawn above one with a higher."""
+    straight: tuple[Id, ...] = Field(default=(), max_length=2)
+    """The neighbours to draw in line with it."""
+    mirror: bool = False
+    """Swap left and right, for it and for all that is joined to it."""
+    branches: dict[BranchName, Id] = Field(default_factory=dict, max_length=8)
+    """The neighbour that each branch leads to."""
+
+
 class TrackCircuit(Asset):
     """One track circuit. With no inputs yet it is valid, and shows as unknown."""
 
@@ -183,6 +197,21 @@ class TrackCircuit(Asset):
     tonal: TonalSettings = TonalSettings()
     cab_code: CabCodeSettings = CabCodeSettings()
     line: LineSettings | None = None
+    diagram: DiagramHints = DiagramHints()
+
+    def place(self) -> Track:
+        hints = self.diagram.model_dump()
+        return Track(ends=self.ends, neighbours=self.neighbours, open_end=self.open_end, **hints)
+
+    def misplaced(self, assets: Mapping[str, tuple[str, Asset]]) -> str | None:
+        hints = self.diagram
+        for branch in hints.branches.keys() - self.branches.keys():
+            return f"diagram.branches: there is no branch {branch!r}"
+        for name in (*hints.straight, *hints.branches.values()):
+            _, other = assets.get(name, ("", self))
+            if name not in self.adjoining() and self.id not in other.related():
+                return f"diagram: {name!r} is no neighbour of {self.id!r}"
+        return None
 
     def adjoining(self) -> tuple[str, ...]:
         """The circuits that this one names."""
@@ -214,6 +243,7 @@ class TrackCircuit(Asset):
             table["ends"] = [[name for name in end if name in present] for end in self.ends]
         if self.return_current and self.return_current not in present:
             del table["return_current"]
+        table.pop("diagram", None)
         return table
 
     def limits_of(self, branch: str | None) -> TrackLimits:
