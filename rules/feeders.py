@@ -13,7 +13,8 @@ SHORTEST_INTERRUPTION_S = 0.1
 CONSEQUENCES = (
     *("BT_DISCHARGING", "BT_RESERVE_LOW", "SG_DARK", "SG_DROPPED", "SG_LAMP_CURRENT"),
     *("PT_DETECTION", "PT_NO_START", "PT_PHASE_LOSS", "PT_INTERRUPTED"),
-    *("AX_REST_LEVEL", "AX_FLAT", "LV_LOW", "LV_STEP", "LV_CONTACT", "TM_LONG"),
+    *("AX_REST_LEVEL", "AX_FLAT", "AX_MISSED_TRAINS"),
+    *("LV_LOW", "LV_STEP", "LV_CONTACT", "TM_LONG"),
     *("TC_LEFT_OCCUPIED", "TC_OUT_OF_SEQUENCE", "TC_FALSE_OCCUPIED", "TC_GENERATOR_DEAD"),
 )
 """While the station has no supply, these alarms of any asset belong to that incident."""

@@ -47,6 +47,13 @@ def test_a_train_that_loses_samples_is_not_called_whole():
     assert [train["whole"] for train in details(run_sensor(volts), "pass")] == [False]
 
 
+def test_a_rest_level_that_drifts_through_a_gap_loses_no_axle():
+    time_s = times(50)
+    volts = wheels(time_s, axle_times_s(45, 16, 60), 60) + 0.12 * (time_s > 20)
+    volts[during(time_s, (3, 40))] = np.nan
+    assert [train["axles"] for train in details(run_sensor(volts), "pass")] == [16]
+
+
 @pytest.mark.parametrize(("share", "code"), [(0.5, "AX_UNEQUAL"), (0.0, "AX_LONE_LOBE")])
 def test_a_failing_coil(share, code):
     events = run_sensor(wheels(times(8), axle_times_s(2, 8, 40), 40, negative_share=share))

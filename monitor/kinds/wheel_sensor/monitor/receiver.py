@@ -33,6 +33,7 @@ class Receiver:
         self._waiting: deque[Lobe] = deque(maxlen=_WAITING_LOBES)
         self._held: tuple[Lobe, Lobe] | None = None
         """The last pair. Its first lobe may yet prove to be a spark just before a wheel."""
+        self._pushed_s = -math.inf
         self.rest_v = self.noise_v = math.nan
         self.threshold_v = threshold_min_v
 
@@ -53,7 +54,9 @@ class Receiver:
     def push(self, samples: Samples, start_s: float) -> tuple[list[tuple[Lobe, Lobe]], list[Lobe]]:
         """The axles that these samples complete, and the lobes that are now known to be lone."""
         middle_v = float(np.median(samples))
-        if len(self._open) > _LONGEST_LOBE_S * self._rate_hz:
+        # The rest level may have drifted through a long gap.
+        unseen_s, self._pushed_s = start_s - self._pushed_s, start_s
+        if max(unseen_s, len(self._open) / self._rate_hz) > _LONGEST_LOBE_S:
             self._rests.clear()
             self.interrupt()
         if not self._rests:
