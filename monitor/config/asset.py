@@ -1,7 +1,7 @@
 """What all assets share in the site file: an id and wired inputs."""
 
 from collections.abc import Container, Mapping
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import BeforeValidator, Field, PlainValidator, field_validator
 
@@ -52,6 +52,9 @@ class Asset(Settings):
     id: Id
     inputs: Settings
 
+    judged_together: ClassVar[bool] = False
+    """Its diagnosis can read any other asset of its kind, as when all lose their supply."""
+
     def wired(self) -> dict[str, Input]:
         """The inputs that are connected, by name."""
         return {name: value for name, value in self.inputs if isinstance(value, Input)}
@@ -75,3 +78,7 @@ class Asset(Settings):
     def place(self) -> Place | None:
         """Where the track diagram draws it. With none, it is shown as a tile."""
         return None
+
+    def informs(self) -> tuple[str, ...]:
+        """The ids of the assets whose diagnosis reads this one, although they do not name it."""
+        return ()

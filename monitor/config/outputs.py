@@ -60,6 +60,9 @@ class RetentionSettings(Settings):
     throws_days: _Days = 730.0
     rollups_days: _Days = 730.0
     alarms_days: _Days = 1825.0
+    captures_days: _Days = 90.0
+    """For a capture whose alarm has no outcome. With one, it is kept as long as the alarm."""
+    capture_max_mb: float = Field(default=50.0, ge=0, le=1000)
     max_mb: float = Field(default=2000.0, ge=1)
     min_free_mb: float = Field(default=100.0, ge=0)
 

@@ -37,6 +37,8 @@ class SiteTable(Settings):
     state_dir: RelativePath | None = None
     learned: RelativePath | None = None
     """A folder of learned state for `analyze` to start from. Black-box replays set it."""
+    memory: RelativePath | None = None
+    """In a black-box capture: the file of all that the monitors knew when it began."""
 
     @field_validator("id")
     @classmethod
@@ -74,6 +76,10 @@ class BlackBoxSettings(Settings):
     after_s: float = Field(default=10.0, ge=1, le=600)
     memory_mb: float = Field(default=64.0, gt=0)
     """With many fast channels, this and not `before_s` sets how far back a capture reaches."""
+    context_mb: float = Field(default=2.0, ge=0)
+    """Room in each capture for the assets beyond those that its asset's diagnosis names."""
+    send_max_mb: float = Field(default=50.0, ge=0, le=1000)
+    """The largest archive that a hub is sent. The charts of a capture are sent in any case."""
 
 
 if TYPE_CHECKING:

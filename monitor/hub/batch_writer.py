@@ -10,7 +10,9 @@ from collections.abc import Iterable, Mapping
 from pydantic import JsonValue
 
 from monitor.config.hub import HubTable
+from monitor.config.outputs import RetentionSettings
 from monitor.events import HUB_SITE
+from monitor.hub.captures.fetching import CaptureFetcher
 from monitor.hub.correspondent import Correspondent
 from monitor.hub.losses import end_old_losses
 from monitor.hub.payloads import Delivery, Piece, RefusedError, Replayed, parse, split_topic
@@ -36,7 +38,10 @@ Reports = Mapping[str, tuple[bool, Mapping[str, JsonValue]]]
 class BatchWriter:
     """Blocking, and for one thread at a time."""
 
-    def __init__(self, settings: HubTable, language: Language) -> None:
+    def __init__(
+        self, settings: HubTable, language: Language, retention: RetentionSettings | None = None
+    ) -> None:
+        self._captures = CaptureFetcher((retention or RetentionSettings()).capture_max_mb)
         self.presence = Presence(settings, language)
         self.counts = Counter(dict.fromkeys(COUNTERS, 0))
         self.receipt_topics: dict[str, str] = {}
@@ -157,11 +162,18 @@ class BatchWriter:
                 if live and message.state == "online":
                     stating.add(site)
             elif correspondent.replay(transaction, message):
-                asking.add(site)
+                # A piece that another hub asked for needs no answer from this one.
+                if not message.capture or self._captures.take(
+                    transaction.db, site, message.capture
+                ):
+                    asking.add(site)
                 alarming.add(site)
         for correspondent in self._correspondents.values():
             if correspondent.held:
                 correspondent.release(transaction, now_s)
         for site in stating | alarming:
             self._correspondents[site].compare(transaction, now_s, stated=site in stating)
-        return {site: self._correspondents[site].receipt(transaction) for site in asking}
+        receipts = {site: self._correspondents[site].receipt(transaction) for site in asking}
+        for site, receipt in receipts.items():
+            receipt.capture = self._captures.wanted(transaction.db, site)
+        return receipts

@@ -61,7 +61,7 @@ class Ingest:
         self.damage: str | None = None
         """What SQLite said, once it has found the store damaged."""
         self._sites = settings.sites
-        self._writer = BatchWriter(settings, tables.web.language or "en")
+        self._writer = BatchWriter(settings, tables.web.language or "en", tables.retention)
         self.link = Link(
             mqtt,
             _identifier(state_dir, settings),
@@ -203,7 +203,7 @@ class Ingest:
                 async with asyncio.timeout(_GATHER_S):
                     await asyncio.gather(
                         *(
-                            client.publish(topics[site], receipt.model_dump_json())
+                            client.publish(topics[site], receipt.model_dump_json(exclude_none=True))
                             for site, receipt in receipts.items()
                         )
                     )

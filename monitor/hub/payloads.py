@@ -9,6 +9,7 @@ from pydantic import BaseModel, Field, ValidationError
 from pydantic_core import from_json, to_json
 
 from monitor.events import EVENT, HUB_SITE, Event, Reading, rfc3339
+from monitor.transport.captures import CapturePiece
 from monitor.transport.protocol import (
     EVENTS_ROOT,
     JOURNAL_ID,
@@ -53,6 +54,7 @@ class Replayed(NamedTuple):
     refusals: list[str]
     ancestors: list[tuple[str, int]] | None
     restated: bool
+    capture: CapturePiece | None = None
 
 
 class Piece(NamedTuple):
@@ -137,7 +139,14 @@ def _replayed(site: str, replay: Replay) -> Replayed | Piece:
     if replay.piece:
         return Piece(site, *replay.piece[:2], base64.b64decode(replay.piece[2]))
     replayed = Replayed(
-        site, replay.journal, replay.covers, [], [], replay.ancestors, replay.restated
+        site,
+        replay.journal,
+        replay.covers,
+        [],
+        [],
+        replay.ancestors,
+        replay.restated,
+        replay.capture,
     )
     for fields in replay.events:
         # One bad event must not be asked for again and again, nor hold up the others.

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from itertools import takewhile
 from threading import Event
 
+from monitor.hub.captures.keeping import expire_captures, shed_capture
 from monitor.hub.context import HubContext
 from monitor.hub.feed_queues import drop_queues, feed_of
 from monitor.hub.worker import run_in_thread
@@ -55,7 +56,9 @@ _ALARMS = _History(
     "type = 'alarm' AND NOT EXISTS (SELECT 1 FROM alarms WHERE alarms.site = events.site "
     "AND alarms.asset = events.asset AND code = name AND active AND episode = cursor)",
 )
-_SHEDDING_ORDER = (_READINGS, _REFUSED, _THROWS, _ROLLUPS, _ALARMS)
+_CAPTURES = _History("old_captures", table="captures")
+_CASES = _History("old_cases", table="captures")
+_SHEDDING_ORDER = (_CAPTURES, _READINGS, _REFUSED, _THROWS, _ROLLUPS, _CASES, _ALARMS)
 
 
 async def keep_retention(context: HubContext) -> None:
@@ -168,6 +171,7 @@ class Retention:
             # Both clocks must call it old, as with events.
             old = "DELETE FROM outcomes WHERE max(raised_at, time) < ?"
             self._connection.execute(old, (time.time() - settings.alarms_days * _DAY_S,))
+        expire_captures(self._connection, settings, time.time())
         return True
 
     def keep_size(self) -> None:
@@ -227,7 +231,12 @@ class Retention:
         """Delete the oldest of one kind until the store is small enough. Returns how many."""
         sweep = _Sweep(self._connection, history)
         while self._used_bytes() > to_bytes and not self._stop.wait(_PAUSE_S):
-            if not sweep.step(last_row=last_row):
+            if history.table == "captures":
+                # One is as large as a hundred thousand events, so they go one at a time.
+                if not shed_capture(self._connection, labelled=history is _CASES):
+                    break
+                sweep.deleted += 1
+            elif not sweep.step(last_row=last_row):
                 break
         if sweep.deleted:
             log.warning(

@@ -13,6 +13,7 @@ from monitor.config.hub import HubTables
 from monitor.config.loading import read_toml
 from monitor.config.site import Site, parse_site
 from monitor.process.service import Service
+from monitor.station.black_box.sending import CaptureSender
 from monitor.station.delivery.journal import Journal
 from monitor.station.delivery.uplink import run_uplink
 from monitor.station.live import LiveRun
@@ -37,11 +38,13 @@ async def run_daemon(path: Path, link: Link, service: Service) -> None:
     with closing(Journal(site.state_dir, site.journal, site.site.id)) as journal:
         record_edits(site, tables, journal, "restart")
         async with link(site) as mqtt, asyncio.TaskGroup() as tasks:
-            uplink = tasks.create_task(run_uplink(journal, mqtt, site.site.id))
+            captures = CaptureSender(site)
+            uplink = tasks.create_task(run_uplink(journal, mqtt, site.site.id, captures))
             log.info("monitoring site %r, with its state in %s", site.site.id, site.state_dir)
             service.ready()
             while successor := await _monitor(live, path, journal, service):
                 live, tables = successor
+                captures.site = live.site
                 await asyncio.to_thread(record_edits, live.site, tables, journal, "reload")
                 log.info("%s: reloaded", path)
             uplink.cancel()

@@ -9,7 +9,7 @@ from typing import Any
 from drivers.source import Block, Clock
 from monitor.config.site import Site
 from monitor.station.assembly import assemble, read_layouts
-from monitor.station.black_box import BlackBox
+from monitor.station.black_box.recorder import BlackBox
 from monitor.station.delivery.journal import Journal
 from monitor.station.delivery.thinning import Thinning
 from monitor.station.learned import FOLDER_NAME, LearnedStore
@@ -62,7 +62,7 @@ class LiveRun:
         pipeline.resume(journal.active_alarms(), self._learned.load(pipeline.monitors))
         pipeline.describe()
         pipeline.describe_layout()
-        black_box = BlackBox(self.site, self._layouts, pipeline.tick)
+        black_box = BlackBox(pipeline, self._layouts)
         pipeline.tap = black_box.keep
         self._keep_learned(pipeline.monitors, black_box)
         threads = SourceThreads(self.site.sources, clock)

@@ -175,6 +175,10 @@ class Outlet:
         counter = self._counters.get(code)
         return counter.within_window(self._tick.end_s) if counter else 0
 
+    def latest_episodes(self) -> dict[str, list[Episode]]:
+        """By code: those that its alarm lists, or would list."""
+        return {code: list(counter.latest) for code, counter in self._counters.items()}
+
     def resume(self, alarm: Alarm) -> None:
         """Take over an alarm that an earlier run left standing."""
         self.active.add(alarm.code)

@@ -52,9 +52,9 @@ class Pipeline:
         self.site = site
         self._cut = self._judged = 0
         self.tick = Tick(length_s, epoch)
-        self._events: list[Event] = []
-        self._incidents = Incidents()
-        self._parts: dict[type, StationPart] = {}
+        self.events: list[Event] = []
+        self.incidents = Incidents()
+        self.parts: dict[type, StationPart] = {}
         self.outlets: dict[str, Outlet] = {}
         self.station = self._outlet(STATION_ASSET)
         self._sources = {
@@ -92,7 +92,11 @@ class Pipeline:
                 self.outlets[alarm.asset].resume(alarm)
             else:
                 cleared = {"active": False, "evidence": {"reason": "no_longer_monitored"}}
-                self._events.append(alarm.model_copy(update={"time": self.tick.time, **cleared}))
+                self.events.append(alarm.model_copy(update={"time": self.tick.time, **cleared}))
+
+    def begin_at(self, time_s: float) -> None:
+        """Before the first block: the timeline's earlier ticks are not to be judged."""
+        self._leap_to(time_s)
 
     def leap_over_rest(self) -> None:
         """For replays: leap over the rest between triggered throws, or between logged changes."""
@@ -160,8 +164,8 @@ class Pipeline:
 
     def take(self) -> list[Event]:
         """Remove and return the events so far."""
-        events = self._events.copy()
-        self._events.clear()
+        events = self.events.copy()
+        self.events.clear()
         return events
 
     def lead_s(self, source: str) -> float:
@@ -169,7 +173,7 @@ class Pipeline:
         return self._sources[source].framer.reach_s - self._cut * self.tick.length_s
 
     def _outlet(self, asset: str) -> Outlet:
-        self.outlets[asset] = Outlet(self.site, asset, self.tick, self._events, self._incidents)
+        self.outlets[asset] = Outlet(self.site, asset, self.tick, self.events, self.incidents)
         return self.outlets[asset]
 
     def _watch(self, table: str, asset: Asset) -> AssetWatch:
@@ -182,7 +186,7 @@ class Pipeline:
                     key = ".".join([*asset.key_of(name), "channel"])
                     raise WiringError(key, str(error)) from None
             surroundings = Surroundings(
-                self.site, signals, self._outlet(asset.id), self.monitors, self._parts, self.station
+                self.site, signals, self._outlet(asset.id), self.monitors, self.parts, self.station
             )
             monitor: AssetMonitor = resolve_name(MONITORS[table])(asset, surroundings)
             for name, request in monitor.requests().items():
@@ -239,7 +243,7 @@ class Pipeline:
 
     def _step_parts(self) -> None:
         failure = None
-        for part in self._parts.values():
+        for part in self.parts.values():
             try:
                 part.step(self.tick)
             except Exception as error:

@@ -1,6 +1,7 @@
 """Runs the pipeline over recordings at full speed."""
 
 import heapq
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -10,6 +11,7 @@ from drivers.source import Block, Recording
 from monitor.config.site import Site
 from monitor.events import Event
 from monitor.station.assembly import assemble, read_layouts
+from monitor.station.black_box.memory import read_memory, recall
 from monitor.station.learned import LearnedStore
 
 # Events wait in memory while a block is judged, so a slow source's long blocks are cut up.
@@ -38,6 +40,18 @@ class Replay:
         """Recordings that broke off. The others are still read to their end."""
         if site.site.learned:
             self.pipeline.resume((), LearnedStore(site.site.learned).load(self.pipeline.monitors))
+        self._offsets_s = {
+            name: 0.0 if layout.start_time is None else layout.start_time - self.epoch
+            for name, layout in self._layouts.items()
+        }
+        self._recalled_at = -math.inf
+        self._raised: set[tuple[str, str]] = set()
+        self._memory = read_memory(site.site.memory, self.pipeline) if site.site.memory else None
+        if self._memory:
+            self._offsets_s, self.pipeline.tick.epoch = self._memory.starts_s, self._memory.epoch
+            self.pipeline.tick.end_s = min(self._offsets_s.values())
+            self.pipeline.begin_at(self.pipeline.tick.end_s)
+            self.pipeline.tap = self._recall
 
     def events(self, on_progress: Callable[[float], None] = lambda _: None) -> Iterator[Event]:
         """Yield every event. `on_progress` is told the share done, 0 to 1."""
@@ -52,14 +66,36 @@ class Replay:
                 pipeline.feed(name, block)
             done[name] = 1.0 if block is None else block.progress or done[name]
             on_progress(sum(done.values()) / len(done))
-            yield from pipeline.take()
+            yield from self._take()
         pipeline.finish()
-        yield from pipeline.take()
+        self._memory = None
+        yield from self._take()
+
+    def _recall(self, _: object) -> None:
+        """Before each tick of a capture: at its moment, give the monitors the station's memory."""
+        pipeline = self.pipeline
+        if self._memory and pipeline.tick.end_s >= self._memory.at_s:
+            if recall(self._memory, pipeline):
+                self._recalled_at = pipeline.tick.time
+            self._memory = pipeline.tap = None
+
+    def _take(self) -> list[Event]:
+        """Up to the memory's moment, the monitors were not the station's, nor were their alarms."""
+        if self._memory:
+            return []
+        events = self.pipeline.take()
+        return events if self._recalled_at == -math.inf else list(filter(self._counts, events))
+
+    def _counts(self, event: Event) -> bool:
+        if event.type != "alarm":
+            return True
+        if event.active and event.time > self._recalled_at:
+            self._raised.add((event.asset, event.code))
+        return (event.asset, event.code) in self._raised
 
     def _blocks(self, name: str) -> Iterator[tuple[float, str, Block | None]]:
         """A recording's blocks, each with the time reached before it, and then None."""
-        layout = self._layouts[name]
-        offset_s = 0.0 if layout.start_time is None else layout.start_time - self.epoch
+        layout, offset_s = self._layouts[name], self._offsets_s[name]
         step = max(1, round(_LONGEST_BLOCK_TICKS * self.pipeline.tick.length_s * layout.rate_hz))
         reach_s = 0.0
         try:

@@ -18,6 +18,7 @@ from urllib.parse import quote
 from pydantic import BaseModel, Field
 
 from monitor.events import Event, Name, Time
+from monitor.transport.captures import CapturePiece, CaptureRequest
 
 EVENTS_ROOT = "wayside/v1"
 SYNC_ROOT = "wayside/sync/v1"
@@ -126,6 +127,7 @@ class Receipt(BaseModel):
     """False asks for the earlier segments. A hub of release 0.1 leaves it out."""
     disputed: list[tuple[Name, Name]] = []
     """Asset and code of alarms that the station says are standing, and the hub does not."""
+    capture: CaptureRequest | None = None
 
     @property
     def asks(self) -> bool:
@@ -144,3 +146,4 @@ class Replay(BaseModel):
     """The events are the raises of disputed alarms, which stand now."""
     piece: tuple[int, int, str] | None = None
     """Index, count and Base64 of one piece of a replay that is too large for the broker."""
+    capture: CapturePiece | None = None

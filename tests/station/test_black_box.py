@@ -8,7 +8,7 @@ import pytest
 from monitor.config.site import load_site
 from monitor.kinds.point.simulation.machine import SeriesMotor, simulate_throw
 from monitor.kinds.point.simulation.turnout import Conditions
-from monitor.station.black_box import BlackBox
+from monitor.station.black_box.recorder import BlackBox
 from monitor.station.replay import Replay
 from tests.support.stations import Arrays, of_type, replay_of
 
@@ -19,7 +19,7 @@ def capture(folder, tables, source):
     """Run as the daemon does, and return the alarms raised and the captures' folders."""
     replay = replay_of({"site": {"id": "s", "state_dir": str(folder)}, **tables}, a=source)
     pipeline, layout = replay.pipeline, source.layout()
-    box = BlackBox(pipeline.site, {"a": layout}, pipeline.tick)
+    box = BlackBox(pipeline, {"a": layout})
     pipeline.tap, alarms = box.keep, []
     for block in source.blocks():
         for part in block.split(round(layout.rate_hz / 10), layout.rate_hz):
@@ -86,7 +86,7 @@ def test_the_oldest_captures_make_room_and_other_files_stay(tmp_path):
     # Far enough apart in time to be six alarms, but each ends before the next.
     for n, volts in enumerate(columns.values()):
         volts[time_s > 65 + 20 * n] = 230
-    tables = {"track_circuits": circuits, "black_box": {"quota_mb": 0.75}}
+    tables = {"track_circuits": circuits, "black_box": {"quota_mb": 0.75, "context_mb": 0}}
     tables["alarms"] = {"FR15": {"on_delay_s": 5, "off_delay_s": 1}}
     (tmp_path / "black-box").mkdir()
     (tmp_path / "black-box" / "notes.txt").touch()

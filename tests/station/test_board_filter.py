@@ -12,7 +12,7 @@ from scipy.ndimage import uniform_filter1d
 
 from drivers.errors import InputError
 from drivers.file import FileSource
-from monitor.station.capture import Track, _write_track
+from monitor.station.black_box.capture import Track, _write_track
 from tests.support.boards import PtyBoard, frame
 from tests.support.circuits import LIMITS
 from tests.support.processes import wayside
@@ -126,7 +126,7 @@ def test_the_black_box_keeps_the_correction(tmp_path, close, rate):
     source = board(tmp_path, rate, sine(2, 50))
     layout, samples = source.layout(), np.hstack([block.samples for block in source.blocks()])
     track = Track(layout, [0, 1, 2, 3], 0.0, [samples.astype(np.float32)])
-    table = _write_track(tmp_path / f"source{track.suffix}", track)
+    table = _write_track(tmp_path / f"source{track.suffix}", track, 0.0)
     replayed = FileSource(**table | {"path": tmp_path / table["path"]})
     close(reading(run(circuit("supply"), s=replayed), "supply_v"), 2)
 

@@ -1,16 +1,22 @@
 """The dashboard in Chromium."""
 
+import re
+import shutil
+import signal
 import time
 from contextlib import closing
 
 import pytest
 from playwright.sync_api import expect
 
+from monitor.hub.accounts import Accounts
+from monitor.hub.schema import open_store
 from tests.support.boards import PtyBoard
 from tests.support.browser import chromium, new_page, wait_for_charts
+from tests.support.captures import raised_in
 from tests.support.dashboards import address_of, hub_context, serving
 from tests.support.fleet import alarm, busy_station, circuit_reading, every_page, throw
-from tests.support.processes import free_port, wayside
+from tests.support.processes import eventually, free_port, wayside
 from tests.support.stores import store_events
 
 MARKUP = "<img src=x onerror=alert(1)><b>1/3"
@@ -100,6 +106,70 @@ def test_a_fault_goes_from_a_board_to_the_dispatcher_who_answers_it(browser, pro
     assert operator.complaints == viewer.complaints == []
     operator.get_by_role("button", name="Log out").click()
     expect(operator.get_by_label("Password")).to_be_visible()
+    viewer.close()
+
+
+def test_an_intermittent_fault_is_proved_by_its_capture_and_gets_a_track_record(
+    browser, processes, tmp_path
+):
+    port, hub_file, site_file = free_port(), tmp_path / "hub.toml", tmp_path / "site.toml"
+    hub_file.write_text(f'[hub]\nstate_dir = "hub"\n[broker]\nport = {port}\n[web]\nport = 0\n')
+    site = SITE.format(port=port, asset="1P") + "[black_box]\nbefore_s = 7\nafter_s = 3\n"
+    site_file.write_text(site.replace("on_delay_s = 0.25", "episode_s = 0.25"))
+    with closing(open_store(tmp_path / "hub")) as db:
+        for role in ("viewer", "operator"):
+            Accounts(db).add_user(role, role, PASSWORD)
+    url = address_of(processes.wayside("hub", hub_file))
+    with PtyBoard(tmp_path / "board", volts=(0.8, 0, 0, 0)) as board:
+        station = processes.wayside("run", site_file, cwd=tmp_path)
+        operator, viewer = (log_in(browser, url, role) for role in ("operator", "viewer"))
+        eventually(
+            lambda: '"clear"' in operator.request.get(f"{url}/api/station?site=south").text()
+        )
+        for volts in (0.8, 1.5) * 3:
+            board.volts = (volts, 0, 0, 0)
+            time.sleep(1.5)
+        board.volts = (0.8, 0, 0, 0)
+        eventually(lambda: list(tmp_path.glob("station/black-box/*FR4/episodes.json")), "a capture")
+        station.terminate()
+        station.wait()
+
+        # The capture is asked for while its station is away.
+        for page in (viewer, operator):
+            page.goto(f"{url}/alarm?site=south&asset=1P&code=FR4")
+        expect(viewer.locator("#outcome")).to_contain_text("Only an operator")
+        expect(viewer.locator("#outcome button, #capture button")).to_have_count(0)
+        operator.get_by_role("button", name="Fetch from the station").click()
+        expect(operator.locator("#capture")).to_have_attribute("data-state", "waiting")
+        site_file.write_text(site_file.read_text().replace("max_v = 1.2", "max_v = 1.25"))
+        station = processes.wayside("run", site_file, cwd=tmp_path)
+        with operator.expect_download() as download:
+            operator.get_by_role("link", name="Download").click()
+        site_file.write_text(site_file.read_text().replace("max_v = 1.25", "max_v = 1.3"))
+        station.send_signal(signal.SIGHUP)
+        wait_for_charts(operator)
+        peaks = operator.locator("#chart-episodes").evaluate(
+            "c => c.data.map(t => Math.max(...t.y))"
+        )
+        assert len(peaks) >= 3
+        assert set(peaks) == {1.5}
+        shutil.unpack_archive(download.value.path(), tmp_path / "downloaded", "zip")
+        (again,) = raised_in(next((tmp_path / "downloaded").iterdir()))
+        assert (again["code"], again["evidence"]["count"]) == ("FR4", 3)
+
+        said = {"site": "south", "asset": "1P", "code": "FR4", "outcome": "nothing_found"}
+        csrf = {"X-CSRF-Token": viewer.locator("[name=csrf-token]").get_attribute("content")}
+        refused = viewer.request.post(f"{url}/api/alarms/outcome", data=said, headers=csrf)
+        assert (refused.status, refused.json()) == (403, {"detail": "only an operator may do this"})
+        expect(operator.locator("#track-record")).to_have_count(0)
+        operator.get_by_role("button", name="Nothing found").click()
+        on_this_asset = viewer.locator("#track-record tbody tr").first.locator("td")
+        expect(on_this_asset).to_have_text(["this code on this asset", "0", "0", "1", "0"])
+        viewer.goto(f"{url}/audit")
+        for edit in ("by restart.*receiver_max_v: 1.2 → 1.25", "by reload.*1.25 → 1.3"):
+            expect(viewer.locator("main")).to_contain_text(re.compile(edit, re.S))
+    assert operator.complaints == viewer.complaints == []
+    operator.close()
     viewer.close()
 
 

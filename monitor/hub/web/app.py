@@ -16,6 +16,7 @@ from monitor.hub.handling import Missing
 from monitor.hub.web import (
     api_handling,
     api_reading,
+    captures,
     health,
     login,
     outcomes,
@@ -48,6 +49,7 @@ def build_app(context: HubContext) -> FastAPI:
     for routes in (
         api_reading,
         api_handling,
+        captures,
         outcomes,
         reports,
         health,

@@ -5,6 +5,7 @@ from typing import Annotated
 
 from fastapi import APIRouter, Depends, Request, Response
 
+from monitor.hub.captures.held import capture_status
 from monitor.hub.handling import Missing, find_raise
 from monitor.hub.views import records
 from monitor.hub.views.alarms import AlarmFilter, grouped, one_alarm
@@ -63,6 +64,7 @@ def alarm(
     return screen(
         "alarm.html",
         raised=raised,
+        capture=raised and capture_status(screen.view.connection, raised),
         alarm=shown,
         consequences=[other for other in screen.alarms if other.root_key == shown.key],
         trail=records.audit_trail(screen.view, subject, _RECENT),

@@ -46,6 +46,8 @@ class FeederLimits(Settings):
 class Feeder(Asset):
     """One incoming supply."""
 
+    judged_together = True
+
     inputs: FeederInputs
     nominal_v: PositiveFloat = 230.0
     panel: Id | None = None

@@ -96,7 +96,13 @@ class Point(Asset):
         legs = (self.leads_to or Legs()).model_dump()
         return Switch(track=self.circuit, **legs) if self.circuit else None
 
+    def informs(self) -> tuple[str, ...]:
+        return (self.circuit,) if self.circuit else ()
+
     def among(self, present: Container[str], table: dict[str, Any]) -> dict[str, Any]:
+        legs = (*self.leads_to.normal, *self.leads_to.reverse) if self.leads_to else ()
+        if all(name in present for name in (*self.informs(), *legs)):
+            return table
         return {key: value for key, value in table.items() if key not in ("circuit", "leads_to")}
 
     @property

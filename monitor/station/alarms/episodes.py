@@ -34,16 +34,16 @@ class EpisodeCounter:
         """Once they are too many, the alarm stands until this time."""
         self._entry = entry
         self._ends_s: deque[float] = deque(maxlen=entry.episode_count)
-        self._latest: deque[Episode] = deque(maxlen=_LISTED)
+        self.latest: deque[Episode] = deque(maxlen=_LISTED)
 
     def add(self, episode: Episode, now_s: float) -> bool:
         """Count an episode that has ended, and say whether there have been too many."""
         standing = now_s < self.stands_until_s
         self._ends_s.append(now_s)
         self.count = self.count + 1 if standing else self.within_window(now_s)
-        self._latest.append(episode)
-        while len(self._latest) > self.count:
-            self._latest.popleft()
+        self.latest.append(episode)
+        while len(self.latest) > self.count:
+            self.latest.popleft()
         if standing or self.count >= self._entry.episode_count:
             self.stand(self.count, now_s)
         return now_s < self.stands_until_s
@@ -57,20 +57,20 @@ class EpisodeCounter:
 
     def typical(self) -> "Finding":
         """The latest finding with the cause that most of them name."""
-        findings = [episode.finding for episode in reversed(self._latest)]
+        findings = [episode.finding for episode in reversed(self.latest)]
         ((cause, _),) = Counter(finding.cause for finding in findings).most_common(1)
         return next(finding for finding in findings if finding.cause == cause)
 
     def evidence(self) -> dict[str, Any]:
         return {
             "count": self.count,
-            "times": [rfc3339(episode.time) for episode in self._latest],
-            "durations_s": [episode.duration_s for episode in self._latest],
+            "times": [rfc3339(episode.time) for episode in self.latest],
+            "durations_s": [episode.duration_s for episode in self.latest],
         }
 
     def listing(self) -> list[Mapping[str, Any]]:
         """The latest episodes, each with the levels during it."""
         return [
             {"time": rfc3339(e.time), "duration_s": e.duration_s, "evidence": e.finding.evidence}
-            for e in self._latest
+            for e in self.latest
         ]

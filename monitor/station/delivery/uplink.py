@@ -14,10 +14,11 @@ from pydantic import ValidationError
 
 from monitor.config.delivery import MqttSettings
 from monitor.events import Alarm
+from monitor.station.black_box.sending import CaptureSender
 from monitor.station.delivery.answers import Answers
 from monitor.station.delivery.journal import Journal, JournalReplacedError
 from monitor.station.delivery.journal_file import JournalFile, Record, Worth
-from monitor.station.delivery.outbox import Batch, Outbox
+from monitor.station.delivery.outbox import BATCH_BYTES, Batch, Outbox
 from monitor.station.delivery.packet_limit import PacketLimit
 from monitor.transport.mqtt import WINDOW, Arrival, Client, Link, RefusedError
 from monitor.transport.protocol import (
@@ -26,6 +27,7 @@ from monitor.transport.protocol import (
     REASSERT_S,
     SYNC_ROOT,
     Receipt,
+    Replay,
     Status,
     escape,
     site_topic,
@@ -41,9 +43,11 @@ _UNANSWERED_S = 60.0
 T = TypeVar("T")
 
 
-async def run_uplink(journal: Journal, mqtt: MqttSettings, site_id: str) -> None:
+async def run_uplink(
+    journal: Journal, mqtt: MqttSettings, site_id: str, captures: CaptureSender | None = None
+) -> None:
     """Deliver until cancelled. Raises `InputError` if the credentials cannot be read."""
-    uplink = _Uplink(journal, site_id)
+    uplink = _Uplink(journal, site_id, captures)
     farewell = Status(site=site_id, state="offline").model_dump_json(
         include={"type", "site", "state"}
     )
@@ -64,7 +68,8 @@ async def run_uplink(journal: Journal, mqtt: MqttSettings, site_id: str) -> None
 
 
 class _Uplink:
-    def __init__(self, journal: Journal, site: str) -> None:
+    def __init__(self, journal: Journal, site: str, captures: CaptureSender | None) -> None:
+        self._captures = captures
         self.wake = asyncio.Event()
         self._journal = journal
         self._site = site
@@ -93,6 +98,8 @@ class _Uplink:
                     # Of two hubs, the one that lacks nothing must not drown out the other.
                     if receipt.asks or not (self._receipt and self._receipt.asks):
                         self._receipt = receipt
+                    if receipt.capture and self._captures:
+                        self._captures.ask(receipt.capture)
                     self.wake.set()
             elif message.retained:
                 alarm = Alarm.model_validate_json(message.payload)
@@ -135,6 +142,8 @@ class _Uplink:
             busy = await self._send(client, await self._use(self._outbox.fresh))
             busy |= await self._send(client, await self._use(self._outbox.backlog))
             await self._answer_receipt(client)
+            if not busy:
+                await self._send_capture(client)
             if time.monotonic() >= heartbeat_at:
                 self._warn_if_unanswered()
                 await self._disown_strays()
@@ -230,3 +239,15 @@ class _Uplink:
         for replay in await self._use(lambda file: self._answers.answer(file, receipt)):
             with self._limit.trying(len(replay)):
                 await client.publish(sync_topic(self._site, "replay"), replay, qos=1)
+
+    async def _send_capture(self, client: Client) -> None:
+        """One piece, no larger than a batch, so that an alarm waits no longer behind it."""
+        captures, room_bytes = self._captures, min(BATCH_BYTES, self._limit.bytes)
+        if not (captures and (piece := captures.piece(room_bytes, self.wake.set))):
+            return
+        replay = Replay(journal=self._journal_id, covers=[], events=[], capture=piece)
+        message = replay.model_dump_json(exclude_defaults=True)
+        if captures.unheard:
+            self._limit.discarded(len(message))
+        with self._limit.trying(len(message)):
+            await client.publish(sync_topic(self._site, "replay"), message, qos=1)

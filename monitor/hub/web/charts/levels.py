@@ -56,7 +56,7 @@ def levels_chart(
             floor = "tozero" if name.endswith("_count") else "normal"
             figure.panel(title, 200 if not index or len(zones) > 2 else 100, rangemode=floor)
         peak = max(value or 0 for value in (levels.high or levels.values)[name])
-        _draw_limits(figure, zones, peak, asset, words)
+        draw_limits(figure, zones, peak, asset, words)
         if levels.resolution == "hour":
             for column in (levels.low[name], levels.high[name]):
                 faint = line | {"color": FAINT, "width": 1}
@@ -120,7 +120,7 @@ def _worst_pct(levels: Levels, asset: AssetDescription) -> dict[str, Column]:
     }
 
 
-def _draw_limits(
+def draw_limits(
     figure: Figure, zones: tuple[Limits, ...], peak: float, asset: AssetDescription, words: Wording
 ) -> None:
     for zone in zones:

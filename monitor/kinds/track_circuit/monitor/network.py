@@ -1,7 +1,7 @@
 """Moves the station model on, when all circuits are measured and before any is judged."""
 
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 
 from monitor.events import rfc3339
 from monitor.kinds.track_circuit.monitor.movements.model import StationModel
@@ -52,6 +52,11 @@ class CircuitNetwork:
         if not self._without_supply:
             self._outage_s, self._recheck_s = now_s, now_s
         self._without_supply.add(circuit)
+
+    def lose_sight(self, assets: Iterable[str], tick: Tick) -> None:
+        """In the replay of a capture: nothing more will be known of these assets."""
+        for place in filter(None, map(self.model.places.get, assets)):
+            self.show(place, None, tick.end_s)
 
     def step(self, tick: Tick) -> None:
         self._epoch = tick.epoch

@@ -175,6 +175,8 @@ class DiagramHints(Settings):
 class TrackCircuit(Asset):
     """One track circuit. With no inputs yet it is valid, and shows as unknown."""
 
+    judged_together = True
+
     type: Literal["tonal", "phase", "coded"] = "tonal"
     carrier_hz: PositiveFloat | None = None
     modulation_hz: PositiveFloat | None = None
@@ -217,6 +219,9 @@ class TrackCircuit(Asset):
         """The circuits that this one names."""
         left, right = self.ends or ((), ())
         return tuple(dict.fromkeys((*left, *right, *self.neighbours)))
+
+    def informs(self) -> tuple[str, ...]:
+        return tuple(self.adjoining())
 
     def related(self) -> tuple[str, ...]:
         return (*self.adjoining(), *filter(None, [self.return_current]))

@@ -1,0 +1,1 @@
+"""The black-box captures that a hub has fetched from its stations."""

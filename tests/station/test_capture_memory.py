@@ -1,0 +1,84 @@
+"""A capture replays to the station's own alarm, since it holds what the monitors knew."""
+
+import gzip
+import json
+import shutil
+
+import pytest
+
+from monitor.config.site import parse_site
+from monitor.simulation.demo_site import demo_tables
+from tests.support.captures import (
+    captures_of,
+    differences,
+    raised_in,
+    run_with_black_box,
+    same_alarm,
+)
+
+# The demo without its waveforms, which are slow. The benchmarks replay all of it.
+ASSETS = ("5P", "7P", "2SP", "4P", "2P", "1/3")
+
+
+@pytest.fixture(scope="module")
+def captures(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("demo")
+    tables = {"site": {"id": "demo", "state_dir": "."}} | demo_tables(165, assets=ASSETS)
+    tables["track_circuits"][0] |= {"neighbours": ["7P"], "open_end": True}
+    tables["track_circuits"][0].pop("ends", None)
+    # Too little room for all circuits, and too little time for all the episodes of an alarm.
+    tables["black_box"] = {"before_s": 20, "after_s": 2, "context_mb": 0.06}
+    site = parse_site(tables, folder / "site.toml")
+    run_with_black_box(site)
+    return {alarm["code"]: (path, alarm) for path, alarm in captures_of(site)}
+
+
+def test_each_alarm_replays_with_its_time_cause_and_numbers(captures, caplog):
+    assert {"PT_OBSTRUCTION", "TC_INTERMITTENT", "FR3"} <= captures.keys()
+    for folder, live in captures.values():
+        again = same_alarm(live, raised_in(folder))
+        assert (again["time"], again.get("cause")) == (live["time"], live.get("cause"))
+        assert differences(live, again) == {}
+    assert not caplog.records
+
+
+def test_episodes_from_before_the_samples_are_kept_too(captures):
+    episodes = json.loads((captures["TC_INTERMITTENT"][0] / "episodes.json").read_text())
+    # The demo shorts the rails at 18, 33 and 55 s, for 2 s each, and the relay's 18.5 V collapse.
+    assert [episode["time"][17:19] for episode in episodes] == ["18", "33", "55"]
+    for episode in episodes:
+        relay = next(trace for trace in episode["inputs"] if trace["input"] == "relay")
+        assert relay["values"][0] > 15 > 7 > min(relay["values"])
+
+
+def edit_a_limit(folder):
+    with (folder / "site.toml").open("a") as file:
+        file.write("[alarms.FR1]\non_delay_s = 1\n")
+
+
+def cut_the_file(folder):
+    (folder / "memory.json.gz").write_bytes((folder / "memory.json.gz").read_bytes()[:500])
+
+
+def reshape(folder, shapes):
+    memory = json.loads(gzip.decompress((folder / "memory.json.gz").read_bytes()))
+    memory["objects"]["shapes"] |= shapes
+    (folder / "memory.json.gz").write_bytes(gzip.compress(json.dumps(memory).encode()))
+
+
+@pytest.mark.parametrize(
+    ("change", "warning"),
+    [
+        (edit_a_limit, "has been edited"),
+        (cut_the_file, "damaged"),
+        (lambda folder: reshape(folder, {"monitor.station.outlet:Outlet": 1}), "has changed"),
+        (lambda folder: reshape(folder, {"pathlib:Path": 0}), "cannot be restored"),
+    ],
+)
+def test_a_memory_that_does_not_fit_is_left_out_with_a_warning(
+    captures, tmp_path, caplog, change, warning
+):
+    folder, live = captures["PT_OBSTRUCTION"]
+    change(shutil.copytree(folder, tmp_path / "copy"))
+    assert same_alarm(live, raised_in(tmp_path / "copy"))
+    assert warning in caplog.text
