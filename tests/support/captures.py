@@ -50,14 +50,15 @@ def raised_in(folder):
     return [event.payload() for event in events if event.type == "alarm" and event.active]
 
 
+def apart_s(one, other):
+    moments = [datetime.fromisoformat(alarm["time"]) for alarm in (one, other)]
+    return abs(moments[0] - moments[1]).total_seconds()
+
+
 def same_alarm(live, alarms):
     """The replay's alarm of this asset and code that is nearest in time, if it has one."""
-
-    def apart_s(alarm):
-        return abs(datetime.fromisoformat(alarm["time"]) - datetime.fromisoformat(live["time"]))
-
     same = [a for a in alarms if (a["asset"], a["code"]) == (live["asset"], live["code"])]
-    return min(same, key=apart_s, default=None)
+    return min(same, key=lambda alarm: apart_s(alarm, live), default=None)
 
 
 def differences(live, again, rel=0.01):

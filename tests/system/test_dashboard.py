@@ -163,8 +163,8 @@ def test_an_intermittent_fault_is_proved_by_its_capture_and_gets_a_track_record(
         assert (refused.status, refused.json()) == (403, {"detail": "only an operator may do this"})
         expect(operator.locator("#track-record")).to_have_count(0)
         operator.get_by_role("button", name="Nothing found").click()
-        on_this_asset = viewer.locator("#track-record tbody tr").first.locator("td")
-        expect(on_this_asset).to_have_text(["this code on this asset", "0", "0", "1", "0"])
+        on_this_asset = viewer.locator("#track-record dd").first
+        expect(on_this_asset).to_have_text("confirmed 0, nothing found 1, own work 0")
         viewer.goto(f"{url}/audit")
         for edit in ("by restart.*receiver_max_v: 1.2 → 1.25", "by reload.*1.25 → 1.3"):
             expect(viewer.locator("main")).to_contain_text(re.compile(edit, re.S))

@@ -48,10 +48,10 @@ def _panel(figure: Figure, traces: list[Trace], asset: AssetDescription, words: 
     if first.shows == "rms":
         # Limits apply to what is measured in the waveform, and this is all of it.
         title = words("{input}, RMS of the whole waveform", input=title)
-    figure.panel(title, 110)
-    if value and first.shows == "level":
-        peak = max((level or 0 for trace in traces for level in trace.values), default=0)
-        draw_limits(figure, view.limits_of(value, asset.limits), peak, asset, words)
+    zones = view.limits_of(value, asset.limits) if value and first.shows == "level" else ()
+    figure.panel(title, 200 if len(zones) > 2 else 120)
+    peak = max((level or 0 for trace in traces for level in trace.values), default=0)
+    draw_limits(figure, zones, peak, asset, words)
     return title
 
 
