@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import datetime
 
 import numpy as np
@@ -17,6 +17,8 @@ from drivers.source import Block, Layout, Samples
 _FULL_SCALE = {"PCM_U8": 127 / 128, "PCM_S8": 127 / 128, "ULAW": 0.98, "ALAW": 0.98}
 _FULL_SCALE_16_BIT = 32767 / 32768
 _FLOATS = ("FLOAT", "DOUBLE")
+# These fit a 32-bit float exactly.
+_NARROW = ("PCM_16", "PCM_24", "FLOAT")
 
 
 class _Forward(soundfile.SoundFile):  # type: ignore[misc]
@@ -44,7 +46,9 @@ class Sound:
         count = 0
         with self._opened(damage) as file:
             while len(frames := self._read(file)):
-                samples = np.ascontiguousarray(frames.T)
+                samples = frames.T.astype(np.float64, order="C")
+                if frames.dtype == np.int16:
+                    samples *= 2.0**-15
                 start_s, count = count / self.layout.rate_hz, count + len(frames)
                 progress = min(1.0, count / max(file.frames, 1))
                 yield Block(start_s, samples, clipped=self._clipped(samples), progress=progress)
@@ -67,9 +71,15 @@ class Sound:
         ):
             yield file
 
-    def _read(self, file: soundfile.SoundFile) -> Samples:
+    def _read(self, file: soundfile.SoundFile) -> np.ndarray:
         channels = len(self.layout.channels)
-        frames = np.full((rows_a_block(channels), channels), np.nan)
+        shape = rows_a_block(channels), channels
+        if self._subtype == "PCM_16" and file.format != "FLAC":
+            # In the file's own type, libsndfile reads a block in one call and not in hundreds.
+            with suppress(soundfile.LibsndfileError):
+                return np.asarray(file.read(out=np.empty(shape, dtype=np.int16)))
+            return np.empty((0, channels))
+        frames = np.full(shape, np.nan, np.float32 if self._subtype in _NARROW else np.float64)
         try:
             return frames[: len(file.read(out=frames))]
         except soundfile.LibsndfileError:

@@ -1,9 +1,9 @@
 """Estimates the harmonics of the mains in a stream, and subtracts them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike
 
 from monitor.dsp.arrays import Flags, Integers, Reals
 from monitor.dsp.harmonic_bank import SPAN, fold
@@ -11,6 +11,7 @@ from monitor.dsp.history import History
 from monitor.dsp.joint_fit import CROWD_HZ, fit_around, fit_burst
 from monitor.dsp.mains_follower import HIGHEST_ORDER, Follower, Lock, Timing
 from monitor.dsp.mains_search import find_mains
+from monitor.dsp.sidebands import Keying
 from monitor.dsp.smoothing import REACH_HZ, Smoother
 
 LOOKAHEAD_S = 1.0
@@ -40,7 +41,8 @@ class MainsCanceller:
     Output sample n is input sample n less the mains, and comes at most `LOOKAHEAD_S` after it.
     It does not depend on how the input is split into blocks. NaN is an unknown sample, and stays
     so. Where there is no mains the output equals the input. Harmonics that come within 6 Hz of a
-    frequency in `keep_hz` are left in.
+    frequency in `keep_hz` are left in. `keyed` gives each channel's wanted carrier and its keying
+    frequency, or None: the sidebands that lie under a harmonic are then kept too.
     """
 
     def __init__(
@@ -49,12 +51,17 @@ class MainsCanceller:
         channels: int = 1,
         mains_hz: float = 50.0,
         keep_hz: Iterable[float] = (),
+        *,
+        keyed: Sequence[Keying | None] = (),
+        dtype: DTypeLike = np.float64,
     ) -> None:
         if not 0 < LOWEST_RATE_IN_PERIODS * mains_hz <= rate_hz <= HIGHEST_RATE_HZ:
             raise ValueError(
                 f"cancelling {mains_hz:g} Hz mains needs {LOWEST_RATE_IN_PERIODS * mains_hz:g}"
                 f" to {HIGHEST_RATE_HZ:g} samples/s, not {rate_hz:g}"
             )
+        if len(keyed) not in (0, channels):
+            raise ValueError(f"keyed needs one entry for each of {channels} channels: {keyed}")
         self.frequency_hz: float | None = None
         """The mains frequency at the latest output; None while there is no mains."""
         self.harmonics = np.zeros((channels, HIGHEST_ORDER + 2), dtype=bool)
@@ -69,7 +76,8 @@ class MainsCanceller:
         ahead = int(LOOKAHEAD_S / step_s + 1e-9)
         self._timing = Timing(rate_hz, mains_hz, segment, past, hop, past + ahead)
         self._smoother = Smoother(step_s, past - SPAN - 1, past + hop + 2)
-        self._history = History(channels, (past + ahead) * segment, np.float64)
+        self._history = History(channels, (past + ahead) * segment, dtype)
+        self._dtype, self._keyed = dtype, tuple(keyed)
         self._now = slice(past * segment, (past + hop) * segment)
         self._ahead = self._wanted = ahead * segment
         self._owed = self._searched_hops = 0
@@ -77,12 +85,12 @@ class MainsCanceller:
 
     def push(self, samples: ArrayLike) -> Reals:
         """Take a block shaped (channels, samples), and return the cleaned samples now ready."""
-        block = np.atleast_2d(np.asarray(samples, dtype=np.float64))
+        block = np.atleast_2d(np.asarray(samples, dtype=self._dtype))
         if block.ndim != 2 or len(block) != self._channels:
             raise ValueError(f"expected shape ({self._channels}, samples), not {block.shape}")
         hop = self._now.stop - self._now.start
         ready = max(0, (block.shape[1] - self._wanted) // hop + 1)
-        cleaned = np.empty((self._channels, ready * hop))
+        cleaned = np.empty((self._channels, ready * hop), dtype=self._dtype)
         self._owed += block.shape[1] - cleaned.shape[1]
         for first in range(0, ready * hop, hop):
             self._history.add(block[:, : self._wanted])
@@ -101,6 +109,11 @@ class MainsCanceller:
         """The stream has ended: return the samples still held. Use the canceller no further."""
         owed = self._owed
         return self.push(np.full((self._channels, self._ahead), np.nan))[:, :owed]
+
+    def uncleaned(self, count: int) -> Reals:
+        """The input behind the last `count` output samples, 1.2 s at most. Good until `push`."""
+        held = self._history.latest
+        return held[:, -self._owed - count :][:, :count]
 
     def _estimate(self, window: Reals) -> Reals | float:
         """The mains during this hop."""
@@ -148,7 +161,7 @@ class MainsCanceller:
         self._searched_hops = 1
         recent = window[:, stretch][:, -round(_SEARCH_S * self._rate_hz) :]
         if found := find_mains(recent, self._rate_hz, self._nominal_hz):
-            fresh = Follower(self._timing, found, window, settled=lock is not None)
+            fresh = Follower(self._timing, found, window, lock is not None, self._keyed)
             if fresh_lock := fresh.lock(window):
                 self._follower = fresh
                 return fresh_lock

@@ -5,11 +5,14 @@ B-spline over segments m to m + 2, whose triple zeros fall on the other harmonic
 to one fixed frequency, so each way is one matrix product for all channels, with a standing matrix.
 """
 
-from functools import lru_cache
+from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from monitor.dsp.arrays import Flags, Integers, Phasors, Reals
+from monitor.dsp.arrays import Flags, Phasors, Reals
+from monitor.dsp.narrow_product import NarrowProduct
 
 SPAN = 3
 """How many segments one envelope point covers."""
@@ -21,9 +24,10 @@ class HarmonicBank:
     """Envelopes are peak amplitudes, shaped (points, channels, orders).
 
     `first` is the number of the first segment, on any count that stays the same between calls.
+    An order need not be whole.
     """
 
-    def __init__(self, rate_hz: float, segment: int, tuned_hz: float, orders: Integers) -> None:
+    def __init__(self, rate_hz: float, segment: int, tuned_hz: float, orders: NDArray[Any]) -> None:
         self.rate_hz = rate_hz
         self.tuned_hz = tuned_hz
         self.orders = orders
@@ -34,7 +38,11 @@ class HarmonicBank:
         between = turned(-np.outer(np.arange(SPAN, dtype=float), self._cycles_per_segment))
         self._kernels = (spline * within * between[:, None]).swapaxes(0, 1).copy()
         self._carried: Phasors = np.empty(0, dtype=np.complex64)
-        self._shapes: tuple[bytes | None, Reals] = None, np.empty(0)
+        self._used: tuple[bytes, NarrowProduct] | None = None
+
+    @cached_property
+    def _product(self) -> NarrowProduct:
+        return NarrowProduct(self._kernels.reshape(self.segment, -1).view(np.float32))
 
     def only(self, chosen: Flags) -> "HarmonicBank":
         """A bank of some of these orders, which can carry on where this one stands."""
@@ -47,8 +55,7 @@ class HarmonicBank:
 
         With `carry_on` they follow those of the last call, and give as many points as they are.
         """
-        kernels = self._kernels.reshape(self.segment, -1).view(np.float32)
-        parts = (segments.reshape(-1, self.segment) @ kernels).view(np.complex64)
+        parts = self._product.shares(segments.reshape(-1, self.segment)).view(np.complex64)
         parts = parts.reshape(*segments.shape[:2], SPAN, len(self.orders)).swapaxes(0, 1)
         if carry_on:
             parts, first = np.concatenate([self._carried, parts]), first - len(self._carried)
@@ -82,12 +89,16 @@ class HarmonicBank:
         stacked = np.empty((channels, count, SPAN, level.shape[2]), dtype=np.complex64)
         for part in range(SPAN):
             stacked[:, :, part] = level[SPAN - 1 - part :][:count].swapaxes(0, 1)
-        if used.tobytes() != self._shapes[0]:
+        rows = stacked.reshape(channels * count, -1).view(np.float32)
+        return self._product_of(used).signals(rows).reshape(channels, -1)
+
+    def _product_of(self, used: Flags) -> NarrowProduct:
+        if used.all():
+            return self._product
+        if not self._used or self._used[0] != used.tobytes():
             kernels = self._kernels.compress(used, axis=2).reshape(self.segment, -1)
-            self._shapes = used.tobytes(), kernels.view(np.float32).T.copy()
-        # A small product for each channel is quicker than one large one, which BLAS repacks.
-        rows = stacked.reshape(channels, count, -1).view(np.float32) @ self._shapes[1]
-        return np.asarray(rows.reshape(channels, -1))
+            self._used = used.tobytes(), NarrowProduct(kernels.view(np.float32))
+        return self._used[1]
 
     def _phases(self, first: int, count: int) -> Phasors:
         return turned(np.outer(np.arange(first, first + count), self._cycles_per_segment))[:, None]

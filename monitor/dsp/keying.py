@@ -62,7 +62,7 @@ class Neighbours:
 
 def overlap(apart_hz: Reals) -> Reals:
     """Roughly how much of one line shows in another this far away: 1 down to 0."""
-    return np.asarray(np.clip(1 - apart_hz / 2.7, 0, 1))
+    return np.asarray(np.minimum(np.maximum(1 - apart_hz / 2.7, 0), 1))
 
 
 class Band:

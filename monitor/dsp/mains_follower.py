@@ -1,5 +1,6 @@
 """Follows a mains that has been found: its phase, and which harmonics each channel has."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +11,8 @@ from monitor.dsp.harmonic_bank import SPAN, HarmonicBank, fold, turned
 from monitor.dsp.joint_fit import CROWD_HZ
 from monitor.dsp.mains_search import RANGE_HZ, Sighting
 from monitor.dsp.mains_tracking import DRIFT_DEGREE, drift_hz, jitter_rad, present_lines
-from monitor.dsp.smoothing import Smoother
+from monitor.dsp.sidebands import Keying, Sidebands, sidebands_of
+from monitor.dsp.smoothing import Smoother, slow_part
 
 HIGHEST_ORDER = 128
 
@@ -106,10 +108,20 @@ class Follower:
     _sleepers: HarmonicBank
     _envelopes: Phasors
     _present: Flags | None
+    _sidebands: list[Sidebands]
+    _flanked: Flags
 
-    def __init__(self, timing: Timing, found: Sighting, window: Reals, settled: bool) -> None:
-        """`settled`: the mains has been there throughout the window."""
+    def __init__(
+        self,
+        timing: Timing,
+        found: Sighting,
+        window: Reals,
+        settled: bool,
+        keyed: Sequence[Keying | None] = (),
+    ) -> None:
+        """`settled`: the mains has been there throughout the window. `keyed` is by channel."""
         self._timing = timing
+        self._keyed = keyed if any(keyed) and not timing.folds else ()
         self._hops = 0
         self._sleep_at = 1 if settled else _SETTLING_HOPS
         self._orders = timing.orders(found.frequency_hz)
@@ -141,6 +153,8 @@ class Follower:
             first = self._hops * timing.hop + timing.window - timing.hop
             fresh = self._bank.analyse(segments, first, carry_on=True)
             self._envelopes = np.concatenate([self._envelopes[timing.hop :], fresh])
+            for sidebands in self._sidebands:
+                sidebands.add(segments, first)
         return self.lock(window)
 
     def _strongest(self, lines: Flags) -> tuple[Integers, Integers]:
@@ -182,6 +196,8 @@ class Follower:
         self._awake, self._present = self._seen.copy(), None
         self._bank, self._sleepers = self._bank.only(self._awake), self._bank.only(~self._awake)
         self._envelopes = self._envelopes.compress(self._awake, axis=2)
+        if (self._flanked & ~self._awake).any():
+            self._sidebands, self._flanked = [], np.zeros_like(self._awake)
 
     def _wake(self, segments: Reals) -> bool:
         """Wake the orders that stand well above anything they showed when they went to sleep."""
@@ -193,10 +209,20 @@ class Follower:
     def _tune(self, frequency_hz: float, window: Reals) -> None:
         """Analyse the whole window anew."""
         self._present = None
+        self._sidebands, self._flanked = [], np.zeros_like(self._awake)
         self._bank = self._bank_of(self._awake, frequency_hz)
         self._sleepers = self._bank_of(~self._awake, frequency_hz)
         segments = self._segments(window, self._timing.window)
         self._envelopes = self._bank.analyse(segments, self._hops * self._timing.hop)
+
+    def _flank(self, chosen: Flags, window: Reals) -> None:
+        """Begin to follow the keyed carriers' sidebands beside these orders."""
+        self._present, self._flanked = None, chosen
+        self._sidebands = sidebands_of(self._bank, self._orders[chosen], self._keyed)
+        segments = self._segments(window, self._timing.window)
+        first = self._hops * self._timing.hop
+        for sidebands in self._sidebands:
+            sidebands.add(segments, first)
 
     def _bank_of(self, chosen: Flags, frequency_hz: float) -> HarmonicBank:
         timing = self._timing
@@ -211,7 +237,10 @@ class Follower:
         """The mains as it now stands, or None where the guides do not behave as mains."""
         timing, bank = self._timing, self._bank
         channels, orders = (part[self._heard] for part in self._guides)
-        guides = self._envelopes[:, channels, np.searchsorted(bank.orders, orders)]
+        envelopes = self._envelopes.copy() if self._sidebands else self._envelopes
+        for sidebands in self._sidebands:
+            sidebands.remove(envelopes, bank.orders)
+        guides = envelopes[:, channels, np.searchsorted(bank.orders, orders)]
         degree = 1 if timing.folds else DRIFT_DEGREE
         if (drift := drift_hz(guides, orders, timing.step_s, degree)) is None:
             return None
@@ -221,9 +250,12 @@ class Follower:
             return None
         angle = 2 * np.pi * timing.step_s * np.concatenate([[0], np.cumsum(drift)])
         if not timing.folds:
-            angle += jitter_rad(guides * np.exp(-1j * np.outer(angle, orders)), orders)
+            guides = guides * np.exp(-1j * np.outer(angle, orders))
+            if self._sidebands:
+                guides = slow_part(guides, timing.step_s)
+            angle += jitter_rad(guides, orders)
         turns = turned(np.outer(angle / (2 * np.pi), bank.orders))[:, None]
-        steady = self._envelopes * turns.conj()
+        steady = envelopes * turns.conj()
         known = self._envelopes[..., 0].T != 0
         if self._present is None or self._hops % 2:
             self._present = self._present_in(steady, known, frequency_hz)
@@ -237,7 +269,13 @@ class Follower:
             self._tune(frequency_hz, window)
             return self.lock(window, retunes - 1)
         self._heard = heard
-        self._seen[self._awake] |= counts > 0
+        seen = self._seen.copy()
+        seen[self._awake] |= counts > 0
+        if self._keyed and (seen & ~self._flanked).any():
+            # Some of what was seen may prove to be sidebands.
+            self._flank(seen | self._flanked, window)
+            return self.lock(window, 0)
+        self._seen = seen
         first = self._hops * timing.hop
         return Lock(frequency_hz, present, bank, first, angle, turns, steady, known)
 

@@ -18,6 +18,7 @@ class _Band:
 _NARROW = _Band(0.25, 2.0, 1e-2)
 _MIDDLE = _Band(0.7, 2.8, 3e-3)
 _WIDE = _Band(2.0, 4.0, 1e-3)
+_WIDEST = _Band(4.0, 6.5, 1e-3)
 _RIDGE = 1e-7
 _USUAL_NOISE_GAIN = 0.4
 _HARMLESS = 1e-2
@@ -82,6 +83,19 @@ class Smoother:
             part *= (np.clip((straight - 0.5) / 0.3, 0, 1) * trusted).repeat(2, axis=-1)
             narrow += part
         return np.asarray(narrow.view(np.complex64))
+
+
+def slow_part(envelopes: Phasors, step_s: float) -> Phasors:
+    """Envelopes shaped (points, lines), less the signals that lie well clear of their harmonics.
+
+    Unknown points are 0. Beside them the filter would ring, so a line that has any is left whole.
+    """
+    return np.where(envelopes.all(axis=0), _widest(step_s, len(envelopes)) @ envelopes, envelopes)
+
+
+@lru_cache(maxsize=8)
+def _widest(step_s: float, points: int) -> Reals:
+    return _design(step_s, np.arange(points), np.ones(points, dtype=bool), _WIDEST)
 
 
 @dataclass(frozen=True, slots=True)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from monitor.dsp.arrays import Flags, Phasors, Reals
+from monitor.dsp.arrays import Flags, Integers, Phasors, Reals
 from monitor.dsp.keyed_level import BAND_HZ, ORDERS, pause_rms, read_comb
 from monitor.dsp.keying import (
     SEARCH_HZ,
@@ -91,11 +91,16 @@ class ToneMeter:
         self._triples_hz = np.outer(known_modulations_hz, TRIPLE)
         self._known_lines_hz = known_hz[None, :, None, None] + self._triples_hz
 
-    def measure(self, spectrum: Spectrum, mains: Mains) -> Tones:
-        """`spectrum` is of the signal after cancellation. Call about four times a second."""
+    def measure(self, spectrum: Spectrum, mains: Mains, rows: Integers | None = None) -> Tones:
+        """`spectrum` is of the signal after cancellation. Call about four times a second.
+
+        With `rows`, the spectrum, the mains and the result are of those channels alone.
+        """
+        rows = np.arange(len(self.others)) if rows is None else rows
+        carrier_hz, modulation_hz = self._carrier_hz[rows], self._modulation_hz[rows]
         hidden = mains.overlap(self._known_lines_hz) > 0.5
-        neighbours = find_neighbours(spectrum, self._known_lines_hz, hidden, self.others)
-        band = Band(spectrum, self._carrier_hz)
+        neighbours = find_neighbours(spectrum, self._known_lines_hz, hidden, self.others[rows])
+        band = Band(spectrum, carrier_hz)
         tallest_hz, tallest = (a[:, 0] for a in spectrum.peak(band.tallest_hz()[:, None], 1.0))
 
         def spill(frequency_hz: Reals) -> Reals:
@@ -103,12 +108,12 @@ class ToneMeter:
             unknown = np.maximum(mains.overlap(frequency_hz), beyond)
             return np.asarray(neighbours.spill(frequency_hz) + unknown * 3 * tallest[:, None])
 
-        own = band.own(self._modulation_hz, mains.overlap(band.frequency_hz) > 0.3)
+        own = band.own(modulation_hz, mains.overlap(band.frequency_hz) > 0.3)
         # What does not stand out is no reason to look anywhere but at the nominal frequencies.
         seen = own.strength > _SEEN * (band.noise + neighbours.spill(own.lines_hz).max(axis=1))
         own = Triple(
-            np.where(seen, own.carrier_hz, self._carrier_hz),
-            np.where(seen, own.modulation_hz, self._modulation_hz),
+            np.where(seen, own.carrier_hz, carrier_hz),
+            np.where(seen, own.modulation_hz, modulation_hz),
             own.strength,
         )
         own = refine(spectrum, own, band.noise[:, None] + spill(own.lines_hz))
@@ -117,16 +122,17 @@ class ToneMeter:
         comb = read_comb(lines, band.noise, spill(lines_hz))
         least = _CLEAR_OF_NOISE * comb.sideband_doubt + _SKIRTS / 3 * tallest
         other, wrong = self._other_keying(spectrum, band, neighbours, own, tallest)
+        wrong &= np.abs(other.modulation_hz - modulation_hz) > _SAME_KEYING_HZ
         keyed = (comb.sideband > least) & ~wrong
         floor = 1.5 * _CLEAR_OF_NOISE * band.noise + 2 * neighbours.spill(tallest_hz[:, None])[:, 0]
         steady = (tallest > floor) & ~keyed & ~wrong
         # No receiver answers to another keying, or to a carrier outside its band.
-        heeded = ~wrong & (np.abs(own.carrier_hz - self._carrier_hz) <= _PASS_BAND_HZ + 0.5)
+        heeded = ~wrong & (np.abs(own.carrier_hz - carrier_hz) <= _PASS_BAND_HZ + 0.5)
         cases = [keyed, wrong, steady]
         # With its carrier line gone, the sidebands leave the phase open by half a turn.
         phased = keyed & (mains.overlap(own.carrier_hz[:, None])[:, 0] < 0.1)
         cancelled = mains.overlap(own.lines_hz) > 0.3
-        stray_hz, stray_level = self._stray(spectrum)
+        stray_hz, stray_level = self._stray(spectrum, carrier_hz)
         level = np.where(spectrum.known, comb.level * heeded, np.nan)
         # A burst can pass for another signal, but not for as long as the level is remembered.
         burst = np.where(heeded, comb.splatter - 2 * band.noise, tallest)
@@ -134,7 +140,7 @@ class ToneMeter:
         # The search for a neighbour finds about this much in noise alone.
         chance = _SEEN * band.noise
         return Tones(
-            level=self._steadied(level, noise),
+            level=self._steadied(rows, level, noise),
             keyed=keyed,
             carrier_hz=np.select(cases, [own.carrier_hz, other.carrier_hz, tallest_hz], np.nan),
             modulation_hz=np.select(cases[:2], [own.modulation_hz, other.modulation_hz], np.nan),
@@ -144,7 +150,7 @@ class ToneMeter:
                 [np.maximum(comb.level, tallest / np.sqrt(2)), tallest, tallest / np.sqrt(2)],
                 0.0,
             ),
-            interference=pause_rms(spectrum, self._carrier_hz, own, comb, keyed * 1.0, cancelled),
+            interference=pause_rms(spectrum, carrier_hz, own, comb, keyed * 1.0, cancelled),
             phasor=np.where(phased, comb.lines[:, 1], np.nan),
             keying_rad=np.where(keyed, comb.keying_rad, np.nan),
             neighbours=np.sqrt(np.maximum(neighbours.level**2 - chance[:, None] ** 2, 0)),
@@ -152,13 +158,18 @@ class ToneMeter:
             stray_level=stray_level,
         )
 
-    def _steadied(self, level: Reals, noise: Reals) -> Reals:
+    def repeat(self, rows: Flags) -> None:
+        """These channels are as they were, and so are not measured this time."""
+        for past in (self._levels, self._noises):
+            past[1:, rows] = past[:-1, rows]
+
+    def _steadied(self, rows: Integers, level: Reals, noise: Reals) -> Reals:
         """Average a noisy level over a few windows, but follow any change that noise is not.
 
         Windows count by how clean they are, so the burst of a load step hardly counts at all.
         """
-        levels = self._levels = np.vstack([level, self._levels[:-1]])
-        noises = self._noises = np.vstack([noise, self._noises[:-1]])
+        levels = self._levels[:, rows] = np.vstack([level, self._levels[:-1, rows]])
+        noises = self._noises[:, rows] = np.vstack([noise, self._noises[:-1, rows]])
         needed = np.maximum(1, (noise / (_PRECISION * level + 1e-30)) ** 2)
         alike = np.abs(levels - level) <= _ALIKE * np.maximum(noises, noise)
         alike = np.logical_and.accumulate(alike) & (np.arange(len(levels))[:, None] < needed)
@@ -169,19 +180,18 @@ class ToneMeter:
     def _other_keying(
         self, spectrum: Spectrum, band: Band, neighbours: Neighbours, own: Triple, tallest: Reals
     ) -> tuple[Triple, Flags]:
-        """The strongest keying in the band, and whether it is real and not the channel's own."""
+        """The strongest keying in the band, and whether it is real and rivals the channel's own."""
         best = band.any()
         doubt = band.noise[:, None] + neighbours.spill(best.lines_hz)
         least = _CLEAR_OF_NOISE * doubt.max(axis=1) + _SKIRTS * tallest
         best = refine(spectrum, best, doubt)
-        differs = np.abs(best.modulation_hz - self._modulation_hz) > _SAME_KEYING_HZ
-        return best, differs & (best.strength > np.maximum(least, 0.8 * own.strength))
+        return best, np.asarray(best.strength > np.maximum(least, 0.8 * own.strength))
 
-    def _stray(self, spectrum: Spectrum) -> tuple[Reals, Reals]:
+    def _stray(self, spectrum: Spectrum, carrier_hz: Reals) -> tuple[Reals, Reals]:
         lowest = round(_LOWEST_CARRIER_HZ / spectrum.bin_hz)
         top_hz = (np.abs(spectrum.bins[:, lowest:]).argmax(axis=1) + lowest) * spectrum.bin_hz
         found_hz, heights = spectrum.peak(top_hz[:, None, None] + self._triples_hz, 1.0)
         line = heights[:, 0, 1]
         keyed = heights.min(axis=2).max(axis=1) > 0.4 * SIDEBAND * line
-        stray = keyed & (np.abs(top_hz - self._carrier_hz) > BAND_HZ)
+        stray = keyed & (np.abs(top_hz - carrier_hz) > BAND_HZ)
         return np.where(stray, found_hz[:, 0, 1], np.nan), line * stray

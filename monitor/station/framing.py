@@ -121,7 +121,7 @@ class Framer:
     def cut(self, time_s: float) -> Frame:
         """Remove and return the samples before this time."""
         start, stop = self._cut, max(self._cut, self._index(time_s))
-        samples = np.full((self._channels, stop - start), np.nan)
+        samples, filled = np.empty((self._channels, stop - start)), 0
         clipped = None
         missing = stop - start
         unrecorded = np.ones(samples.shape, dtype=bool) if self.rest else None
@@ -130,7 +130,8 @@ class Framer:
             if low >= high:
                 break
             part = slice(low - run.first, high - run.first)
-            samples[:, low - start : high - start] = run.samples[:, part]
+            samples[:, filled : low - start], filled = np.nan, high - start
+            samples[:, low - start : filled] = run.samples[:, part]
             missing -= high - low
             if unrecorded is not None:
                 resting = run.resting is not None and run.resting[:, part]
@@ -138,6 +139,7 @@ class Framer:
             if run.clipped is not None:
                 hit = np.asarray(run.clipped[:, part].any(axis=1))
                 clipped = hit if clipped is None else clipped | hit
+        samples[:, filled:] = np.nan
         if self.rest and unrecorded is not None:
             self.rest.fill(samples, unrecorded)
             missing = 0

@@ -37,7 +37,7 @@ class ToneReading:
     modulation_hz: float | None = None
     depth: float | None = None
     phase_rad: float | None = None
-    """The carrier's phase, comparable between the inputs of one source."""
+    """The carrier's phase. With `turned_rad` added, comparable between the inputs of one source."""
     stray_hz: float | None = None
     """The strongest keyed carrier of all, where it lies outside the band."""
     stray_level: float = 0.0
@@ -53,3 +53,5 @@ class Measured:
     """Spectral features. They join the asset's readings, prefixed with the input's name."""
     spectrum: dict[str, JsonValue] | None = None
     """Now and then: the spectrum before and after cancellation."""
+    turned_rad: float = 0.0
+    """How far the carrier's phase has moved on since `tone` was measured."""

@@ -15,7 +15,7 @@ from monitor.station.framing import Frame, Framer
 from monitor.station.measurements import Measured, WaveRequest
 from monitor.station.naps import Band, Tripwires
 from monitor.station.outlet import Finding, Outlet, Tick
-from monitor.station.waveforms import WaveformMeters, refusal
+from monitor.station.waveforms import WaveformMeters, refusal, scaled
 
 log = logging.getLogger(__name__)
 
@@ -99,10 +99,7 @@ class SourceWatch:
                 self._meters = WaveformMeters(
                     self.layout.rate_hz, self._mains_hz, requests, self.layout.gain
                 )
-            chunk = frame.samples[[signal.channel for signal, _ in self._requests]]
-            chunk *= [[signal.wire.scale] for signal, _ in self._requests]
-            chunk += [[signal.wire.offset] for signal, _ in self._requests]
-            self._measured = self._meters.push(chunk)
+            self._measured = self._meters.push(scaled([s for s, _ in self._requests], frame))
         except Exception as error:
             if "SYS_MONITOR_FAULT" not in self.outlet.active:
                 log.exception("%s: measuring waveforms failed", self.outlet.asset)

@@ -1,19 +1,43 @@
 """Other ways to remove mains harmonics. Each is told where they are."""
 
+import itertools
+
 import mne
 import numpy as np
 from scipy import signal
 
 from tests.support.rails import RATE_HZ
 
+# Each is a width, a transition, a window, a design and a length. Only firwin2 heeds the length.
+MNE_SETTINGS = [
+    *itertools.product(
+        (0.1, 0.5, 1, 2, 3), (1, 2, 4), ("hamming", "blackman"), ["firwin"], ["auto"]
+    ),
+    *itertools.product(
+        (1.5, 3, 4.5), (0.2, 2), ("hann", "blackman"), ["firwin2"], ("2s", "4s", "6s", "9s")
+    ),
+]
 
-def mne_notch(samples, lines_hz, width_hz, transition_hz):
+
+def mne_notch(
+    samples,
+    lines_hz,
+    width_hz,
+    transition_hz,
+    window="hamming",
+    design="firwin",
+    length="auto",
+    rate_hz=RATE_HZ,
+):
     return mne.filter.notch_filter(
         samples,
-        RATE_HZ,
+        rate_hz,
         lines_hz,
+        filter_length=length,
         notch_widths=width_hz,
         trans_bandwidth=transition_hz,
+        fir_window=window,
+        fir_design=design,
         verbose="error",
     )
 

@@ -25,7 +25,7 @@ def test_level_and_carrier(shape, outside_data, figure):
         mains = 0.8 * UNDER * traction(outside_data, t, offset_hz, seed)[0]
         rows = []
         for level_v, (carrier_hz, keying_hz) in itertools.product((0.8, 0.056), SIGNALS):
-            other_hz = sorted(rails.LOW_CARRIERS_HZ, key=lambda hz: abs(hz - carrier_hz))[1]
+            other_hz = rails.nearest_other_hz(carrier_hz)
             neighbour = shape(t + 0.02, other_hz, 20 - keying_hz, 0.4)
             rows.append(
                 shape(t, carrier_hz + 5 * offset_hz, keying_hz, level_v) + neighbour + mains

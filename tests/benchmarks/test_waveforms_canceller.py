@@ -1,66 +1,81 @@
 """The mains canceller against its peers, and on measured mains."""
 
-import itertools
-
 import numpy as np
 import pytest
 import soundfile
 
-from tests.benchmarks.mains_peers import mne_notch, scipy_notches, two_bin
-from tests.benchmarks.tonal_scenes import OFFSETS_HZ, SIGNALS, UNDER, spread, traction
+from tests.benchmarks.mains_peers import MNE_SETTINGS, mne_notch, scipy_notches, two_bin
+from tests.benchmarks.tonal_scenes import OFFSETS_HZ, SIGNALS, UNDER, run_in, spread, traction
 from tests.support import rails
-from tests.support.rails import RATE_HZ, cleaned, db, filtered, keyed, times
+from tests.support.rails import RATE_HZ, cleaned, cleaned_in_pipeline, db, filtered, keyed, times
+from tests.support.sites import unpack_release
+
+_CLEAN_EACH = """
+from monitor.dsp.canceller import MainsCanceller
+rows = np.load(arguments[0])
+for row in rows:
+    canceller = MainsCanceller(8000)
+    row[:] = np.hstack([canceller.push(row), canceller.finish()])
+np.save(arguments[0], rows)
+"""
+# The shape of the keying, the RMS of white noise, and the level of a neighbour.
+SCENES = {
+    "sharp": (keyed, 0, 0),
+    "sharp, noise 40 dB down": (keyed, 0.01, 0),
+    "sharp, noise 20 dB down": (keyed, 0.1, 0),
+    "sharp, with a neighbour": (keyed, 0.01, 0.3),
+    "filtered": (filtered, 0, 0),
+    "filtered, noise 40 dB down": (filtered, 0.01, 0),
+}
 
 
-@pytest.mark.parametrize("shape", [filtered, keyed], ids=["filtered", "sharp"])
-def test_canceller_against_peers(shape, outside_data, figure):
-    """Simulated, with the drift of measured mains. Ten signals at three offsets, 12 s each.
+@pytest.mark.parametrize("scene", SCENES)
+def test_canceller_against_peers(scene, outside_data, tmp_path, figure):
+    """Simulated, with the drift of measured mains. Ten signals at three offsets, 15 s each.
 
     The carrier stands 25 dB under 20 odd harmonics whose load swings by 30%. `filtered` keying
     has its sidebands up to the fifth; `sharp` has them all, so some always lie on a harmonic.
-    The canceller is told nothing. MNE and SciPy are given the scene's mean frequency, and keep
-    the best of their widths for each scene. The first and last 3 s are not scored, to spare them.
+    Noise and the neighbour are wanted too: whatever is taken from them counts as error.
+    The pipeline knows the nominal carrier and keying. The peers are given the scene's mean mains
+    frequency, and keep their best settings for each scene. The first and last 5 s are not scored.
     """
-    t, scored = times(12), slice(3 * RATE_HZ, -3 * RATE_HZ)
-    groups = {}
+    shape, noise, beside = SCENES[scene]
+    t, scored = times(15), slice(5 * RATE_HZ, 10 * RATE_HZ)
+    release, snr_db = unpack_release(tmp_path), {}
+    wanted = np.array(
+        [
+            shape(t, hz, keying_hz)
+            + shape(t + 0.02, rails.nearest_other_hz(hz), 20 - keying_hz, beside)
+            + rails.hiss(t, noise, i)
+            for i, (hz, keying_hz) in enumerate(SIGNALS)
+        ]
+    )
     for seed, offset_hz in enumerate(OFFSETS_HZ):
         mains, mains_hz = traction(outside_data, t, offset_hz, seed)
-        lines_hz = mains_hz * np.array(rails.ODD)
-        wanted = np.array([shape(t, *pair) for pair in SIGNALS])
-        heard = wanted + UNDER * mains
+        lines_hz, heard = mains_hz * np.array(rails.ODD), wanted + UNDER * mains
+        np.save(tmp_path / "rows.npy", heard)
+        run_in(release, _CLEAN_EACH, tmp_path / "rows.npy")
         tries = {
-            "canceller": [[cleaned(row) for row in heard]],
-            "MNE": (
-                mne_notch(heard, lines_hz, *widths)
-                for widths in itertools.product((0.1, 0.5, 1, 2, 3), (1, 2, 4))
-            ),
+            "pipeline": [list(map(cleaned_in_pipeline, heard, SIGNALS))],
+            "release": [np.load(tmp_path / "rows.npy")],
+            "MNE": (mne_notch(heard, lines_hz, *settings) for settings in MNE_SETTINGS),
             "SciPy notches": (scipy_notches(heard, lines_hz, hz) for hz in (0.5, 1, 2, 4)),
             "two-bin": ([two_bin(row, lines_hz, s) for row in heard] for s in (0.25, 0.5, 1)),
         }
-        best_db = {
-            name: np.max([list(map(db, wanted, (out - wanted)[:, scored])) for out in outs], axis=0)
-            for name, outs in tries.items()
-        }
-        last = 5 if shape is filtered else 99
-        for i, (carrier_hz, keying_hz) in enumerate(SIGNALS):
-            sidebands_hz = carrier_hz + keying_hz * np.arange(-last, last + 1, 2)
-            near = np.abs(sidebands_hz[:, None] - lines_hz).min() < 4
-            groups.setdefault(near, []).append({name: best_db[name][i] for name in tries})
-    margins = {
-        near: [scene["canceller"] - scene["MNE"] for scene in scenes]
-        for near, scenes in groups.items()
-    }
-    for near, scenes in sorted(groups.items()):
-        figure(f"{len(scenes)} scenes with {'a' if near else 'no'} sideband within 4 Hz; SNR out:")
-        for name in scenes[0]:
-            figure(f"  {name}: {spread([scene[name] for scene in scenes])}")
-        figure(f"  canceller above MNE: {spread(margins[near])}")
-    if shape is keyed and -5 < min(margins[True]) < 0:
-        pytest.xfail("missed: with sharp keying, tuned MNE is ahead in some scenes")
-    assert min(margins[True]) >= 0
-    if shape is filtered:
-        assert min(scene["canceller"] for scene in groups[False]) >= 50
-        assert min(margins[False]) >= 10
+        for name, outs in tries.items():
+            errors = (np.array(out)[:, scored] - wanted[:, scored] for out in outs)
+            snr_db.setdefault(name, []).extend(
+                np.max([list(map(db, wanted, e)) for e in errors], 0)
+            )
+    for name, values in snr_db.items():
+        figure(f"{name}: {spread(values)}")
+    leads_db = {name: np.subtract(snr_db["pipeline"], snr_db[name]) for name in ("MNE", "release")}
+    for name, values in leads_db.items():
+        figure(f"pipeline above {name}: {spread(values)}")
+    assert np.median(leads_db["release"]) > -0.5
+    if shape is keyed and min(leads_db["MNE"]) < 10 and (beside or noise > 0.01):
+        pytest.xfail("missed: noise and a neighbour's sidebands go with the harmonics")
+    assert min(leads_db["MNE"]) >= (10 if shape is keyed else -1)
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,8 @@
 """What the benchmarks of waveforms share."""
 
 import itertools
+import subprocess
+import sys
 
 import numpy as np
 
@@ -32,3 +34,13 @@ def receivers(rows, signals):
     columns = {f"{i}receiver": row for i, row in enumerate(rows)}
     source = stations.Arrays(rate_hz=RATE_HZ, columns=columns)
     return stations.run({"track_circuits": circuits}, rec=source)
+
+
+def run_in(tree, script, *arguments):
+    """What a script prints, when it runs on the packages in this folder."""
+    head = (
+        "import sys; _, tree, *arguments = sys.argv; sys.path.insert(0, tree)\n"
+        "import monitor, numpy as np; assert monitor.__file__.startswith(tree)\n"
+    )
+    command = [sys.executable, "-c", head + script, *map(str, (tree, *arguments))]
+    return subprocess.run(command, capture_output=True, text=True, check=True).stdout

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.signal import butter, sosfilt
 
 from monitor.dsp import canceller as module
 from monitor.dsp.canceller import LOOKAHEAD_S, MainsCanceller
@@ -236,3 +237,26 @@ def test_refuses_a_rate_or_a_shape_that_it_cannot_serve():
         MainsCanceller(100)
     with pytest.raises(ValueError, match=r"expected shape \(2, samples\)"):
         MainsCanceller(8000, 2).push(np.zeros((100, 2)))
+    with pytest.raises(ValueError, match="keyed needs one entry for each of 2 channels"):
+        MainsCanceller(8000, 2, keyed=[(480, 8)])
+
+
+@pytest.mark.parametrize("signal", [(420, 8), (480, 12), (580, 8), (780, 12)])
+@pytest.mark.parametrize("corner_hz", [None, 150])
+def test_a_known_keying_keeps_the_sidebands_under_the_harmonics(signal, corner_hz):
+    wanted = rails.keyed(T, signal[0] + 0.6, signal[1] - 0.03)
+    if corner_hz:
+        band_hz = signal[0] + corner_hz * np.array([-1, 1])
+        wanted = sosfilt(butter(1, band_hz, "bandpass", fs=RATE_HZ, output="sos"), wanted)
+    told, blind = (snr_db(wanted, MAINS, since_s=2, until_s=4, keyed=k) for k in ([signal], ()))
+    assert told > max(45, blind + 10)
+
+
+@pytest.mark.parametrize(
+    "wanted",
+    [rails.keyed(T, 420, 12), tone(T, 466), rails.hiss(T, 1), 0 * T + 1],
+    ids=["another circuit", "a tone on a flank", "noise", "a level"],
+)
+def test_a_keying_that_is_not_there_does_no_harm(wanted):
+    told, blind = (snr_db(wanted, MAINS, keyed=k) for k in ([(480, 8)], ()))
+    assert told > min(70, blind - 1)

@@ -5,7 +5,18 @@ import pytest
 
 from drivers.errors import InputError
 from tests.support import rails, stations
-from tests.support.rails import harmonics, hiss, keyed, series, swing, times, tone, wandering, watch
+from tests.support.rails import (
+    filtered,
+    harmonics,
+    hiss,
+    keyed,
+    series,
+    swing,
+    times,
+    tone,
+    wandering,
+    watch,
+)
 from tests.support.stations import of_type, raised
 
 T = times(6)
@@ -36,8 +47,8 @@ def test_a_healthy_circuit_with_every_input_as_a_waveform():
     events = watch(
         {
             "generator": keyed(T, 480, 8, 3.4),
-            "filter": rails.filtered(T, 480, 8, 25, last=3),
-            "receiver": rails.filtered(T, 480, 8, 0.8) + TRACTION,
+            "filter": filtered(T, 480, 8, 25, last=3),
+            "receiver": filtered(T, 480, 8, 0.8) + TRACTION,
             "feed_current": keyed(T, 480, 8, 0.5) + TRACTION / 10,
             "relay": 6 + tone(T, 16, 0.1),
             "ripple": 30 + 0.5 * np.sin(2 * np.pi * 100 * T),
@@ -148,3 +159,33 @@ def test_steps_of_a_harmonic_near_the_carrier_hardly_move_the_level(level_v, sla
     traction = load * harmonics(wandering(t, 49.9), 7, rails.RECTIFIER)
     events = watch({"receiver": keyed(t, 580, 8, level_v) + traction}, 580, 8, 4000)
     assert series(events, "receiver_v") == pytest.approx(level_v, abs=slack_v)
+
+
+def test_the_pipeline_keeps_the_sidebands_under_the_harmonics():
+    # The ninth lower sideband, at 348 Hz, alone holds 26 dB less than the signal.
+    wanted = keyed(T, 420, 8)
+    out = rails.cleaned_in_pipeline(wanted + TRACTION, (420, 8))
+    assert rails.db(wanted, (out - wanted[: len(out)])[16000:]) > 45
+
+
+@pytest.mark.parametrize(("rate_hz", "carrier_hz"), [(48000, 480), (44100, 5555), (48000, 15000)])
+def test_an_audio_rate_loses_nothing(rate_hz, carrier_hz):
+    t = times(4, rate_hz)
+    receiver = keyed(t, carrier_hz, 8, 0.8) + keyed(t, 4545, 12, 0.3) + harmonics(wandering(t), 14)
+    # Each is one sample wide, so most of it lies above every band.
+    receiver[[round(1.3 * rate_hz), round(2.1 * rate_hz) + 1]] += [16, -16]
+    receiver[round(2.6 * rate_hz) :: 4999] = np.nan
+    events = watch({"receiver": receiver}, carrier_hz, 8, rate_hz)
+    assert series(events, "receiver_v") == pytest.approx(0.8, rel=0.01)
+    assert series(events, "neighbour_4545_v") == pytest.approx(0.3, rel=0.03)
+    assert series(events, "receiver_impulse_count")[-1] == 2
+
+
+def test_a_slow_change_is_followed_and_phases_stay_comparable():
+    t = times(9)
+    level_v = 0.8 + 0.004 * t
+    generator = keyed(t, 480.4, 8, 3.4, 0.0) * np.where(t > 4.6, 0.9, 1)
+    events = watch({"generator": generator, "receiver": level_v * filtered(t, 480.4, 8, 1, -0.5)})
+    steps_v = np.diff(series(events, "receiver_v", 2, 8))
+    assert steps_v == pytest.approx(0.004, abs=0.003)
+    assert series(events, "phase_deg") == pytest.approx(np.degrees(-0.5), abs=1)

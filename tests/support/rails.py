@@ -1,5 +1,7 @@
 """Raw signals written out from their definitions, apart from the product's own simulator."""
 
+from unittest.mock import patch
+
 import numpy as np
 import soundfile
 from scipy import interpolate, signal
@@ -43,6 +45,10 @@ def filtered(t, carrier_hz, modulation_hz, level=1.0, phase_rad=0.3, last=5):
     envelope = 0.5 + sum(2 / (np.pi * k) * np.sin(k * turn) for k in orders)
     envelope_rms = np.sqrt(0.25 + np.sum((2 / (np.pi * orders)) ** 2) / 2)
     return tone(t, carrier_hz, level / envelope_rms, phase_rad) * envelope
+
+
+def nearest_other_hz(carrier_hz):
+    return sorted(LOW_CARRIERS_HZ + HIGH_CARRIERS_HZ, key=lambda hz: abs(hz - carrier_hz))[1]
 
 
 def wandering(t, mains_hz=50.0):
@@ -115,3 +121,16 @@ def cleaned(samples, rate_hz=RATE_HZ, mains_hz=50.0, **options):
     rows = np.atleast_2d(samples)
     canceller = MainsCanceller(rate_hz, len(rows), mains_hz, **options)
     return np.hstack([canceller.push(rows), canceller.finish()]).reshape(np.shape(samples))
+
+
+def cleaned_in_pipeline(receiver, signal):
+    """What the pipeline's own canceller makes of a circuit's receiver, less its last second."""
+    parts, push = [], MainsCanceller.push
+
+    def overheard(canceller, samples):
+        parts.append(push(canceller, samples))
+        return parts[-1]
+
+    with patch.object(MainsCanceller, "push", overheard):
+        watch({"receiver": receiver}, *signal)
+    return np.hstack(parts)[0, : len(receiver) - RATE_HZ]

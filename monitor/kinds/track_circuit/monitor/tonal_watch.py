@@ -10,7 +10,7 @@ from pydantic import JsonValue
 
 from monitor.kinds.track_circuit.table.tonal import TonalSettings
 from monitor.station.asset_monitor import Signal
-from monitor.station.measurements import ToneReading, WaveRequest
+from monitor.station.measurements import Measured, ToneReading, WaveRequest
 from monitor.station.outlet import Finding, Outlet, Tick
 from rules import tonal
 
@@ -60,6 +60,10 @@ class TonalWatch:
         self._in_rails = self._witness not in ("generator", "filter")
         self._audible = (shunt_max_v if self._witness == "receiver" else None) or tonal.AUDIBLE
         self._interference_v: deque[float] = deque(maxlen=_INTERFERENCE_TICKS)
+        # The meters hand back the same readings while nothing changes, and the verdicts then stand.
+        self._last: tuple[ToneReading | None, ToneReading | None] | None = None
+        self._verdicts: dict[str, tuple[bool | None, Callable[[], Finding]]] = {}
+        self._miskeyed = False
         self._pick_up_v = receiver_min_v
         self._neighbour_max_v = settings.neighbour_max_v or receiver_min_v
         self._limits = tonal.TonalLimits(
@@ -102,12 +106,20 @@ class TonalWatch:
         if not self._witness:
             return
         sent, received = self._tone(self._witness), self._tone("receiver")
-        carrier_hz, miskeyed = self._judge_sender(sent)
+        calm, last = self._outlet.calm, self._last
+        if not (calm and last and last[0] is sent and last[1] is received):
+            self._verdicts.clear()
+            carrier_hz, self._miskeyed = self._judge_sender(sent)
+            if "receiver" in self._requests:
+                self._judge_neighbours(received, carrier_hz)
+            self._last = (sent, received) if calm else None
+        for code, (holds, why) in self._verdicts.items():
+            self._outlet.judge(code, holds, why, counted=self.counted)
         if self._phased:
-            self._outlet.values["phase_deg"] = self.phase_deg = _phase_deg(sent, received)
+            both = (self._signals[name].measured for name in (self._witness, "receiver"))
+            self._outlet.values["phase_deg"] = self.phase_deg = _phase_deg(*both)
         if "receiver" in self._requests:
-            self._judge_neighbours(received, carrier_hz)
-            self._judge_interference(received, miskeyed)
+            self._judge_interference(received, self._miskeyed)
 
     def _tone(self, name: str) -> ToneReading | None:
         measured = self._signals[name].measured if name in self._requests else None
@@ -130,7 +142,7 @@ class TonalWatch:
                 if modulation_hz or not self._in_rails:
                     off_carrier = limits.carrier_wrong(carrier_hz, "TC_CARRIER" in active)
         self._outlet.values.update(carrier_hz=carrier_hz, modulation_hz=modulation_hz, depth=depth)
-        self._judge(
+        self._verdict(
             "TC_CARRIER",
             off_carrier,
             input=self._witness,
@@ -138,7 +150,7 @@ class TonalWatch:
             nominal_carrier_hz=limits.carrier_hz,
             carrier_tolerance_hz=limits.carrier_tolerance_hz,
         )
-        self._judge(
+        self._verdict(
             "TC_KEYING",
             miskeyed,
             input=self._witness,
@@ -169,7 +181,7 @@ class TonalWatch:
         ]
         if limit_v:
             level_v, carrier_hz = max(others, default=(0.0, None))
-            self._judge(
+            self._verdict(
                 "TC_NEIGHBOUR",
                 tonal.exceeds(level_v, limit_v, "TC_NEIGHBOUR" in self._outlet.active),
                 neighbour_hz=carrier_hz,
@@ -204,11 +216,19 @@ class TonalWatch:
             signal_to_interference_db=ratio_db,
         )
 
+    def _verdict(self, code: str, holds: bool | None, **evidence: Any) -> None:
+        self._verdicts[code] = holds, lambda: self.explain(code, evidence)
+
     def _judge(self, code: str, holds: bool | None, **evidence: Any) -> None:
         self._outlet.judge(code, holds, lambda: self.explain(code, evidence), counted=self.counted)
 
 
-def _phase_deg(sent: ToneReading | None, received: ToneReading | None) -> float | None:
-    if not (sent and received) or sent.phase_rad is None or received.phase_rad is None:
+def _phase_deg(sent: Measured | None, received: Measured | None) -> float | None:
+    phases_rad = [
+        each.tone.phase_rad + each.turned_rad
+        for each in (sent, received)
+        if each and each.tone and each.tone.phase_rad is not None
+    ]
+    if len(phases_rad) < 2:
         return None
-    return (math.degrees(received.phase_rad - sent.phase_rad) + 180) % 360 - 180
+    return (math.degrees(phases_rad[1] - phases_rad[0]) + 180) % 360 - 180
