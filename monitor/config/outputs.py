@@ -1,5 +1,7 @@
 """Where a hub sends events, and how long it keeps them."""
 
+import re
+from datetime import time
 from typing import TYPE_CHECKING, Annotated, Literal
 from urllib.parse import urlsplit
 
@@ -85,6 +87,16 @@ class FeedSettings(Settings):
     digest_window_s: float = Field(default=60.0, gt=0, le=86_400)
     late_after_s: float = Field(default=900.0, gt=0)
     """An alarm that took longer than this to reach the hub is backfill."""
+    morning_list: time | None = None
+    """When to send the morning list each day, in `web.timezone`."""
+
+    @field_validator("morning_list", mode="before")
+    @classmethod
+    def _a_time_of_day(cls, given: object) -> object:
+        found = re.fullmatch(r"([01]?\d|2[0-3]):([0-5]\d)(:00)?", str(given))
+        if given is not None and not found:
+            raise ValueError('should be a time of day, such as "07:30"')
+        return found and time(int(found[1]), int(found[2]))
 
     def takes(self, site: str, asset_kind: str, priority: Priority) -> bool:
         """Whether such an alarm is routed to this feed."""

@@ -40,5 +40,5 @@ def arrange_queues(connection: sqlite3.Connection, feed: str, wanted: Sequence[s
 
 
 def drop_queues(connection: sqlite3.Connection, queues: Sequence[str]) -> None:
-    for table in ("feed_progress", "feed_calls"):
+    for table in ("feed_progress", "feed_calls", "morning_lists"):
         connection.executemany(f"DELETE FROM {table} WHERE feed = ?", [(q,) for q in queues])

@@ -38,39 +38,28 @@ def command(
     import sys
     from contextlib import closing
 
+    from monitor.cli.hub_store import check_station, existing_store
     from monitor.config.site import Site
     from monitor.config.site_or_hub import load_site_or_hub
     from monitor.hub.reports.period import build_report, report_csv, report_html
-    from monitor.hub.schema import STORE_NAME, open_store
+    from monitor.hub.schema import open_store
     from monitor.storage.output_file import OutputFile
 
     config = load_site_or_hub(file)
-    zone, store = config.web.zone, config.state_dir / STORE_NAME
+    zone = config.web.zone
     period = _period(start, end, zone)
-    if not store.is_file():
-        raise InputError(
-            f"{store}: no hub has kept events here. Give the file that the hub runs on"
-        )
+    store = existing_store(config.state_dir)
     target = OutputFile(output, inputs=[file, store]) if output else None
     if isinstance(config, Site):
         site, language = site or config.site.id, language or config.site.language
     with closing(open_store(config.state_dir)) as db:
         known = [row[0] for row in db.execute("SELECT site FROM stations ORDER BY site")]
-        report = build_report(db, _chosen(site, known), *period)
+        report = build_report(db, check_station(site, known), *period)
     if as_csv or (output and output.suffix.lower() == ".csv"):
         content = report_csv(report, language or "en", zone)
     else:
         content = report_html(report, language or "en", zone).encode()
     (target or sys.stdout.buffer).write(content)
-
-
-def _chosen(site: str | None, known: list[str]) -> str:
-    if site is None and len(known) == 1:
-        return known[0]
-    if site not in known:
-        cause = "name a station with --site" if site is None else f"no station {site!r}"
-        raise InputError(f"{cause}: the hub has heard from {', '.join(known[:50]) or 'none'}")
-    return site
 
 
 def _period(start: str | None, end: str | None, zone: tzinfo | None) -> tuple[float, float]:

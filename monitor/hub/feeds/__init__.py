@@ -14,6 +14,7 @@ from monitor.hub.context import HubContext
 from monitor.hub.feed_queues import arrange_queues, feed_of
 from monitor.hub.feeds.channel import Channel, open_channels
 from monitor.hub.feeds.feed import Feed
+from monitor.hub.feeds.morning import keep_mornings
 from monitor.hub.feeds.store_failure import warn_of_store_failure
 from monitor.hub.worker import run_in_thread
 from rules.catalogue import entries
@@ -49,6 +50,8 @@ async def run_feeds(context: HubContext) -> None:
             threads.create_task(
                 run_in_thread(name, partial(warn_of_store_failure, context, channel))
             )
+            if channel.settings.morning_list is not None:
+                threads.create_task(run_in_thread(name, partial(keep_mornings, context, channel)))
 
 
 def report_health(

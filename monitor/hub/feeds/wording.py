@@ -32,7 +32,7 @@ class Message:
 
 def trial_message(feed: FeedSettings) -> Message:
     words = Wording(feed.language or "en")
-    body = words("The feed {name} works. There is nothing to do.", name=_flat(feed.name))
+    body = words("The feed {name} works. There is nothing to do.", name=flat(feed.name))
     return Message(words("Wayside Monitor: test message"), body, "info")
 
 
@@ -49,7 +49,7 @@ def message_of(
     tone = _TONES[worst.alarm.priority] if worst.cleared_at is None else "success"
     bodies: Iterator[str]
     if len(calls) == 1:
-        title, lines = _heading(worst, feed, words), list(map(_flat, _details(worst, feed, words)))
+        title, lines = _heading(worst, feed, words), list(map(flat, _details(worst, feed, words)))
         bodies = ("\n".join(lines[:count]) for count in range(len(lines), 0, -1))
     else:
         active = sum(call.cleared_at is None for call in calls)
@@ -76,7 +76,7 @@ def _digests(calls: Sequence[Call], feed: FeedSettings, words: Wording) -> Itera
     headings = [_heading(call, feed, words) for call in named]
     yield counting_the_rest(
         [
-            f"{heading}: {_flat(_texts(call.alarm, feed)[0])} ({_moment(call.alarm.time, words)})"
+            f"{heading}: {flat(_texts(call.alarm, feed)[0])} ({_moment(call.alarm.time, words)})"
             for heading, call in zip(headings, named, strict=True)
         ]
     )
@@ -102,7 +102,7 @@ def _heading(call: Call, feed: FeedSettings, words: Wording) -> str:
         words("Cleared"): call.cleared_at is not None,
     }
     state = ", ".join(mark.upper() for mark, applies in marks.items() if applies)
-    return _flat(f"[{state}] {call.alarm.site} / {call.alarm.asset} / {call.alarm.code}", 700)
+    return flat(f"[{state}] {call.alarm.site} / {call.alarm.asset} / {call.alarm.code}", 700)
 
 
 def _texts(alarm: Alarm, feed: FeedSettings) -> tuple[str, str]:
@@ -139,7 +139,7 @@ def _moment(unix_s: float, words: Wording) -> str:
     return f"{words.local(unix_s):%Y-%m-%d %H:%M:%S %Z}"
 
 
-def _flat(text: str, longest: int = _LONGEST_TEXT) -> str:
+def flat(text: str, longest: int = _LONGEST_TEXT) -> str:
     """One line, so that an id can pass neither for a header nor for another alarm."""
     text = re.sub(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]", " ", text)
     return text if len(text) <= longest else text[: longest - 1] + "…"

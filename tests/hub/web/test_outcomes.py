@@ -42,6 +42,13 @@ def test_the_next_such_alarm_shows_the_record_of_its_code_cause_and_asset(hub):
     assert "&lt;b&gt;a loose bond" in hub.get("/alarm", **KEY)
 
 
+def test_the_morning_page_leads_to_the_alarm_whose_outcome_is_wanted(hub):
+    hub.store(alarm("south", "1P", "FR7", hub.now))
+    assert 'href="/alarm?site=south&amp;asset=1P&amp;code=FR7"' in hub.get("/morning")
+    assert [visit["reason"] for visit in hub.get("/api/morning")["visits"]] == ["standing"]
+    assert hub.client.get("/api/morning?site=north").status_code == 404
+
+
 def test_an_outcome_answers_only_its_own_raise_and_can_be_corrected(hub):
     hub.store(alarm("south", "1P", "FR7", hub.now - 60))
     first = hub.seen("FR7")

@@ -1,0 +1,1 @@
+"""The morning list: the assets to visit, worst first."""
