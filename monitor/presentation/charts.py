@@ -14,8 +14,11 @@ SOFT_BAND = "rgba(90, 100, 110, 0.06)"
 TROUBLE = "#c8500a"
 
 _GRID = "#e0e3e6"
+_BEHIND_TEXT = "rgba(251, 252, 252, 0.75)"
 _TITLE_PX = 30
 _AXIS_PX = 44
+# Its labels stand off, or the first would touch the lowest of the y axis.
+_X_AXIS = {"gridcolor": _GRID, "zeroline": False, "automargin": True, "ticklabelstandoff": 5}
 
 Json = dict[str, Any]
 
@@ -34,7 +37,7 @@ class Figure:
         self._panels: list[tuple[int, Json]] = []
         self._shared_x = shared_x
         self._layout: Json = {
-            "xaxis": {"gridcolor": _GRID, "zeroline": False, "automargin": True} | x_axis,
+            "xaxis": _X_AXIS | x_axis,
             "shapes": [],
             "annotations": [],
             "font": {"color": INK, "size": 12, "family": "system-ui, sans-serif"},
@@ -72,6 +75,7 @@ class Figure:
         dashed = {"color": MUTED, "width": 1, "dash": "dash"}
         self._shape("line", x0=0, x1=1, y0=level, y1=level, line=dashed, layer="above")
         place = {"x": 0, "xref": "paper", "xanchor": "left", "y": level, "yref": self._y}
+        place |= {"bgcolor": _BEHIND_TEXT, "borderpad": 0}
         font = {"size": 10, "color": MUTED}
         self.note(label(text), yanchor="top" if below else "bottom", font=font, **place)
 

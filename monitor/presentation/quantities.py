@@ -1,10 +1,11 @@
 """How a kind of asset describes itself to pages, charts and reports: as a table of quantities."""
 
 import re
-from collections.abc import Container, Iterable, Mapping
+from collections.abc import Callable, Container, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cache
-from typing import Any, Literal
+from math import inf
+from typing import Any, Literal, NamedTuple
 
 from monitor.kinds import KINDS
 from rules.catalogue import Language
@@ -40,8 +41,6 @@ class Quantity:
     flag: bool = False
     states: str | None = None
     """Its numbers stand for states: a `msgctxt` of this name words them, or terms `<states>_1`."""
-    numbered: bool = False
-    """People know its states by their numbers too."""
     tile: bool = False
     """A tile shows the first such value that is known, or the state of a flag that is set."""
     tile_digits: int = 3
@@ -55,6 +54,16 @@ class Quantity:
     """The reading's `occupied` is worked out from it."""
     card: str | None = "values"
     """Where a page lists it: a title in the group `card`. None leaves it to the kind's page."""
+
+
+class Drawn(NamedTuple):
+    """How the track diagram shows an asset's values."""
+
+    state: str
+    """One that `diagram.css` styles. The group `symbol` words it, unless `wording` does."""
+    tag: str = ""
+    wording: tuple[str, float] | None = None
+    """A quantity's `states`, and the number of one of them."""
 
 
 # The station measures these on any waveform, whatever the kind.
@@ -86,6 +95,8 @@ class KindView:
     """A function that gives its own `asset.html` more to show."""
     constants: Mapping[str, object] = field(default_factory=dict)
     """For its own templates."""
+    symbol: Callable[[Mapping[str, float | None]], Drawn] | None = None
+    """Puts its assets on the diagram. It may read only the values in the registry's `states`."""
 
     def quantity(self, name: str) -> Quantity:
         """A value that is not declared, as from a newer station, is a plain number."""
@@ -111,6 +122,23 @@ class KindView:
         low, high = f"{stem}_min_{unit}", name if name in in_force else f"{stem}_max_{unit}"
         by_name = (Limits(low, high),) if low in in_force or high in in_force else ()
         return self.quantity(name).limits or by_name
+
+    def breaches(self, evidence: Mapping[str, object]) -> dict[str, Literal["above", "below"]]:
+        """The values of an alarm's evidence that are outside the limits given with them."""
+        numbers = {n: v for n, v in evidence.items() if isinstance(v, int | float)}
+        found: dict[str, Literal["above", "below"]] = {}
+        for name, value in numbers.items():
+            pairs = [
+                (numbers.get(pair.low or "", -inf), numbers.get(pair.high or "", inf), pair.role)
+                for pair in self.limits_of(name, numbers.keys() - {name})
+                if {pair.low, pair.high} & numbers.keys()
+            ]
+            # A value may have several zones, such as clear and shunted. Warning limits narrow one.
+            zones = [p for p in pairs if p[2] == "warning"] or pairs
+            zones += [p for p in pairs if p[2] == "plain"]
+            if zones and not any(low <= value <= high for low, high, _ in zones):
+                found[name] = "below" if value < zones[0][0] else "above"
+        return found
 
     def in_order(self, names: Iterable[str]) -> list[str]:
         """The declared names as they are declared, and then the rest."""

@@ -118,8 +118,7 @@ class Wording:
             if quantity.flag:
                 return self.value(bool(value))
             if quantity.states:
-                state = self.state(quantity.states, value)
-                return f"{value:g} · {state}" if quantity.numbered else state
+                return self.state(quantity.states, value)
         return self.value(value)
 
     def state(self, states: str, value: float) -> str:

@@ -45,3 +45,17 @@ def new_page(browser, width=1600, height=900, **options):
 
 def wait_for_charts(page):
     expect(page.locator(".chart:not([data-status]):not(:has(.main-svg))")).to_have_count(0)
+
+
+_OVERLAPPING = """texts => {
+  const boxes = texts.map(text => [text.textContent, text.getBoundingClientRect()]);
+  const shared = (a, b, low, high) => Math.min(a[high], b[high]) - Math.max(a[low], b[low]);
+  return boxes.flatMap(([one, a], i) => boxes.slice(0, i)
+    .filter(([, b]) => shared(a, b, "left", "right") > 1 && shared(a, b, "top", "bottom") > 3)
+    .map(([other]) => [other, one]));
+}"""
+
+
+def overlapping(page, selector):
+    """The pairs of texts that cover one another, by more than the space above and below letters."""
+    return page.locator(selector).evaluate_all(_OVERLAPPING)

@@ -12,10 +12,18 @@ from playwright.sync_api import expect
 from monitor.hub.accounts import Accounts
 from monitor.hub.schema import open_store
 from tests.support.boards import PtyBoard
-from tests.support.browser import chromium, new_page, wait_for_charts
+from tests.support.browser import chromium, new_page, overlapping, wait_for_charts
 from tests.support.captures import raised_in
 from tests.support.dashboards import address_of, hub_context, serving
-from tests.support.fleet import alarm, busy_station, circuit_reading, every_page, throw
+from tests.support.fleet import (
+    CIRCUIT_LIMITS,
+    alarm,
+    busy_station,
+    circuit_reading,
+    detail,
+    every_page,
+    throw,
+)
 from tests.support.processes import eventually, free_port, wayside
 from tests.support.stores import store_events
 
@@ -253,10 +261,15 @@ def test_every_page_fits_a_phone_and_draws_its_charts_without_complaint(browser,
     context, db = busy_hub
     link = '<a href="https://elsewhere.example">x</a>'
     store_events(db, [throw("south", MARKUP, time.time(), direction=link, findings=[MARKUP])])
+    close = CIRCUIT_LIMITS | {"shunt_max_v": 0.33}
+    store_events(
+        db, [detail("south", "1P", time.time(), "asset", kind="track_circuit", limits=close)]
+    )
     with serving(context) as url, new_page(browser, 360, 700, locale="uk") as page:
         for address in every_page("south", time.time(), point=MARKUP):
             page.goto(url + address)
             wait_for_charts(page)
             expect(page.locator(".chart[data-status], .chart a, main img")).to_have_count(0)
             assert page.evaluate("document.documentElement.scrollWidth") <= 360, address
+            assert overlapping(page, ".chart .main-svg text") == [], address
         assert page.complaints == []

@@ -4,6 +4,7 @@ import json
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, Field, ValidationError
+from pydantic_core import from_json
 
 from monitor.events import STATION_ASSET, Time, source_asset
 from monitor.hub.views.viewpoint import Viewpoint
@@ -62,6 +63,12 @@ def read_detail(shape: type[Shape], payload: str | None) -> Shape | None:
         return shape.model_validate(event["data"] | {"time": event["time"]})
     except ValidationError:
         return None
+
+
+def state_values(payload: str) -> dict[str, float | None]:
+    """The values of a `state` detail. Whatever is no number is unknown."""
+    data = from_json(payload)["data"]
+    return {name: float(v) if isinstance(v, int | float) else None for name, v in data.items()}
 
 
 def details_named(prefix: str, shape: type[Shape], payloads: dict[str, str]) -> dict[str, Shape]:

@@ -3,8 +3,10 @@
 import json
 from collections import defaultdict
 from datetime import datetime
+from typing import Any
 
 from pydantic import BaseModel, Field
+from pydantic_core import from_json
 
 from monitor.events import STATION_ASSET, Time
 from monitor.hub.handling import Missing
@@ -18,7 +20,7 @@ from monitor.hub.views.conditions import (
     doubts_of_delivery,
     judge_asset,
 )
-from monitor.hub.views.details import StationDescription, read_station
+from monitor.hub.views.details import StationDescription, read_station, state_values
 from monitor.hub.views.viewpoint import Viewpoint
 from rules.catalogue import PRIORITIES
 
@@ -37,7 +39,7 @@ class StationView(BaseModel):
 
 def station_now(view: Viewpoint, site: str, current: list[CurrentAlarm]) -> StationView:
     """`current` are the current alarms, of any stations."""
-    online, last_seen = _presence(view, site)
+    online, last_seen = presence(view, site)
     silence: Doubt | None = None if online else "station_silent"
     if not view.hearing:
         silence = "hub_deaf"
@@ -49,6 +51,7 @@ def station_now(view: Viewpoint, site: str, current: list[CurrentAlarm]) -> Stat
         row["asset"]: row
         for row in view.rows("SELECT * FROM latest WHERE site = ? AND type = 'reading'", site)
     }
+    states = view.latest_details(site, "state")
     layout = station_layout(view, site)
     doubts = doubts_of_delivery(view, site, layout.assets)
     assets = []
@@ -59,7 +62,7 @@ def station_now(view: Viewpoint, site: str, current: list[CurrentAlarm]) -> Stat
             or doubts.get(asset)
             or (_age_doubt(view, row["received"], row["time"]) if row else "no_readings")
         )
-        reading = json.loads(row["payload"]) if row else None
+        reading = _with_state(row["payload"], states.get(asset)) if row else None
         assets.append(judge_asset(site, asset, kind, reading, doubt, troubles[asset]))
     return StationView(
         site=site,
@@ -74,7 +77,7 @@ def station_now(view: Viewpoint, site: str, current: list[CurrentAlarm]) -> Stat
 
 def station_at(view: Viewpoint, site: str, at: float) -> StationView:
     """From the station's own events, including those that reached the hub later."""
-    _, last_seen = _presence(view, site)
+    _, last_seen = presence(view, site)
     active = _alarms_at(view, site, at)
     troubles = defaultdict(list)
     for alarm in active:
@@ -83,8 +86,9 @@ def station_at(view: Viewpoint, site: str, at: float) -> StationView:
     assets = []
     for asset, kind in layout.assets.items():
         before = view.event_before(site, asset, "reading", "", at)
-        reading = json.loads(before) if before else None
-        holds = reading and at - datetime.fromisoformat(reading["time"]).timestamp() <= FRESH_S
+        state = view.event_before(site, asset, "detail", "state", at)
+        reading = _with_state(before, state) if before else None
+        holds = reading and at - _stamp(reading) <= FRESH_S
         doubt: Doubt | None = None if holds else "no_readings"
         assets.append(judge_asset(site, asset, kind, reading, doubt, troubles[asset]))
     return StationView(
@@ -109,7 +113,19 @@ def neighbouring_changes(view: Viewpoint, site: str, at: float) -> tuple[float |
     return tuple(rows[0][0] if rows else None for rows in (before, after))
 
 
-def _presence(view: Viewpoint, site: str) -> tuple[bool, float | None]:
+def _with_state(payload: str, state: str | None) -> dict[str, Any]:
+    """A reading, with any change of state that came after it."""
+    reading: dict[str, Any] = from_json(payload)
+    if state and _stamp(from_json(state)) > _stamp(reading):
+        reading["values"] |= state_values(state)
+    return reading
+
+
+def _stamp(event: dict[str, Any]) -> float:
+    return datetime.fromisoformat(event["time"]).timestamp()
+
+
+def presence(view: Viewpoint, site: str) -> tuple[bool, float | None]:
     rows = view.rows("SELECT online, last_seen FROM stations WHERE site = ?", site)
     if not rows:
         raise Missing("no such station has reported")

@@ -69,3 +69,8 @@ class Viewpoint:
             *(site, asset, kind, name, time),
         )
         return str(found[0][0]) if found else None
+
+    def latest_details(self, site: str, name: str) -> dict[str, str]:
+        """The payload of the newest detail of one name, by asset."""
+        query = "SELECT asset, payload FROM latest WHERE site = ? AND type = 'detail' AND name = ?"
+        return {row["asset"]: row["payload"] for row in self.rows(query, site, name)}

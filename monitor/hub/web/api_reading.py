@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Annotated
 
-from fastapi import APIRouter, Depends
+from fastapi import APIRouter, Depends, HTTPException
 from pydantic import create_model
 
 from monitor.hub.accounts import Account
@@ -11,13 +11,16 @@ from monitor.hub.views import asset as assets
 from monitor.hub.views import records
 from monitor.hub.views.alarms import AlarmFilter, CurrentAlarm, current_alarms, one_alarm
 from monitor.hub.views.figures import Figures, alarm_figures
+from monitor.hub.views.layout import Layout, station_places
 from monitor.hub.views.levels import Levels, levels
 from monitor.hub.views.outcomes import AlarmOutcome, AlarmRecords, Outcomes
-from monitor.hub.views.station import StationView, station_at, station_now
+from monitor.hub.views.replay import LONGEST_REPLAY_H, Replay, replay
+from monitor.hub.views.station import StationView, presence, station_at, station_now
 from monitor.hub.views.stations import StationSummary, station_summaries
 from monitor.hub.views.viewpoint import Page
 from monitor.hub.web.access import Viewer
 from monitor.hub.web.parameters import About, Bounds, Pager, Paging, Past, Period, View
+from monitor.hub.web.rendering import Words
 from monitor.presentation.quantities import hooks
 
 router = APIRouter(prefix="/api")
@@ -87,6 +90,23 @@ def get_station(view: View, site: str, at: Past) -> StationView:
     if at:
         return station_at(view, site, at)
     return station_now(view, site, current_alarms(view, site))
+
+
+@router.get("/layout")
+def get_layout(view: View, site: str) -> Layout:
+    """Where a station's assets stand, as the station stated it."""
+    presence(view, site)
+    return station_places(view, site)
+
+
+@router.get("/replay")
+def get_replay(view: View, words: Words, site: str, bounds: Bounds) -> Replay:
+    """Each change of the assets that the diagram draws. By default, of the last 15 minutes."""
+    end = bounds[1] or view.now
+    start = bounds[0] or end - 900
+    if not 0 < end - start <= LONGEST_REPLAY_H * 3600:
+        raise HTTPException(422, f"end should follow start, by {LONGEST_REPLAY_H} hours at most")
+    return replay(view, site, start, end, words)
 
 
 @router.get("/asset", response_model=_ASSET)

@@ -1,7 +1,7 @@
 """The dashboard's pages. A browser keeps each one live by asking for it again."""
 
 from contextlib import suppress
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 from fastapi import APIRouter, Depends, Request, Response
 
@@ -10,14 +10,19 @@ from monitor.hub.handling import Missing, find_raise
 from monitor.hub.views import records
 from monitor.hub.views.alarms import AlarmFilter, grouped, one_alarm
 from monitor.hub.views.asset import asset_view
+from monitor.hub.views.conditions import AssetStatus
 from monitor.hub.views.figures import alarm_figures
-from monitor.hub.views.station import neighbouring_changes, station_at, station_now
-from monitor.hub.views.stations import station_summaries
-from monitor.hub.views.viewpoint import Page, Span
+from monitor.hub.views.layout import station_plan
+from monitor.hub.views.looks import Look, look_of
+from monitor.hub.views.station import StationView, neighbouring_changes, station_at, station_now
+from monitor.hub.views.stations import station_names, station_summaries
+from monitor.hub.views.viewpoint import Page, Span, Viewpoint
 from monitor.hub.web.access import Hub
 from monitor.hub.web.parameters import About, Bounds, Cursor, Hours, Offset, Past, Period
-from monitor.hub.web.rendering import Screen, template_for
-from monitor.presentation.quantities import hooks
+from monitor.hub.web.rendering import Screen, Words, template_for
+from monitor.presentation.diagram.plan import Plan
+from monitor.presentation.quantities import hooks, view_of
+from monitor.presentation.wording import Wording
 from rules.maintenance import nameable
 
 router = APIRouter(include_in_schema=False)
@@ -29,17 +34,29 @@ _OVERVIEW_ALARMS = Span(10)
 _FEW_STATIONS = 3
 
 
+class _Diagram(NamedTuple):
+    plan: Plan
+    drawn: dict[str, tuple[AssetStatus, Look]]
+
+
+def _diagram(view: Viewpoint, station: StationView, words: Wording) -> _Diagram:
+    able = {status.asset: status for status in station.assets if view_of(status.kind).symbol}
+    plan = station_plan(view, station.site, list(able), station.at)
+    return _Diagram(plan, {name: (able[name], look_of(able[name], words)) for name in plan.symbols})
+
+
 @router.get("/")
-def overview(screen: Screen) -> Response:
+def overview(screen: Screen, words: Words) -> Response:
     stations = station_summaries(screen.view, screen.alarms)
     pressing = [alarm for alarm in screen.alarms if not alarm.put_aside]
-    unfolded = stations if len(stations) <= _FEW_STATIONS else []
+    few = stations if len(stations) <= _FEW_STATIONS else []
+    unfolded = [station_now(screen.view, station.site, screen.alarms) for station in few]
     return screen(
         "overview.html",
         stations=stations,
         alarms=screen.alarms,
         groups=Page.of(grouped(pressing), _OVERVIEW_ALARMS),
-        unfolded=[station_now(screen.view, station.site, screen.alarms) for station in unfolded],
+        unfolded=[(each, _diagram(screen.view, each, words)) for each in unfolded],
     )
 
 
@@ -73,14 +90,16 @@ def alarm(
 
 
 @router.get("/station")
-def station(screen: Screen, site: str, at: Past) -> Response:
+def station(screen: Screen, words: Words, site: str, at: Past) -> Response:
     view = screen.view
     moment = at or view.now
     earlier, later = neighbouring_changes(view, site, moment)
     windows = records.windows(view, site, Span(_ROWS), ending_after=moment).items
+    shown = station_at(view, site, moment) if at else station_now(view, site, screen.alarms)
     return screen(
         "station.html",
-        station=station_at(view, site, moment) if at else station_now(view, site, screen.alarms),
+        station=shown,
+        diagram=_diagram(view, shown, words),
         groups=Page.of(grouped([a for a in screen.alarms if a.site == site]), Span(_ROWS)),
         windows=[window for window in windows if window.starts <= moment],
         moment=moment,
@@ -116,7 +135,7 @@ def asset(
 @router.get("/history")
 def history(screen: Screen, subject: About, bounds: Bounds, offset: Offset = 0) -> Response:
     changes = records.alarm_history(screen.view, subject, Span(_ROWS, offset), *bounds)
-    return screen("history.html", changes=changes)
+    return screen("history.html", changes=changes, bounds=bounds)
 
 
 @router.get("/figures")
@@ -127,6 +146,8 @@ def figures(screen: Screen, period: Period, site: str | None = None) -> Response
 
 @router.get("/maintenance")
 def maintenance(screen: Screen, site: str | None = None, offset: Offset = 0) -> Response:
+    if not site and len(names := station_names(screen.view)) == 1:
+        (site,) = names
     return screen(
         "maintenance.html",
         windows=records.windows(screen.view, site, Span(_ROWS, offset)),

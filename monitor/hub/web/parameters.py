@@ -1,12 +1,13 @@
 """Query parameters that the API, the pages and the charts share."""
 
+import re
 import time
 from collections.abc import Sequence
 from datetime import datetime
 from typing import Annotated
 
 from fastapi import Depends, HTTPException, Query, Request, Response
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from monitor.hub.views.records import Subject
 from monitor.hub.views.viewpoint import Item, Page, Span, Viewpoint
@@ -15,6 +16,9 @@ from rules.catalogue import Language
 
 LONGEST_PERIOD_DAYS = 400
 MOST_ITEMS = 5000
+_TYPED = re.compile(
+    r"(?:(\d\d?)\.(\d\d?)\.(\d{4})|(\d{4}-\d\d-\d\d))(?:[ ,T]+(\d\d?)(:\d\d(?::\d\d)?))?"
+)
 
 
 def _plausible(moment: datetime) -> datetime:
@@ -23,8 +27,16 @@ def _plausible(moment: datetime) -> datetime:
     return moment
 
 
-Moment = Annotated[datetime, AfterValidator(_plausible)]
-"""RFC 3339 or Unix seconds. With no offset, it is in the dashboard's time zone."""
+def _as_typed(value: object) -> object:
+    """People type the day first, with dots, and may leave out leading zeros and the time."""
+    if not (isinstance(value, str) and (typed := _TYPED.fullmatch(value.strip()))):
+        return value
+    day, month, year, iso_date, hour, rest = typed.groups()
+    return f"{iso_date or f'{year}-{month:0>2}-{day:0>2}'}T{hour or 0:0>2}{rest or ':00'}"
+
+
+Moment = Annotated[datetime, BeforeValidator(_as_typed), AfterValidator(_plausible)]
+"""RFC 3339, Unix seconds or `31.12.2026 23:59`. With no offset, it is in the dashboard's zone."""
 
 Hours = Annotated[float, Field(ge=0.01, le=LONGEST_PERIOD_DAYS * 24)]
 """The length of a period that has no `start`."""

@@ -8,7 +8,7 @@ from urllib.parse import quote, urlencode
 from fastapi import Depends, Request, Response
 from fastapi.responses import HTMLResponse
 
-from monitor.events import HUB_SITE, STATION_ASSET, source_asset
+from monitor.events import HUB_SITE, STATION_ASSET, rfc3339, source_asset
 from monitor.hub.views.alarms import current_alarms
 from monitor.hub.views.outcomes import Outcomes
 from monitor.hub.views.station import station_layout
@@ -42,6 +42,7 @@ def template_for(kind: str, name: str) -> str:
 
 environment().globals.update(
     link=link,
+    rfc3339=rfc3339,
     template_for=template_for,
     view_of=view_of,
     views=views,

@@ -69,7 +69,7 @@ def test_a_circuits_page_puts_states_into_words(hub):
     hub.store(*described("south", hub.now, {"1P": "track_circuit"}))
     hub.store(circuit_reading("south", "1P", hub.now, 0.05, code_aspect=1))
     facts = re.sub(r"<[^>]*>|\s+", "", hub.get("/asset", site="south", asset="1P"))
-    for words in ("Codered-yellow", "Occupiedyes", "36·shunted", "k2:filternotwired"):
+    for words in ("Codered-yellow", "Occupiedyes", "receivershunted", "k2:filternotwired"):
         assert words in facts
 
 

@@ -40,6 +40,31 @@ async function draw(element, address) {
   const first = !element.data;
   await Plotly.react(element, figure.data, layout, CONFIG);
   if (first) followZoom(element);
+  await spreadLabels(element);
+}
+
+// Only the browser knows how large a label is. One that covers another, or leaves the chart, moves.
+function spreadLabels(element) {
+  const frame = element.getBoundingClientRect();
+  const [placed, changes] = [[], {}];
+  for (const label of element.querySelectorAll(".annotation")) {
+    const { x, y, width, height } = label.querySelector("text")?.getBoundingClientRect() ?? {};
+    if (!width) continue;
+    const beside = placed.filter((other) => other.y < y + height && y < other.y + other.height);
+    const fits = (left) =>
+      left >= frame.left &&
+      left + width <= frame.right &&
+      beside.every((other) => left >= other.x + other.width || left + width <= other.x);
+    const places = [x, frame.right - width, ...beside.flatMap((other) => [other.x + other.width + 6, other.x - width - 6])];
+    const [left] = places.filter(fits).sort((a, b) => Math.abs(a - x) - Math.abs(b - x));
+    const key = `annotations[${label.dataset.index}]`;
+    const { xshift = 0, font } = element.layout.annotations[label.dataset.index];
+    if (left === undefined && beside.length) changes[`${key}.visible`] = false;
+    else if (left === undefined) changes[`${key}.font.size`] = ((font?.size ?? element.layout.font.size) * (frame.right - x)) / width;
+    else if (left !== x) changes[`${key}.xshift`] = xshift + left - x;
+    placed.push({ x: left ?? x, y, width, height });
+  }
+  return Object.keys(changes).length && Plotly.relayout(element, changes);
 }
 
 // On a wall screen the page's text is larger, and a chart's must follow it.

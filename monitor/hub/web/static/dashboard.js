@@ -2,7 +2,9 @@
 
 import { sendActions } from "./actions.js";
 import { drawCharts } from "./charts.js";
+import { keepDiagrams } from "./diagram.js";
 import { morph } from "./morph.js";
+import { startReplay } from "./replay.js";
 import { soundAlarms } from "./sound.js";
 
 const PAUSE_MS = 2000;
@@ -60,5 +62,7 @@ for (const end of ["pointerup", "pointercancel"]) addEventListener(end, () => (p
 addEventListener("visibilitychange", () => document.hidden || refresh());
 sendActions(refresh);
 drawCharts();
+keepDiagrams();
+startReplay(refresh);
 setInterval(showLink, 1000);
 setTimeout(keepRefreshing, PAUSE_MS);

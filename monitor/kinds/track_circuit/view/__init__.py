@@ -1,6 +1,8 @@
 """How a track circuit is shown."""
 
-from monitor.presentation.quantities import KindView, Limits, Quantity
+from collections.abc import Mapping
+
+from monitor.presentation.quantities import Drawn, KindView, Limits, Quantity
 
 _CLEAR = (
     Limits("receiver_min_v", "receiver_max_v", "outer"),
@@ -9,10 +11,22 @@ _CLEAR = (
 _SHUNTED = (Limits(high="shunt_max_v", high_label="shunt_maximum"),)
 _RELAY = (Limits("relay_min_v", "relay_max_v"), Limits(high="relay_down_max_v"))
 
+
+def _symbol(values: Mapping[str, float | None]) -> Drawn:
+    occupied, number = values.get("occupied"), values.get("movement_number")
+    if not occupied:
+        return Drawn("unsure" if occupied is None else "clear")
+    if values.get("accounted") == 0:
+        return Drawn("unexplained")
+    # The numbers grow for as long as the station runs, and their ends tell trains apart.
+    return Drawn("occupied", "" if number is None else f"{number % 1000:.0f}")
+
+
 VIEW = KindView(
     one={"en": "Circuit", "uk": "Коло"},
     many={"en": "Track circuits", "uk": "Рейкові кола"},
     rank=1,
+    symbol=_symbol,
     headlines="clear_v|residual_v|generator_v|carrier_hz|ballast_ohm_km",
     extras="view.passes:LastPass",
     # An hour's mean of a clear and a shunted receiver would mean nothing.
@@ -36,8 +50,8 @@ VIEW = KindView(
         Quantity("movement_number", chart="on_request", card=None),
         Quantity("occupied", flag=True, chart="reading"),
         Quantity("fk", flag=True, chart="on_request"),
-        Quantity("k[1-8]", states="criterion", numbered=True, chart="on_request", card=None),
-        Quantity("k9", states="k9", numbered=True, chart="on_request",
+        Quantity("k[1-8]", states="criterion", chart="on_request", card=None),
+        Quantity("k9", states="k9", chart="on_request",
                  shows_trains=True, card=None),
         Quantity("code_aspect", states="code_aspect", chart="on_request", card="cab_signal"),
         Quantity("code_(?!.*(mains|harmonic|thd|band|impulse)_).*", chart="on_request",
