@@ -3,6 +3,8 @@
 The thresholds are assumed: the signatures that they stand for are published only in words.
 """
 
+import cmath
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import StrEnum
@@ -19,6 +21,9 @@ FEED_RISEN = 1.03
 
 FEED_FALLEN = 0.93
 """A shunt near the receiver end lowers the feed current too, but by less."""
+
+FEED_STILL = 0.012
+"""A feed current that has changed by less than this share has not changed."""
 
 UNBALANCED_PCT = 13.0
 """Sound rails may show an asymmetry of up to 12%."""
@@ -51,6 +56,10 @@ class Symptoms:
     """The feed current, likewise."""
     feed_left: float | None = None
     """The feed current against the lowest that has lately been usual."""
+    feed_step: float | None = None
+    """The feed current against what it was just before the receiver fell in a step."""
+    feed_reaches: bool = False
+    """A short or a break anywhere on the circuit would move the feed current."""
     sharp: bool = False
     """The receiver came to its level in a step."""
     train: bool = False
@@ -63,10 +72,13 @@ class Symptoms:
     one_branch: bool = False
     """This branch has lost its signal, and another has kept its own."""
     relay_up: bool = False
+    relay_down: bool = False
     phase_wrong: bool = False
     phase_reversed: bool = False
     across_a_joint: bool = False
     """A neighbour's phase-sensitive relay was upset at the same moment."""
+    joint_hidden: bool = False
+    """Such a neighbour is shunted, so a failed joint would look like a short."""
     input_failed: bool = False
     """Other inputs contradict one that this alarm rests on. See `rules.track_inputs`."""
     code: str = ""
@@ -112,6 +124,8 @@ CAUSES = (
     Row(Cause.POWER_SUPPLY,     "supply_failed -critical"),
     Row(Cause.UNDETERMINED,     codes="FR9"),
     Row(Cause.INTERFERENCE,     "unkeyed_energy heard_in_rails", "TC_CARRIER TC_KEYING"),
+    # A train would have moved the feed current, so the monitor's own input may be wrong.
+    Row(Cause.UNDETERMINED,     "feed_still", "TC_FALSE_CLEAR"),
     Row(Cause.EQUIPMENT,        codes=_OF_EQUIPMENT),
     Row(Cause.EQUIPMENT,        "feed_end_failed"),
     Row(Cause.FAILED_JOINT,     "phase_reversed"),
@@ -119,6 +133,9 @@ CAUSES = (
     Row(Cause.FAILED_JOINT,     "across_a_joint phase_wrong"),
     Row(Cause.UNDETERMINED,     "across_a_joint"),
     Row(Cause.CHOKE_SATURATION, "choke_saturated fell -sagged -feed_fell -one_rail"),
+    # Nothing has changed in the rails, so the signal is lost between them and the receiver.
+    Row(Cause.EQUIPMENT,        "fell feed_still relay_down -train -unbalanced -unkeyed_energy"),
+    Row(Cause.UNDETERMINED,     "one_branch balanced -feed_moved"),
     Row(Cause.BROKEN_RAIL,      "one_branch"),
     # Under a train a rail breaks unseen, so with the signal lost the fall need not be sharp.
     Row(Cause.BROKEN_RAIL,      "signal_lost feed_fell"),
@@ -130,16 +147,25 @@ CAUSES = (
     Row(Cause.BROKEN_RAIL,      "stepped feed_fell"),
     Row(Cause.FAILED_JOINT,     "neighbour_carrier_rose"),
     Row(Cause.CHOKE_SATURATION, "choke_saturated -sagged"),
-    Row(Cause.SHORT_CIRCUIT,    "shorted feed_rose"),
+    Row(Cause.UNDETERMINED,     "shorted joint_hidden"),
+    Row(Cause.SHORT_CIRCUIT,    "shorted feed_rose feed_moved"),
     Row(Cause.SHORT_CIRCUIT,    "shorted balanced feed_held feed_moved -unkeyed_energy -relay_up"),
     Row(Cause.INTERFERENCE,     "unkeyed_energy"),
     Row(Cause.INTERFERENCE,     "traction_in_band -fell"),
     Row(Cause.WET_BALLAST,      "ballast_low -stepped"),
     Row(Cause.WET_BALLAST,      "sagged leaking -stepped -shunted"),
     Row(Cause.EQUIPMENT,        "phase_wrong feed_held -feed_rose -fell"),
+    # The relay is right about the train, and something else holds the receiver's reading up.
+    Row(Cause.UNDETERMINED,     "good_signal train feed_rose feed_moved", "TC_FALSE_OCCUPIED"),
     Row(Cause.EQUIPMENT,        "good_signal -phase_wrong", "FR12 TC_FALSE_OCCUPIED"),
 )  # fmt: skip
 """The first row that holds names the cause. Where none does, the cause is undetermined."""
+
+
+def feed_reaches(length_km: float, rail_ohm_per_km: complex, ballast_ohm_km: float) -> bool:
+    """Whether 8% of the signal is left when it has run to the far end and back."""
+    nepers = cmath.sqrt(rail_ohm_per_km / ballast_ohm_km).real * length_km
+    return math.exp(-2 * nepers) > 0.08
 
 
 def likely_cause(seen: Symptoms) -> Cause:
@@ -171,6 +197,12 @@ def _feed_rose(seen: Symptoms) -> bool:
     return seen.feed_ratio is not None and seen.feed_ratio > FEED_RISEN
 
 
+def _feed_changes(seen: Symptoms) -> list[float]:
+    """A train nearby may have moved any one of these references."""
+    ratios = (seen.feed_step, seen.feed_ratio, seen.feed_left)
+    return [abs(ratio - 1) for ratio in ratios if ratio is not None]
+
+
 def _signal_lost(seen: Symptoms) -> bool:
     return seen.shunted if seen.receiver_ratio is None else seen.receiver_ratio < SIGNAL_LOST
 
@@ -199,9 +231,8 @@ SIGNS: dict[str, Callable[[Symptoms], bool]] = {
     # Far from the feed neither a short nor a break moves its current, but a break unbalances.
     "feed_held": lambda seen: seen.feed_left is not None and seen.feed_left >= FEED_FALLEN,
     # A fault in the receiver's own cable does not move it at all.
-    "feed_moved": lambda seen: all(
-        x and abs(x - 1) > 0.015 for x in (seen.feed_ratio, seen.feed_left)
-    ),
+    "feed_moved": lambda seen: min(_feed_changes(seen), default=0) > 0.015,
+    "feed_still": lambda seen: seen.feed_reaches and min(_feed_changes(seen), default=1) < FEED_STILL,
     "balanced": lambda seen: seen.asymmetry_pct is not None and not _unbalanced(seen),
     "unbalanced": _unbalanced,
     "one_rail": _one_rail,

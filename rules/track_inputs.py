@@ -49,6 +49,7 @@ def failed_input(says: Witnesses) -> str | None:
     false_clear, false_occupied = disagree and says.receiver, disagree and says.relay
     untouched = says.feed_moved is False and not (says.train or says.occupancy)
     alone = not (says.relay or says.occupancy or says.feed_moved)
+    between = says.receiver is None and not says.receiver_zero
     rows = (
         ("relay",    says.contact is not None and says.relay is (not says.contact)),
         ("receiver", disagree and says.swapped),
@@ -59,6 +60,7 @@ def failed_input(says: Witnesses) -> str | None:
         ("receiver", false_occupied and says.feed_moved and says.receiver_usual),
         ("receiver", false_occupied and says.occupancy and says.train_proved),
         ("receiver", says.receiver is False and says.receiver_stuck and not alone),
+        ("receiver", between and says.receiver_stuck and says.relay is not None),
         ("relay",    false_clear and says.relay_stuck),
     )  # fmt: skip
     return next((name for name, holds in rows if holds), None)

@@ -163,7 +163,7 @@ class Outlet:
         counter = self._counter(code)
         if counter.add(Episode(self._tick.epoch + start_s, duration_s, finding), now_s):
             self.set(code, True, counter.typical)
-        self._incidents.renew(self.asset, code, now_s)
+        self._incidents.renew(self.asset, code, finding.places, now_s)
         told_s = self._counts_told_s.get(code, -math.inf)
         due = counter.count <= _COUNTS_AT_ONCE or now_s - told_s >= _COUNTS_EVERY_S
         if code in self.active and counter.count > 1 and due:

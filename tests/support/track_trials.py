@@ -207,6 +207,9 @@ def _differences(story, sound, faulty):
         relay_zones = _RELAY_ZONES[story.layout.by_id[circuit].type]
         if zones := relay_zones if name == "relay" else _ZONES.get(name):
             differs = np.digitize(sound[channel], zones) != np.digitize(faulty[channel], zones)
+            if name == "code":
+                # The table judges a code only while its circuit is occupied.
+                differs &= faulty[f"{circuit}.relay_contact"] == 0
             if name == "phase":
                 differs &= faulty[channel.replace(".phase", ".relay")] > relay_zones[0]
             found[channel] = differs

@@ -56,8 +56,9 @@ class EpisodeCounter:
         self.count, self.stands_until_s = count, now_s + self._entry.quiet_s
 
     def typical(self) -> "Finding":
-        """The latest finding with the cause that most of them name."""
+        """The latest finding with the cause that most of them name, of those that name one."""
         findings = [episode.finding for episode in reversed(self.latest)]
+        findings = [each for each in findings if each.cause != "undetermined"] or findings
         ((cause, _),) = Counter(finding.cause for finding in findings).most_common(1)
         return next(finding for finding in findings if finding.cause == cause)
 

@@ -45,10 +45,10 @@ class Incidents:
     def add(self, alarm: Alarm, places: Collection[Hashable], now_s: float) -> None:
         self._standing[_key(alarm)] = _Standing(alarm, now_s, frozenset({_key(alarm), *places}))
 
-    def renew(self, asset: str, code: str, now_s: float) -> None:
+    def renew(self, asset: str, code: str, places: Collection[Hashable], now_s: float) -> None:
         """An intermittent fault has come again, so its incident is still fresh."""
         if standing := self._standing.get(AlarmKey(asset=asset, code=code)):
-            standing.raised_s = now_s
+            standing.raised_s, standing.places = now_s, standing.places.union(places)
 
     def remove(self, asset: str, code: str) -> Alarm | None:
         """End an alarm, and return it as it was raised."""

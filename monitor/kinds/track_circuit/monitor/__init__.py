@@ -64,7 +64,7 @@ class TrackCircuitMonitor(AssetMonitor):
         vicinity = self._vicinity = Vicinity(self._ends, network)
         place = self._place = vicinity.place
         shared_hz = wiring.shared_carriers_hz(circuit, site)
-        self._symptoms = SymptomReader(vicinity, outlet, shared_hz)
+        self._symptoms = SymptomReader(vicinity, outlet, circuit.carrier_hz, shared_hz)
         diagnosis = self._diagnosis = Diagnosis(vicinity, self._symptoms, generator, outlet)
         tonal, limits = circuit.type == "tonal", first.inputs.limits
         self._keying = ((circuit.carrier_hz or 0.0) * tonal, circuit.modulation_hz or 0.0)
@@ -191,10 +191,14 @@ class TrackCircuitMonitor(AssetMonitor):
         self._occupancy.take_news()
 
     def snapshot(self) -> dict[str, Any]:
-        return self._trends.snapshot()
+        usual = {end.inputs.wiring_digest: end.usual.kept() for end in self._ends}
+        return self._trends.snapshot() | {"usual": usual}
 
     def restore(self, state: dict[str, Any]) -> None:
         self._trends.restore(state)
+        for end in self._ends:
+            if kept := state.get("usual", {}).get(end.inputs.wiring_digest):
+                end.usual.restore(kept)
 
     def relearn(self) -> None:
         self.wake()

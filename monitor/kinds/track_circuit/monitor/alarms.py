@@ -57,7 +57,7 @@ class TableAlarms:
         # The supply's alarm goes first, so that it leads its consequences.
         self._codes = sorted(codes, key="FR15".__ne__)
         self._vicinity, self._coding, self._outlet = vicinity, coding, outlet
-        self._explain = diagnosis.explain
+        self._explain, self._blames_the_receiver = diagnosis.explain, diagnosis.blames_the_receiver
         self._waits_at_open_end = waits_at_open_end
         self._false_clears = [FalseClearWatch(end) for end in vicinity.ends]
         self._seen_under_train: set[str] = set()
@@ -179,6 +179,9 @@ class TableAlarms:
         return max([_FLICKER_S, *(2 * self._outlet.entry(code).on_delay_s for code in waiting)])
 
     def _excused(self, code: str, end: EndState) -> bool:
+        if code in ("FR4", "FR5") and self._vicinity.place.denied and not end.shows:
+            # A break in one branch sends its share of the signal to the others.
+            return True
         if code not in _CROSSED_BY_TRAINS or _of_equipment(code, end):
             return False
         others = [other for other in self._vicinity.ends if other is not end]
@@ -242,6 +245,9 @@ class TableAlarms:
             return None if end.reader.code_low else False
         if code == GENERATOR_DEAD:
             return None if end.dead("generator") else False
+        if code in ("TC_FALSE_CLEAR", "FR10") and self._blames_the_receiver():
+            # Under a train a dead transducer agrees with the relay.
+            return None if end.shows else False
         hidden = code in _HIDDEN_BY_TRAINS and code not in self._seen_under_train
         if hidden and self._hidden(end, table):
             return verdicts(_under_any_load(criteria))[code]

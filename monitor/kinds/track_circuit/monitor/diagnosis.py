@@ -1,5 +1,6 @@
 """Explains a circuit's alarms: their evidence, their likely cause, and their incident."""
 
+import math
 from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -10,6 +11,7 @@ from monitor.kinds.track_circuit.monitor.vicinity import Vicinity
 from monitor.kinds.track_circuit.table import LIMITS_OF
 from monitor.station.outlet import Finding, Outlet
 from rules.fault_functions import FUNCTIONS, UNEXPLAINED, out_of_limits
+from rules.movements import PICK_UP_S
 from rules.track_causes import Cause, Symptoms, likely_cause
 from rules.track_inputs import failed_input
 
@@ -42,6 +44,7 @@ _LIMITS_SHOWN = {
 }
 """Where all the limits of an alarm's inputs would be too many to read."""
 _DISAGREEMENTS = ("TC_FALSE_CLEAR", "TC_FALSE_OCCUPIED", "FR9", "FR10")
+_OF_A_FAILED_INPUT = ("failed_input", "swapped_with")
 _OF_THE_WHOLE_STATION = (Cause.POWER_SUPPLY, Cause.WET_BALLAST)
 _OF_THE_TRACTION = (Cause.BROKEN_RAIL, Cause.BURNT_JUMPER, Cause.CHOKE_SATURATION)
 
@@ -54,6 +57,14 @@ class Observation:
     seen: Symptoms
     partners: tuple[str, ...]
     """The other circuits that went wrong with it."""
+
+    def with_relay_down(self) -> "Observation":
+        """The relay has followed the receiver since, so the receiver's input was right."""
+        if self.evidence.get("failed_input") == "relay":
+            return self
+        evidence = {k: x for k, x in self.evidence.items() if k not in _OF_A_FAILED_INPUT}
+        seen = replace(self.seen, relay_up=False, relay_down=True, input_failed=False)
+        return Observation(evidence, seen, self.partners)
 
 
 class Diagnosis:
@@ -111,6 +122,9 @@ class Diagnosis:
             about=evidence.get("out_of_limits", ()),
         )
 
+    def blames_the_receiver(self) -> bool:
+        return self._blamed[0] == "receiver" and self._symptoms.now_s - self._blamed[1] < 3600
+
     def _evidence(self, code: str, inputs: list[str], end: EndState) -> dict[str, Any]:
         levels, limits, names = end.levels, end.inputs.limits, end.inputs.limit_names
         evidence: dict[str, Any] = {}
@@ -156,7 +170,8 @@ class Diagnosis:
             return next(iter(dead), None)
         now_s = self._symptoms.now_s
         if failed := failed_input(self._symptoms.witnesses(end)):
-            self._blamed = (failed, now_s)
+            # A relay that has had no time to follow its receiver proves nothing for later.
+            self._blamed = (failed, now_s if now_s - end.changed_s >= PICK_UP_S else -math.inf)
         # A train can hide the contradiction, but it does not mend the transducer.
         blamed, blamed_s = self._blamed
         return blamed if failed or (code in _DISAGREEMENTS and now_s - blamed_s < 3600) else None

@@ -5,9 +5,10 @@ On a phase-sensitive or coded circuit the relay is itself the receiver, so it ta
 
 import cmath
 import math
+import zlib
 from collections import deque
 from collections.abc import Callable, Mapping
-from functools import partial
+from functools import cached_property, partial
 
 from monitor.dsp.phasor import phasor
 from monitor.kinds.track_circuit.monitor.code_reader import CodeReader
@@ -78,6 +79,12 @@ class EndInputs:
         """Every level is its signal's own, so samples within a tick mean the same."""
         return not self._meters
 
+    @cached_property
+    def wiring_digest(self) -> str:
+        """Changes with an input's channel or scale, or a limit, after which nothing is usual."""
+        wires = {role: signal.wire.model_dump() for role, signal in self._plain.items()}
+        return f"{zlib.crc32(repr((self.branch, wires, self.limits)).encode()):08x}"
+
     @property
     def phased(self) -> bool:
         return "phase" in self.signals or "phase" in self._meters
@@ -102,7 +109,8 @@ class EndInputs:
     def period_s(self, role: str) -> float:
         """How old a level may be, beyond its tick."""
         signal = self.signals[role]
-        return 1 / signal.rate_hz + (0.5 if signal.measured else 0.0)
+        between_pulses_s = _PULSE_HOLD_S * (self._circuit.type == "coded")
+        return 1 / signal.rate_hz + (0.5 if signal.measured else 0.0) + between_pulses_s
 
     def _meter(self, role: str) -> Meter | None:
         circuit, signal = self._circuit, self.signals[role]

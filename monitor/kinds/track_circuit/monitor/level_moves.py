@@ -10,6 +10,7 @@ _NOISY_PATIENCE = 1.6
 _SHORTEST_RAMP_S = 3.0
 _LONGEST_RAMP_S = 240.0
 """A train at 2 km/h crosses the longest approach zone, 120 m, in less."""
+_BLIP_S = 10.0
 _MOST_STRIDES = 256
 
 
@@ -75,6 +76,11 @@ class LevelMoves:
         """The longest that a train may take over one stride. Noise makes strides longer."""
         self.least_stride = least_stride
         self._latest: Move | None = None
+        self._newest: Move | None = None
+        self._last: Move | None = None
+        """The two latest substantial moves. Below, what `move` was before each of them."""
+        self._before_newest: Move | None = None
+        self._earlier: Move | None = None
         self._smooth: float | None = None
         self._anchor = self._landed = 0.0
         self._creeps = False
@@ -118,6 +124,17 @@ class LevelMoves:
         """Count any further ramp as an advance. Within one range, swings to and fro are not."""
         self._lowest, self._highest = math.inf, -math.inf
 
+    def _take(self, move: Move, stride: float) -> None:
+        """A step that undoes the step before it leaves the level as an earlier move made it."""
+        if move is not self._newest:
+            self._earlier, self._last, self._newest = self._before_newest, self._newest, move
+            self._before_newest = self.move
+        last = self._last
+        blip = last and last.sharp and move.sharp and move.start_s - last.start_s < _BLIP_S
+        undone = last and blip and abs(move.strides[-1][1] - last.strides[0][1]) < 2 * stride
+        ramp = self._earlier if self._earlier and not self._earlier.sharp else None
+        self.move = ramp if undone and ramp else move
+
     def _stride_to(self, level: float, stride: float, now_s: float, tick_s: float) -> None:
         rising, move = level > self._anchor, self._latest
         if move and now_s - move.end_s > self.pause_s:
@@ -130,7 +147,7 @@ class LevelMoves:
         move.extend(now_s, level, stride)
         self._anchor = level
         if move.substantial:
-            self.move = move
+            self._take(move, stride)
             self.on_a_ramp = not move.sharp
             self.advanced = self.on_a_ramp and not self._lowest <= level <= self._highest
         self._lowest, self._highest = min(self._lowest, level), max(self._highest, level)

@@ -8,6 +8,8 @@ from monitor.kinds.track_circuit.monitor.movements.places import News, Occupancy
 from monitor.kinds.track_circuit.monitor.passes import PassWatch
 from monitor.kinds.track_circuit.monitor.vicinity import Vicinity
 from monitor.station.outlet import Finding, Outlet, Tick
+from rules.movements import UNSEEN_ENTRY_S
+from rules.track_criteria import Relay
 
 LEFT_OCCUPIED, INTERMITTENT = "TC_LEFT_OCCUPIED", "TC_INTERMITTENT"
 OUT_OF_SEQUENCE, MISSED = "TC_OUT_OF_SEQUENCE", "TC_TRAIN_MISSED"
@@ -75,6 +77,8 @@ class OccupancyWatch:
         """Any occupancy may turn out to be false, when its levels are long gone."""
         since_s, age_s = occupancy.since_s, tick.end_s - occupancy.since_s
         first = since_s not in self._drops
+        if not first and self._drops[since_s].seen.relay_up and self._relay_followed():
+            self._drops[since_s] = self._drops[since_s].with_relay_down()
         if not first and age_s < self._look_s:
             return
         self._look_s = 2 * age_s + tick.length_s if age_s < _LAST_LOOK_S else math.inf
@@ -83,6 +87,10 @@ class OccupancyWatch:
             self._drops[since_s] = self._diagnosis.observe(INTERMITTENT)
         if len(self._drops) > _MOST_KEPT:
             del self._drops[next(iter(self._drops))]
+
+    def _relay_followed(self) -> bool:
+        ends = self._vicinity.ends
+        return any(e.criteria.relay is Relay.DOWN and e.poor_signal_s >= e.changed_s - 1 for e in ends)
 
     def _count(self, span: Span) -> None:
         observed = self._drops.get(span.start_s)
@@ -98,11 +106,13 @@ class OccupancyWatch:
         if occupancy and occupancy.unaccounted and not rails_clear:
             appeared = occupancy.origin is Origin.NOWHERE
             found = {"sequence_break": _how(occupancy), "occupied_s": now_s - occupancy.start_s}
+            # Something is rolling there, so the circuit behind may have missed it.
+            wait_s = UNSEEN_ENTRY_S * self._place.rolling
             if appeared:
                 why = partial(explain, OUT_OF_SEQUENCE, found)
-                outlet.judge(OUT_OF_SEQUENCE, True, why, _APPEARED_S)
+                outlet.judge(OUT_OF_SEQUENCE, True, why, _APPEARED_S + wait_s)
             why = partial(explain, LEFT_OCCUPIED, found)
-            outlet.judge(LEFT_OCCUPIED, True, why, _STAYED_S if appeared else None)
+            outlet.judge(LEFT_OCCUPIED, True, why, _STAYED_S + wait_s if appeared else None)
             return
         # After a second false occupancy a third is likely, and must not call staff out again.
         over = self._place.known is False and outlet.episodes(INTERMITTENT) < 2

@@ -1,9 +1,10 @@
 """Tells a broken rail from a train, where the table sees a healthy occupied circuit in both."""
 
+import math
 from functools import partial
 
 from monitor.kinds.track_circuit.monitor.diagnosis import Diagnosis
-from monitor.kinds.track_circuit.monitor.state import EndState
+from monitor.kinds.track_circuit.monitor.state import RELAY_LAG_S, EndState
 from monitor.kinds.track_circuit.monitor.symptoms import SymptomReader
 from monitor.kinds.track_circuit.monitor.vicinity import Vicinity
 from monitor.station.outlet import Outlet
@@ -12,7 +13,7 @@ from rules.track_criteria import Occupancy, Receiver, within
 
 CODE = "TC_RAIL_OPEN"
 _FEED_RISEN = 1.15
-_ROLLING = 0.1
+_ROLLING, _ROLLING_S = 0.06, 30.0
 _PROOF_S = 600.0
 _SAY_IT_ALREADY = ("FR8", "FR10")
 _AGREED_S = 3.0
@@ -32,9 +33,13 @@ class OpenRailWatch:
         self._least_under_trains = self._least_now = 1.0
         self._drew_more = self._shunted = self._proven = self._trains_seen = False
         self._agreed_since_s: float | None = None
-        self.rolling = False
-        """The feed current has moved on since the signal was lost. A fault holds it still."""
-        self._first_ratio = self._now_s = 0.0
+        self._still_ratio = self._now_s = 0.0
+        self._rolled_s = -math.inf
+
+    @property
+    def rolling(self) -> bool:
+        """The feed current has lately moved on under the shunt. A fault holds it still."""
+        return self._now_s - self._rolled_s < _ROLLING_S
 
     def step(self, now_s: float) -> None:
         vicinity, outlet, self._now_s = self._vicinity, self._outlet, now_s
@@ -71,7 +76,7 @@ class OpenRailWatch:
             self._least_under_trains = min(self._least_under_trains, self._least_now)
             self._trains_seen = True
         self._trains_seen |= self._shunted and self._drew_more and bool(last and last.proved)
-        self.rolling, self._first_ratio = False, 0.0
+        self._rolled_s, self._still_ratio = -math.inf, 0.0
         self._proven |= self._shunted or end.usual.rested_s > _PROOF_S
         self._drew_more = ratio is not None and ratio > _FEED_RISEN
         self._least_now, self._shunted, self.broken, self._agreed_since_s = 1.0, False, False, None
@@ -83,9 +88,10 @@ class OpenRailWatch:
             return False
         self._least_now, self._shunted = min(self._least_now, max(ratio, 0.5)), True
         self._drew_more |= ratio > _FEED_RISEN
-        if end.moves.settled(self._now_s):
-            self._first_ratio = self._first_ratio or ratio
-            self.rolling |= abs(ratio / self._first_ratio - 1) > _ROLLING if ratio > 0 else False
+        if self._now_s - end.changed_s < RELAY_LAG_S or not self._still_ratio:
+            self._still_ratio = ratio
+        elif abs(ratio - self._still_ratio) > _ROLLING * max(self._still_ratio, 0.5):
+            self._rolled_s, self._still_ratio = self._now_s, ratio
         # The first clear level may have been learned with a train drawing near.
         move = end.moves.move
         believed = self._proven or bool(move and move.sharp and not self._drew_more)
@@ -102,4 +108,5 @@ class OpenRailWatch:
         stepped = occupancy is Occupancy.FREE and (move is None or move.sharp)
         sudden = not traction.upset and (stepped or (place.present and place.present.false))
         left = place.present and place.present.left_behind
-        return lost and bool(feed_fell or sudden or left or self._agreed_since_s)
+        halved = (end.usual.feed_left() or 1) < 0.5 and not self.rolling
+        return lost and bool(feed_fell or halved or sudden or left or self._agreed_since_s)

@@ -47,6 +47,8 @@ class _Pass:
     lost_s: float = 0.0
     gap_start_s: float = -math.inf
     gap_peak_v: float | None = None
+    drew_away_s: float = -math.inf
+    """When the signal last came back in a ramp, as it does behind a train that has left."""
     picked_up: bool = False
     """The relay was up in the latest gap."""
     doubtful: deque[tuple[float, Loss]] = field(default_factory=lambda: deque(maxlen=8))
@@ -143,6 +145,9 @@ class PassWatch:
         if occupancy.end_s is not None and occupancy.end_s != train.gap_start_s:
             train.gap_start_s, train.gap_peak_v = occupancy.end_s, None
             train.picked_up, train.timed = False, None
+        move = end.moves.move
+        if move and move.rising and not move.sharp and self._may_be_leaving(occupancy):
+            train.drew_away_s = move.end_s
         after_gap = occupancy.start_s < occupancy.since_s >= now_s - _RELAY_FOLLOWS_S
         if occupancy.end_s is not None or after_gap:
             train.picked_up |= all(within(e.criteria.relay, Relay.PICKED) for e in self._ends)
@@ -157,6 +162,8 @@ class PassWatch:
     def _raise(self, start_s: float, lost_s: float, peak_v: float | None, picked_up: bool) -> None:
         # A changeover just as a train leaves takes the signal away again, as the train would.
         if self._place.denied or not self._end.fed or self._outage_at(start_s + lost_s):
+            return
+        if self._pass and self._pass.drew_away_s >= start_s - _RELAY_FOLLOWS_S:
             return
         if self._pass:
             self._pass.losses += 1

@@ -9,17 +9,23 @@ from monitor.station.measurements import ToneReading
 from monitor.station.outlet import Outlet
 from rules.movements import PICK_UP_S
 from rules.phase_sensitive import REVERSED_DEG
-from rules.track_causes import FALLEN, FEED_RISEN, Symptoms
+from rules.rail_line import rail_ohm_per_km
+from rules.track_causes import FALLEN, FEED_RISEN, Symptoms, feed_reaches
 from rules.track_criteria import Check, Occupancy, Receiver, Relay, within
 from rules.track_inputs import Witnesses
 
-_UNMOVED = 0.03
+_UNMOVED, _UNMOVED_S = 0.03, 120.0
+_HIGHEST_USUAL_HZ, _LONG_KM, _POOR_OHM_KM = 780.0, 1.0, 1.0
+"""Assumed where the site file and the inputs do not say."""
 _SAGGED = 0.95
 _SLOWER_THAN_TRAINS_S = 60.0
 
 
 class SymptomReader:
-    def __init__(self, vicinity: Vicinity, own: Outlet, shared_hz: tuple[float, ...]) -> None:
+    def __init__(
+        self, vicinity: Vicinity, own: Outlet, carrier_hz: float | None, shared_hz: tuple[float, ...]
+    ) -> None:
+        self._rail_ohm_per_km = rail_ohm_per_km(carrier_hz or _HIGHEST_USUAL_HZ)
         self.traction: TractionLink | None = None
         self.now_s = 0.0
         self._vicinity, self._own, self._shared_hz = vicinity, own, shared_hz
@@ -34,7 +40,7 @@ class SymptomReader:
             and not (end.moves.on_a_ramp and end.moves.move and end.moves.move.like_a_train)
             and not self._vicinity.place.trains_beside()
         )
-        end.usual.add(self._quantities(end), at_rest, step_s)
+        end.usual.add(self._quantities(end), at_rest, step_s, end.good_signal)
 
     def glance(self, end: EndState) -> None:
         """Take a sudden change at once: a brief fault is over before the next `learn`."""
@@ -71,6 +77,12 @@ class SymptomReader:
             feed_ratio=usual.dry_ratio("feed_current") if sagged else usual.ratio("feed_current"),
             sharp=sharp,
             feed_left=usual.feed_left(),
+            feed_step=usual.feed_step(),
+            feed_reaches=feed_reaches(
+                vicinity.place.section.length_km or _LONG_KM,
+                self._rail_ohm_per_km,
+                max(end.levels.get("ballast") or _POOR_OHM_KM, 0.01),
+            ),
             train=train,
             no_train=bool(end.shows) and vicinity.place.train is False and not train,
             shunted=within(criteria.receiver, Receiver.NO_SIGNAL),
@@ -79,7 +91,9 @@ class SymptomReader:
             phase_reversed=end.good_signal and abs(end.phase_error_deg or 0) > REVERSED_DEG,
             phase_wrong=end.phase_wrong and end.good_signal,
             across_a_joint=vicinity.across_a_joint(end),
+            joint_hidden=vicinity.joint_hidden(end),
             relay_up=within(criteria.relay, Relay.PICKED),
+            relay_down=criteria.relay is Relay.DOWN,
             sagged=sagged,
             sag_shared=shared,
             generator_ok=Check.MET in (criteria.generator, criteria.filter),
@@ -105,15 +119,17 @@ class SymptomReader:
         # The contact of a branched circuit may be that of all its relays in series.
         own_contact = "relay" in end.levels and end.contact is not None and not vicinity.ends[1:]
         own_contact &= self.now_s - end.changed_s >= PICK_UP_S
+        move = end.moves.move
+        unmoved = move is None or self.now_s - move.end_s > _UNMOVED_S
         return Witnesses(
             receiver=shunted if shunted or (end.good_signal and not end.phase_wrong) else None,
             relay=criteria.relay is Relay.DOWN if relay_known else None,
             contact=not end.contact if own_contact else None,
             occupancy=criteria.occupancy is Occupancy.OCCUPIED,
             feed_moved=None if feed is None else abs(feed - 1) > 2 * (FEED_RISEN - 1),
-            receiver_usual=abs((end.usual.ratio("receiver") or 0) - 1) < _UNMOVED,
+            receiver_usual=unmoved and abs((end.usual.ratio("receiver") or 0) - 1) < _UNMOVED,
             train=vicinity.place.train is True,
-            train_proved=bool(stay and stay.proved and end.poor_signal_s < stay.start_s),
+            train_proved=bool(unmoved and stay and stay.proved and end.poor_signal_s < stay.start_s),
             receiver_stuck=end is vicinity.own and vicinity.receiver_stuck(),
             receiver_flat="receiver" in end.stillness and end.stillness["receiver"].stuck,
             receiver_zero=end.levels.get("receiver") == 0,

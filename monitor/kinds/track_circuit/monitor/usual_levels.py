@@ -10,6 +10,7 @@ _NEAR = 0.06
 _STEP_SAMPLES = 3
 _ADOPT_LOWER_S = 600.0
 _LOWEST_RISE_PER_S = 0.2 / 3600
+_KEEP_FIRST_S, _KEEP_EVERY_S = 60.0, 3600.0
 _DRY_MEMORY_S = 3 * 86_400.0
 
 
@@ -28,10 +29,16 @@ class UsualLevels:
         self._dry: dict[str, float] = {}
         self._lowest_feed: float | None = None
         self._away_s = 0.0
-        self._recent: deque[float] = deque(maxlen=_STEP_SAMPLES)
+        self._kept: dict[str, float] = {}
+        self._keep_at_s, self._inherited = _KEEP_FIRST_S, False
+        self._recent: deque[tuple[float, float | None]] = deque(maxlen=_STEP_SAMPLES)
+        """The receiver against its usual level, and the feed current."""
+        self._feed_before: float | None = None
         self._steepest, self._deepest, self._latest = 0.0, 1.0, 1.0
 
-    def add(self, levels: Mapping[str, float], at_rest: bool, step_s: float) -> None:
+    def add(
+        self, levels: Mapping[str, float], at_rest: bool, step_s: float, good_signal: bool
+    ) -> None:
         """Take the known quantities. `at_rest`: the circuit is clear, still and fed properly."""
         weight = 1 - math.exp(-step_s / _PRESENT_S)
         was = self.present
@@ -46,6 +53,8 @@ class UsualLevels:
             self._trace_fall(ratio)
         if not at_rest or "receiver" not in levels:
             return
+        if self._inherited and good_signal:
+            ratio, self._inherited = None, False
         if ratio is not None and abs(ratio - 1) <= _NEAR:
             self._away_s = 0.0
             self.rested_s += step_s
@@ -68,6 +77,19 @@ class UsualLevels:
             if (ratio := self.ratio("receiver")) is not None:
                 self._trace_fall(ratio, keep=False)
 
+    def kept(self) -> dict[str, float]:
+        """The usual levels, for the next start. They change rarely, since they go to flash."""
+        moved = (abs(x - self._kept.get(name, 0.0)) > _NEAR / 2 * x for name, x in self._usual.items())
+        if self.rested_s >= self._keep_at_s and any(moved):
+            self._kept, self._keep_at_s = dict(self._usual), self.rested_s + _KEEP_EVERY_S
+        return self._kept
+
+    def restore(self, kept: Mapping[str, float]) -> None:
+        """Take the levels of the last run. The first good signal replaces them."""
+        self._kept = {name: float(level) for name, level in kept.items()}
+        self._usual, self._dry = dict(self._kept), dict(self._kept)
+        self._lowest_feed, self._inherited = self._kept.get("feed_current"), True
+
     def feed_share(self, levels: Mapping[str, float | None]) -> float | None:
         """A raw feed current against its usual level."""
         usual, drive_v = self._usual.get("feed_current"), levels.get("generator", 1.0)
@@ -80,6 +102,11 @@ class UsualLevels:
     def fell_in_a_step(self) -> bool:
         """Whether the receiver lost most of what it lacks within a few seconds."""
         return self._steepest > 0.6 * (1 - self._latest)
+
+    def feed_step(self) -> float | None:
+        """The feed current against what it was just before the receiver's steepest fall."""
+        stepped = self._steepest > 0.15 and self._latest < 1 - _NEAR
+        return _ratio(self.present.get("feed_current"), self._feed_before) if stepped else None
 
     def came_from_below(self) -> bool:
         """Whether the receiver has been far lower since it was last usual, as under a train."""
@@ -112,10 +139,13 @@ class UsualLevels:
         if ratio >= 1 - _NEAR:
             self._steepest, self._deepest = 0.0, 1.0
         elif self._recent:
-            self._steepest = max(self._steepest, max(self._recent) - ratio)
+            highest = max(was for was, _ in self._recent)
+            if highest - ratio > 0.9 * self._steepest:
+                self._feed_before = next(a for x, a in reversed(self._recent) if x > highest - 0.03)
+            self._steepest = max(self._steepest, highest - ratio)
             self._deepest = min(self._deepest, ratio)
         if keep:
-            self._recent.append(ratio)
+            self._recent.append((ratio, self.present.get("feed_current")))
 
     def _follow(self, step_s: float) -> None:
         weight = 1 - math.exp(-step_s / _USUAL_S)

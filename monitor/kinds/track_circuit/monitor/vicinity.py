@@ -93,7 +93,8 @@ class Vicinity:
         own = self.own.stillness.get("receiver")
         others = (other.stillness.get("receiver") for other in self._nearby())
         # A shunted level is so small that its noise may be below the converter's step.
-        if not (self.own.good_signal or self.own.levels.get("receiver") == 0):
+        heard = within(self.own.criteria.receiver, Receiver.GOOD_SIGNAL | Receiver.FORBIDDEN)
+        if not (heard or self.own.levels.get("receiver") == 0):
             return False
         return bool(own and own.flat and (own.lively or any(s and s.lively for s in others)))
 
@@ -113,6 +114,10 @@ class Vicinity:
         """Whether its phase-sensitive relay was upset together with a neighbour's."""
         others = [self._network.states[name] for name in self.upset_together(end)]
         return _phase_sensitive(end) and any(map(_phase_sensitive, others))
+
+    def joint_hidden(self, end: EndState) -> bool:
+        others = (self._network.states[name] for name in self.place.section.neighbours)
+        return _phase_sensitive(end) and any(o.shows and _phase_sensitive(o) for o in others)
 
     def swapped_with(self, end: EndState) -> str | None:
         """A circuit whose receiver and relay began to disagree the other way at the same time."""

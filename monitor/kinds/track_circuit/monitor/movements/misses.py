@@ -35,9 +35,11 @@ def overdue_s(occupancy: Occupancy) -> float:
         if place.denied or place.doubted or (occupancy.run_through and not _was_train(occupancy)):
             return alone_s
         return alone_s + (times.LEFT_BEHIND_S if occupancy.proved else times.BESIDE_A_TRAIN_S)
-    if occupancy.proved or section.stabling or occupancy.origin is Origin.NEIGHBOUR:
+    seen_to_come = occupancy.proved or occupancy.origin is Origin.NEIGHBOUR
+    # By an open end the train may have left, and a fault have stayed.
+    if section.stabling or (seen_to_come and not section.open_end):
         return math.inf
-    return occupancy.start_s + times.UNKNOWN_STAND_S
+    return max(occupancy.start_s, occupancy.stirred_s) + times.UNKNOWN_STAND_S
 
 
 def _was_train(occupancy: Occupancy) -> bool:

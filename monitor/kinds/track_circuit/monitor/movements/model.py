@@ -194,7 +194,8 @@ class StationModel:
             begun.popleft()
         begun.append(occupancy)
         unexpected = [o for o in begun if all(s.start_s >= earliest_s for s in o.sources)]
-        if len(begun) > 1:
+        pair = len(begun) == 2 and begun[0].place in occupancy.place.neighbours
+        if len(begun) > 1 and not (pair and any(p.known is False for p in self.places.values())):
             self.outage_s = self._now_s
         if len(unexpected) >= _MANY and not all(o.place.section.open_end for o in unexpected):
             together = [o for o in begun if o.occupied]

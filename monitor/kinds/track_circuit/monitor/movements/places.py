@@ -152,7 +152,7 @@ class Place:
     ramped: bool = False
     """Its level last moved in a ramp, as it does when a train draws near or away."""
     rolling: bool = False
-    """Its feed current has kept changing since it became occupied, as under a moving train."""
+    """Its feed current has lately been changing, as under a moving train."""
     doubted: bool = False
     """Its receiver's reading has stopped moving, as that of a failed transducer does."""
     closed_legs: "frozenset[Place]" = frozenset()
