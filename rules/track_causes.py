@@ -81,6 +81,8 @@ class Symptoms:
     """Such a neighbour is shunted, so a failed joint would look like a short."""
     input_failed: bool = False
     """Other inputs contradict one that this alarm rests on. See `rules.track_inputs`."""
+    receiver_flat: bool = False
+    """Its reading has lost its noise."""
     code: str = ""
     """The alarm to be explained. With none, it is trouble that shows at the receiver."""
     critical: bool = False
@@ -126,6 +128,7 @@ CAUSES = (
     Row(Cause.INTERFERENCE,     "unkeyed_energy heard_in_rails", "TC_CARRIER TC_KEYING"),
     # A train would have moved the feed current, so the monitor's own input may be wrong.
     Row(Cause.UNDETERMINED,     "feed_still", "TC_FALSE_CLEAR"),
+    Row(Cause.UNDETERMINED,     "receiver_flat", "TC_FALSE_CLEAR"),
     Row(Cause.EQUIPMENT,        codes=_OF_EQUIPMENT),
     Row(Cause.EQUIPMENT,        "feed_end_failed"),
     Row(Cause.FAILED_JOINT,     "phase_reversed"),
@@ -232,7 +235,9 @@ SIGNS: dict[str, Callable[[Symptoms], bool]] = {
     "feed_held": lambda seen: seen.feed_left is not None and seen.feed_left >= FEED_FALLEN,
     # A fault in the receiver's own cable does not move it at all.
     "feed_moved": lambda seen: min(_feed_changes(seen), default=0) > 0.015,
-    "feed_still": lambda seen: seen.feed_reaches and min(_feed_changes(seen), default=1) < FEED_STILL,
+    "feed_still": lambda seen: (
+        seen.feed_reaches and min(_feed_changes(seen), default=1) < FEED_STILL
+    ),
     "balanced": lambda seen: seen.asymmetry_pct is not None and not _unbalanced(seen),
     "unbalanced": _unbalanced,
     "one_rail": _one_rail,

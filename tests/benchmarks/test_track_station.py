@@ -7,6 +7,7 @@ everything, which adds the points' positions and one circuit's return current. A
 
 A wiring shows a fault if the fault moves one of its inputs across a limit. That is strict: it also
 counts a fault that looks just like a train. A call is an alarm that is grouped under no other.
+A story ends six minutes after its last train. A lasting fault still unfound gets two hours more.
 
 WAYSIDE_TRACK_MOVES sets the number of healthy moves (5,000 take hours),
 and WAYSIDE_TRACK_SEED the first seed.
@@ -24,7 +25,7 @@ import numpy as np
 import pytest
 
 from tests.support.track_stories import CASES, ONSETS, TROUBLES, fault_story, healthy_story
-from tests.support.track_trials import WIRINGS, trials
+from tests.support.track_trials import WIRINGS, trials, waited_out
 
 MOVES = int(os.environ.get("WAYSIDE_TRACK_MOVES", 152))
 FIRST_SEED = int(os.environ.get("WAYSIDE_TRACK_SEED", 0))
@@ -38,7 +39,7 @@ pytestmark = pytest.mark.timeout(8 * 3600)
 def played(make_story, count, wiring):
     done = []
     for seed in range(FIRST_SEED, FIRST_SEED + count):
-        done += trials(make_story(seed), [wiring])
+        done += map(waited_out, trials(make_story(seed), [wiring]))
         if falls_short(done[-1]):
             print(done[-1], flush=True)
     return done
@@ -93,6 +94,8 @@ def test_every_fault_that_shows_is_found(wiring, figure):
     for onset in ONSETS:
         figure(row(f"begun: {onset}", [trial for trial in own if trial.story.sort[2] == onset]))
     figure(row("all", own))
+    late = sum(t.mark in FOUND and t.delay_s > 3600 for t in own)
+    figure(f"{late} of those found took over an hour")
     for trial in filter(falls_short, own):
         figure(str(trial))
     marks = Counter(trial.mark for trial in own)

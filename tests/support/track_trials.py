@@ -4,7 +4,7 @@ To see one story alone: python -m tests.support.track_trials healthy 17 [wiring]
 """
 
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -26,7 +26,7 @@ WIRINGS = {
 }
 _OF_A_BRANCH = ("receiver", "relay", "phase", "relay_contact")
 _CONTACTS = ("relay_contact", "occupancy", "coding")
-_THROW_S = 3.0
+_THROW_S, _LONG_WAIT_S = 3.0, 7200.0
 _ZONES = {
     "receiver": (0.2, 0.48, 1.12),
     "generator": (2.8, 4.0),
@@ -115,6 +115,15 @@ def trials(story, wirings=tuple(WIRINGS)):
         ]
         shown = [differs[name] for name in channels if name in differs]
         yield Trial(story, wiring, events, bool(shown) and _shows(story, np.any(shown, axis=0)))
+
+
+def waited_out(trial):
+    """Plays a missed, lasting fault on for the two hours that a standing train is given."""
+    story = trial.story
+    if trial.mark != "missed" or story.sort[1] != "lasting":
+        return trial
+    (longer,) = trials(replace(story, length_s=story.length_s + _LONG_WAIT_S), [trial.wiring])
+    return longer
 
 
 def _levels(story, time_s, faults):

@@ -20,6 +20,8 @@ def test_a_healthy_move_raises_nothing(sort, wiring):
     "case",
     [
         ("broken_rail", "lasting", "under"),
+        ("broken_rail", "lasting", "clear"),
+        ("receiver_cable", "lasting", "clear"),
         ("short_circuit", "intermittent", "clear"),
         ("generator_dead", "lasting", "after"),
         ("receiver_dead", "intermittent", "clear"),
@@ -31,7 +33,25 @@ def test_a_fault_is_one_call_and_full_wiring_names_its_cause(case):
     assert (trial.mark, trial.calls) == ("right cause", 1), str(trial)
 
 
-def test_a_broken_branch_that_overfeeds_the_other_calls_for_that_critical_alarm_too():
-    (trial,) = trials(fault_story(CASES.index(("broken_rail", "lasting", "clear"))), ["everything"])
-    calls = [(alarm.code, alarm.cause) for alarm in trial.raised if not alarm.grouped_under]
-    assert calls == [("TC_RAIL_OPEN", "broken_rail"), ("FR4", "broken_rail")]
+@pytest.mark.parametrize(
+    ("seed", "wiring"),
+    [(205, "levels"), (421, "contact"), (240, "everything")],
+    ids=["a follower's ramps", "a follower at an open end", "a coded circuit's slow repeater"],
+)
+def test_a_move_that_resembles_a_dangerous_fault_raises_nothing(seed, wiring):
+    (trial,) = trials(healthy_story(seed), [wiring])
+    assert trial.mark == "quiet", str(trial)
+
+
+@pytest.mark.parametrize(
+    ("case", "wiring"),
+    [
+        (("broken_rail", "intermittent", "clear"), "contact"),
+        (("failed_joint", "intermittent", "beside"), "contact"),
+        (("receiver_cable", "intermittent", "after"), "levels"),
+    ],
+    ids=["a coded circuit's repeater", "two circuits together", "behind a train"],
+)
+def test_brief_drops_are_one_call_for_an_intermittent_fault(case, wiring):
+    (trial,) = trials(fault_story(CASES.index(case)), [wiring])
+    assert (trial.raised[0].code, trial.calls) == ("TC_INTERMITTENT", 1), str(trial)

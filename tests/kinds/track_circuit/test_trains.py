@@ -123,8 +123,15 @@ def test_a_train_outside_that_brings_the_occupancy_relay_up_is_no_poor_shunt():
     assert changes(run_station(circuits, 2, A={"neighbours": ["W"]})) == []
 
 
+BUFFER_STOP = {"neighbours": ["W"], "open_end": False}
+
+
+def test_a_train_may_stand_outside_the_open_end_of_a_circuit_with_one_neighbour():
+    assert changes(standing_outside(0.25, 20, (0, 0), A={"neighbours": ["W"]})) == []
+
+
 def test_the_same_level_with_no_train_about_is_a_fault():
-    first = alarms(standing_outside(0.25, 20, (0, 0), A={"neighbours": ["W"]}))[0]
+    first = alarms(standing_outside(0.25, 20, (0, 0), A=BUFFER_STOP))[0]
     assert (first.code, first.time <= 245) == ("FR7", True)
 
 
@@ -134,7 +141,7 @@ def test_a_sudden_fall_beside_a_long_parked_train_is_a_fault():
 
 
 def test_a_level_that_stays_after_the_train_has_gone_is_a_fault():
-    first = alarms(standing_outside(0.25, 20, (170, 300), A={"neighbours": ["W"]}))[0]
+    first = alarms(standing_outside(0.25, 20, (170, 300), A=BUFFER_STOP))[0]
     assert (first.code, 300 < first.time <= 330) == ("FR7", True)
 
 

@@ -82,7 +82,7 @@ class TrackCircuitMonitor(AssetMonitor):
         if self._ballast:
             self._lacks["FR16"] = self._ballast.watch.lack
         codes = [c for c in (*FUNCTIONS, GENERATOR_DEAD, UNEXPLAINED) if not self._lacks[c]]
-        stated = bool(circuit.open_end or circuit.ends)
+        stated = bool(circuit.open_end or place.neighbours)
         self._alarms = TableAlarms(codes, vicinity, self._coding, diagnosis, outlet, stated)
         passes = PassWatch(vicinity, diagnosis, outlet)
         self._occupancy = OccupancyWatch(vicinity, passes, diagnosis, outlet)
@@ -267,7 +267,7 @@ class TrackCircuitMonitor(AssetMonitor):
             self._supplied = not self._supplied
             self._network.supplied(first.id, self._supplied, now_s)
         self._note("held", _HELD.get(first.criteria.occupancy or Occupancy.UNKNOWN))
-        move = first.moves.move
+        move = first.moves.newest
         self._place.ramped = move is not None and not move.sharp and "receiver" in first.levels
 
     def _cause_can_wait(self) -> bool:

@@ -60,6 +60,7 @@ class TableAlarms:
         self._explain, self._blames_the_receiver = diagnosis.explain, diagnosis.blames_the_receiver
         self._waits_at_open_end = waits_at_open_end
         self._false_clears = [FalseClearWatch(end) for end in vicinity.ends]
+        self._outside_s = -math.inf
         self._seen_under_train: set[str] = set()
         self._now_s, self._unsupplied_s, self._changeover = 0.0, -math.inf, False
 
@@ -117,6 +118,9 @@ class TableAlarms:
             outlet.set(code, False, partial(self._explain, code))
             return
         delay_s = self._coding.delay_s if code == "FR14" else 0.0
+        if code == "TC_FALSE_CLEAR" and end.inputs.between_pulses_s:
+            # The contact may be that of a repeater, which is slow enough to bridge the gaps.
+            delay_s = outlet.entry(code).on_delay_s + 2 * end.inputs.between_pulses_s
         if code == UNEXPLAINED and not (verdicts(end.criteria)[code] or end.failed_inputs):
             delay_s = self._flicker_s() if outlet.active.isdisjoint(FUNCTIONS) else math.inf
         if code in _CROSSED_BY_TRAINS and not _of_equipment(code, end):
@@ -179,9 +183,6 @@ class TableAlarms:
         return max([_FLICKER_S, *(2 * self._outlet.entry(code).on_delay_s for code in waiting)])
 
     def _excused(self, code: str, end: EndState) -> bool:
-        if code in ("FR4", "FR5") and self._vicinity.place.denied and not end.shows:
-            # A break in one branch sends its share of the signal to the others.
-            return True
         if code not in _CROSSED_BY_TRAINS or _of_equipment(code, end):
             return False
         others = [other for other in self._vicinity.ends if other is not end]
@@ -211,11 +212,18 @@ class TableAlarms:
         move, place = end.moves.move, self._vicinity.place
         if not (place.section.open_end and code in _MET_BY_A_TRAIN_OUTSIDE and _lowered(end)):
             return 0.0
-        if move is None or move.sharp or move.end_s - move.start_s > _LONGEST_APPROACH_S:
+        if move is None or move.end_s - move.start_s > _LONGEST_APPROACH_S:
             return 0.0
+        if move.sharp:
+            # Every ramp begins as a step, and so does that of the train when it sets off.
+            young = self._now_s - move.start_s < _BRISK_S
+            return math.inf if young and move.start_s - self._outside_s < _BRISK_S else 0.0
         feed = end.usual.feed_left()
         like_a_train = self._waits_at_open_end if feed is None else feed > FEED_RISEN
-        return UNKNOWN_STAND_S if like_a_train and not self._vicinity.sag_shared() else 0.0
+        if not like_a_train or self._vicinity.sag_shared():
+            return 0.0
+        self._outside_s = self._now_s
+        return UNKNOWN_STAND_S
 
     def _next_stride_s(self, end: EndState) -> float:
         """How long a slow train may take to show that it is still moving."""

@@ -5,6 +5,7 @@ from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+from monitor.events import AlarmKey
 from monitor.kinds.track_circuit.monitor.state import EndState
 from monitor.kinds.track_circuit.monitor.symptoms import SymptomReader
 from monitor.kinds.track_circuit.monitor.vicinity import Vicinity
@@ -115,9 +116,12 @@ class Diagnosis:
                 for name, ratio in ratios.items()
                 if ratio is not None and not evidence.keys().isdisjoint(("receiver_v", "relay_v"))
             }
+        # A broken branch overfeeds the others. That is no danger while it holds the relay down.
+        overfed = seen.code == "FR4" and seen.one_branch and "TC_RAIL_OPEN" in self._outlet.active
         return Finding(
             evidence | {"cause": cause.value},
             cause.value,
+            AlarmKey(asset=self._outlet.asset, code="TC_RAIL_OPEN") if overfed else None,
             places=tuple(self._places(cause, observed)),
             about=evidence.get("out_of_limits", ()),
         )

@@ -41,6 +41,7 @@ _AS_A_RECEIVER = {
 }
 # The longest gap of a code is 0.78 s. A slow source can miss a pulse, and then needs two.
 _PULSE_HOLD_S, _SLOW_PULSE_HOLD_S, _SLOW_HZ, _SMOOTHED_HZ = 1.25, 2.0, 10.0, 4.0
+_LONGEST_PULSE_S, _STEADY_S = 1.25, 10.0
 
 Meter = Callable[[Tick], float | None]
 
@@ -66,6 +67,7 @@ class EndInputs:
         self.measured = [role for role in LIMITS_OF if role in self.signals]
         self.followed = next(filter(self.signals.__contains__, SHOW_TRAINS), None)
         """The level that shows how trains come and go."""
+        self.between_pulses_s = _PULSE_HOLD_S * (circuit.type == "coded")
         self._circuit = circuit
         self._phasors: dict[str, complex] = {}
         self._plain = {role: s for role, s in self.signals.items() if role in READING_OF}
@@ -109,8 +111,7 @@ class EndInputs:
     def period_s(self, role: str) -> float:
         """How old a level may be, beyond its tick."""
         signal = self.signals[role]
-        between_pulses_s = _PULSE_HOLD_S * (self._circuit.type == "coded")
-        return 1 / signal.rate_hz + (0.5 if signal.measured else 0.0) + between_pulses_s
+        return 1 / signal.rate_hz + (0.5 if signal.measured else 0.0) + self.between_pulses_s
 
     def _meter(self, role: str) -> Meter | None:
         circuit, signal = self._circuit, self.signals[role]
@@ -170,23 +171,37 @@ def _pulse_v(reader: CodeReader, tick: Tick) -> float | None:
 
 
 class _PulseHold:
-    """The height of the latest pulses. A contact counts as made while it follows them."""
+    """The height of the latest pulses. A contact counts as made while it follows them.
+
+    A contact that stays made and has never pulsed is a repeater's, and is taken as it is.
+    """
 
     def __init__(self, signal: Signal) -> None:
         self._signal = signal
         self._hold_s = _PULSE_HOLD_S if signal.rate_hz >= _SLOW_HZ else _SLOW_PULSE_HOLD_S
         self._peaks: deque[float] = deque()
+        self._made_s = 0.0
+        self._repeater = False
+        self._pulses = 0
 
     def __call__(self, tick: Tick) -> float | None:
-        signal, peaks = self._signal, self._peaks
+        signal, peaks, made = self._signal, self._peaks, self._signal.state
         if signal.level is None:
             peaks.clear()
             return None
-        values = signal.states() if signal.state is not None else signal.samples
         # The second highest, where there are enough, so that one spike is no pulse.
-        known = sorted(value for value in map(float, values) if not math.isnan(value))
+        values = signal.samples if made is None else signal.states()
+        known = sorted(value for value in values.tolist() if not math.isnan(value))
         peaks.append(known[-1 - (len(known) > 5)] if known else 0.0)
         if len(peaks) * tick.length_s <= self._hold_s:
             return None
         peaks.popleft()
-        return max(peaks)
+        return float(made) if made is not None and self._repeats(made, tick) else max(peaks)
+
+    def _repeats(self, made: bool, tick: Tick) -> bool:
+        self._pulses += not made and 0 < self._made_s < _LONGEST_PULSE_S
+        self._made_s = self._made_s + tick.length_s if made else 0.0
+        if self._made_s > _STEADY_S:
+            self._repeater, self._pulses = True, 0
+        self._repeater &= self._pulses < 2
+        return self._repeater

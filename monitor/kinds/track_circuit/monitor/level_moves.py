@@ -67,7 +67,9 @@ class LevelMoves:
 
     def __init__(self, least_stride: float) -> None:
         self.move: Move | None = None
-        """The latest substantial move."""
+        """The substantial move that brought the level to where it is."""
+        self.newest: Move | None = None
+        """The same, even if it only ended a blip."""
         self.advanced = False
         """On this tick a ramp went further than the level has been since `forget_range`."""
         self.on_a_ramp = False
@@ -76,9 +78,8 @@ class LevelMoves:
         """The longest that a train may take over one stride. Noise makes strides longer."""
         self.least_stride = least_stride
         self._latest: Move | None = None
-        self._newest: Move | None = None
         self._last: Move | None = None
-        """The two latest substantial moves. Below, what `move` was before each of them."""
+        """The substantial move before `newest`. Below, what `move` was before each of the two."""
         self._before_newest: Move | None = None
         self._earlier: Move | None = None
         self._smooth: float | None = None
@@ -114,7 +115,7 @@ class LevelMoves:
 
     def manner(self, now_s: float) -> tuple[bool, bool, bool]:
         """What others judge by, to be compared with what it was."""
-        return now_s >= self._settles_s, self.on_a_ramp, self.move is None or self.move.sharp
+        return now_s >= self._settles_s, self.on_a_ramp, not self.newest or self.newest.sharp
 
     def settled(self, now_s: float) -> bool:
         """Whether the level has stood for long enough that its last move must be over."""
@@ -126,14 +127,15 @@ class LevelMoves:
 
     def _take(self, move: Move, stride: float) -> None:
         """A step that undoes the step before it leaves the level as an earlier move made it."""
-        if move is not self._newest:
-            self._earlier, self._last, self._newest = self._before_newest, self._newest, move
+        if move is not self.newest:
+            self._earlier, self._last, self.newest = self._before_newest, self.newest, move
             self._before_newest = self.move
         last = self._last
         blip = last and last.sharp and move.sharp and move.start_s - last.start_s < _BLIP_S
         undone = last and blip and abs(move.strides[-1][1] - last.strides[0][1]) < 2 * stride
-        ramp = self._earlier if self._earlier and not self._earlier.sharp else None
-        self.move = ramp if undone and ramp else move
+        earlier = self._earlier
+        drew_near = earlier and not (earlier.sharp or earlier.rising)
+        self.move = earlier if undone and drew_near else move
 
     def _stride_to(self, level: float, stride: float, now_s: float, tick_s: float) -> None:
         rising, move = level > self._anchor, self._latest

@@ -90,7 +90,9 @@ class OccupancyWatch:
 
     def _relay_followed(self) -> bool:
         ends = self._vicinity.ends
-        return any(e.criteria.relay is Relay.DOWN and e.poor_signal_s >= e.changed_s - 1 for e in ends)
+        return any(
+            e.criteria.relay is Relay.DOWN and e.poor_signal_s >= e.changed_s - 1 for e in ends
+        )
 
     def _count(self, span: Span) -> None:
         observed = self._drops.get(span.start_s)

@@ -8,6 +8,7 @@ from statistics import median
 from typing import Any
 
 from monitor.kinds.track_circuit.monitor.diagnosis import Diagnosis
+from monitor.kinds.track_circuit.monitor.level_moves import Move
 from monitor.kinds.track_circuit.monitor.movements.places import Occupancy, Span
 from monitor.kinds.track_circuit.monitor.shunt_loss import Loss, ShuntLossDetector
 from monitor.kinds.track_circuit.monitor.vicinity import Vicinity
@@ -18,6 +19,7 @@ CODE = "TC_SHUNT_LOSS"
 _SHORTEST_S = 1.0
 _MOST_LEVELS = 512
 _RELAY_FOLLOWS_S = 1.0
+_GRADUAL_S = 1.5
 
 
 class _Thinned:
@@ -47,8 +49,8 @@ class _Pass:
     lost_s: float = 0.0
     gap_start_s: float = -math.inf
     gap_peak_v: float | None = None
-    drew_away_s: float = -math.inf
-    """When the signal last came back in a ramp, as it does behind a train that has left."""
+    ramps: deque[Move] = field(default_factory=lambda: deque(maxlen=8))
+    """The signal came back gradually, as it does behind a train that has left."""
     picked_up: bool = False
     """The relay was up in the latest gap."""
     doubtful: deque[tuple[float, Loss]] = field(default_factory=lambda: deque(maxlen=8))
@@ -145,9 +147,11 @@ class PassWatch:
         if occupancy.end_s is not None and occupancy.end_s != train.gap_start_s:
             train.gap_start_s, train.gap_peak_v = occupancy.end_s, None
             train.picked_up, train.timed = False, None
-        move = end.moves.move
-        if move and move.rising and not move.sharp and self._may_be_leaving(occupancy):
-            train.drew_away_s = move.end_s
+        move = end.moves.newest
+        gradual = move and move.rising and move.duration_s >= _GRADUAL_S
+        known = train.ramps and train.ramps[-1] is move
+        if move and gradual and not known and self._may_be_leaving(occupancy):
+            train.ramps.append(move)
         after_gap = occupancy.start_s < occupancy.since_s >= now_s - _RELAY_FOLLOWS_S
         if occupancy.end_s is not None or after_gap:
             train.picked_up |= all(within(e.criteria.relay, Relay.PICKED) for e in self._ends)
@@ -163,7 +167,8 @@ class PassWatch:
         # A changeover just as a train leaves takes the signal away again, as the train would.
         if self._place.denied or not self._end.fed or self._outage_at(start_s + lost_s):
             return
-        if self._pass and self._pass.drew_away_s >= start_s - _RELAY_FOLLOWS_S:
+        ramps = self._pass.ramps if self._pass else ()
+        if any(ramp.start_s <= start_s <= ramp.end_s + _RELAY_FOLLOWS_S for ramp in ramps):
             return
         if self._pass:
             self._pass.losses += 1

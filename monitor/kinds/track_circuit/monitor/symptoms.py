@@ -23,7 +23,11 @@ _SLOWER_THAN_TRAINS_S = 60.0
 
 class SymptomReader:
     def __init__(
-        self, vicinity: Vicinity, own: Outlet, carrier_hz: float | None, shared_hz: tuple[float, ...]
+        self,
+        vicinity: Vicinity,
+        own: Outlet,
+        carrier_hz: float | None,
+        shared_hz: tuple[float, ...],
     ) -> None:
         self._rail_ohm_per_km = rail_ohm_per_km(carrier_hz or _HIGHEST_USUAL_HZ)
         self.traction: TractionLink | None = None
@@ -94,6 +98,7 @@ class SymptomReader:
             joint_hidden=vicinity.joint_hidden(end),
             relay_up=within(criteria.relay, Relay.PICKED),
             relay_down=criteria.relay is Relay.DOWN,
+            receiver_flat=_flat(end),
             sagged=sagged,
             sag_shared=shared,
             generator_ok=Check.MET in (criteria.generator, criteria.filter),
@@ -129,9 +134,11 @@ class SymptomReader:
             feed_moved=None if feed is None else abs(feed - 1) > 2 * (FEED_RISEN - 1),
             receiver_usual=unmoved and abs((end.usual.ratio("receiver") or 0) - 1) < _UNMOVED,
             train=vicinity.place.train is True,
-            train_proved=bool(unmoved and stay and stay.proved and end.poor_signal_s < stay.start_s),
+            train_proved=bool(
+                unmoved and stay and stay.proved and end.poor_signal_s < stay.start_s
+            ),
             receiver_stuck=end is vicinity.own and vicinity.receiver_stuck(),
-            receiver_flat="receiver" in end.stillness and end.stillness["receiver"].stuck,
+            receiver_flat=_flat(end),
             receiver_zero=end.levels.get("receiver") == 0,
             relay_stuck=bool(relay and relay.stuck),
             swapped=vicinity.swapped_with(end) is not None,
@@ -180,6 +187,10 @@ class SymptomReader:
 
 def _feed_end_failed(end: EndState) -> bool:
     return end.feed_failed_since_s is not None and not end.failed_inputs & {"generator", "filter"}
+
+
+def _flat(end: EndState) -> bool:
+    return "receiver" in end.stillness and end.stillness["receiver"].stuck
 
 
 def _pick_up_v(end: EndState) -> float:

@@ -79,7 +79,9 @@ class UsualLevels:
 
     def kept(self) -> dict[str, float]:
         """The usual levels, for the next start. They change rarely, since they go to flash."""
-        moved = (abs(x - self._kept.get(name, 0.0)) > _NEAR / 2 * x for name, x in self._usual.items())
+        moved = (
+            abs(x - self._kept.get(name, 0.0)) > _NEAR / 2 * x for name, x in self._usual.items()
+        )
         if self.rested_s >= self._keep_at_s and any(moved):
             self._kept, self._keep_at_s = dict(self._usual), self.rested_s + _KEEP_EVERY_S
         return self._kept

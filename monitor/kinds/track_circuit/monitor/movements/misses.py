@@ -2,7 +2,13 @@
 
 import math
 
-from monitor.kinds.track_circuit.monitor.movements.places import News, Occupancy, Origin, Place
+from monitor.kinds.track_circuit.monitor.movements.places import (
+    News,
+    Occupancy,
+    Origin,
+    Place,
+    Span,
+)
 from rules import movements as times
 
 _MOST_SKIPPED = 2
@@ -99,6 +105,16 @@ def was_skipped(occupancy: Occupancy, between: list[Place], train: Occupancy) ->
     for place in between:
         place.suspicions += 1
     return all(place.doubted or place.suspicions > 1 for place in between)
+
+
+def dismiss(twin: Occupancy, outage_s: float) -> None:
+    """It flickered together with a neighbour: they share a joint, a cable or the supply."""
+    stretch = Span(twin.since_s, (twin.end_s or 0.0) - twin.since_s)
+    changeover = stretch.duration_s <= times.CHANGEOVER_S + times.PICK_UP_S
+    at_once = abs(twin.start_s - outage_s) <= times.TOGETHER_S
+    twin.briefs = [] if changeover and at_once else [stretch]
+    twin.proved = twin.lost = twin.ever_held = False
+    twin.origin, twin.movement, twin.went_to = Origin.TOGETHER, None, []
 
 
 def blame(places: list[Place], train: Occupancy) -> None:

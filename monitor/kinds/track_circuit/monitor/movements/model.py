@@ -6,7 +6,6 @@ It works only when a circuit changes or a time runs out, so a quiet tick costs o
 import math
 from collections import deque
 from collections.abc import Callable, Iterable
-from typing import Literal
 
 from monitor.kinds.track_circuit.monitor.movements import misses, reasoning
 from monitor.kinds.track_circuit.monitor.movements.places import (
@@ -102,7 +101,12 @@ class StationModel:
         for occupancy in ended:
             occupancy.end_s = self._now_s
         for occupancy in ended:
-            self._clear(occupancy)
+            if twin := reasoning.twin_of(occupancy, self._now_s):
+                for each in (occupancy, twin):
+                    misses.dismiss(each, self.outage_s)
+                    self._close(each)
+            elif not occupancy.closed:
+                self._clear(occupancy)
         # A logger that has restarted shows the trains where they have got to meanwhile.
         vanished = [o for o in ended if o.lost and not o.went_to and not o.excused]
         strays = [o for place in appearing if (o := place.present) and o.origin is Origin.NOWHERE]
@@ -241,11 +245,13 @@ class StationModel:
             occupancy.briefs.append(stretch)
             occupancy.flickers |= len(occupancy.briefs) >= _MANY
             if occupancy.flickers:
-                self._tell_briefs(occupancy)
+                occupancy.tell_briefs()
             return
         tail = all(o.occupied for o in occupancy.went_to) and not occupancy.unaccounted
+        if reasoning.was_a_follower(occupancy, stretch):
+            occupancy.losses.pop()
         if occupancy.losses and occupancy.proved and tail:
-            self._tell_losses(occupancy)
+            occupancy.tell_losses()
         self._hand_on(occupancy, takers, plain, stayed)
 
     def _hand_on(
@@ -310,16 +316,7 @@ class StationModel:
         # A gap behind a train that has gone on may be the start of a fault instead.
         gone_on = occupancy.went_to or occupancy.may_have_left
         if occupancy.losses and not (occupancy.place.denied or gone_on):
-            self._tell_losses(occupancy)
-
-    def _tell_losses(self, occupancy: Occupancy, what: Literal["loss", "gap"] = "gap") -> None:
-        occupancy.place.news += [News(what, occupancy, loss) for loss in occupancy.losses]
-        occupancy.losses.clear()
-
-    def _tell_briefs(self, occupancy: Occupancy) -> None:
-        occupancy.place.news += [News("false", occupancy, brief) for brief in occupancy.briefs]
-        occupancy.briefs.clear()
-        occupancy.losses.clear()
+            occupancy.tell_losses()
 
     def _review(self, occupancy: Occupancy) -> None:
         if occupancy.skipped and self._reached(occupancy.start_s + times.BOUNCE_S):
@@ -330,7 +327,7 @@ class StationModel:
         if occupancy.loss_certain and self._reached(occupancy.since_s + _EVIDENCE_S):
             occupancy.loss_certain = False
             if not occupancy.place.denied:
-                self._tell_losses(occupancy, "loss")
+                occupancy.tell_losses("loss")
         if occupancy.origin is Origin.TOGETHER:
             self._review_companions(occupancy)
         if not occupancy.unaccounted and self._reached(misses.overdue_s(occupancy)):
@@ -384,7 +381,7 @@ class StationModel:
         real = occupancy.proved or not (occupancy.briefs or occupancy.flickers or occupancy.false)
         if occupancy.origin is Origin.NOWHERE and not occupancy.arrivals:
             real, occupancy.in_sequence = real or occupancy.ever_held, False
-        self._tell_briefs(occupancy)
+        occupancy.tell_briefs()
         if occupancy.origin is Origin.NOWHERE and occupancy.went_to and not occupancy.arrivals:
             misses.blame_entry(occupancy)
         if real:

@@ -133,6 +133,15 @@ class Occupancy:
         came_from = self.came_from
         return came_from is None or self.place.section.opposite(came_from.id, place.id)
 
+    def tell_losses(self, what: Literal["loss", "gap"] = "gap") -> None:
+        self.place.news += [News(what, self, loss) for loss in self.losses]
+        self.losses.clear()
+
+    def tell_briefs(self) -> None:
+        self.place.news += [News("false", self, brief) for brief in self.briefs]
+        self.briefs.clear()
+        self.losses.clear()
+
     def moving(self, now_s: float) -> bool:
         return now_s - max(self.stirred_s, self.start_s) <= MOVING_S
 

@@ -32,7 +32,8 @@ def resumes(last: Occupancy, gap_s: float, sources: list[Occupancy]) -> bool:
     if last.held_in_gap:
         return gap_s <= times.LONGEST_HELD_LOSS_S
     behind = last.came_from.present if last.came_from else place.section.open_end
-    followed = behind and any(last.heads_for(o.place) for o in last.went_to)
+    ran_out = last.excused and last.came_from
+    followed = behind and (ran_out or any(last.heads_for(o.place) for o in last.went_to))
     close = followed or not place.neighbours
     return gap_s <= (times.CLOSEST_FOLLOWING_S if close else times.LONGEST_LOSS_S)
 
@@ -58,6 +59,30 @@ def is_false(occupancy: Occupancy, stretch: Span, stayed: bool) -> bool:
     if not place.neighbours:
         return duration_s < times.shortest_pass_s(place.section.length_km)
     return duration_s < times.SHORTEST_VISIT_S
+
+
+def was_a_follower(occupancy: Occupancy, stretch: Span) -> bool:
+    """Whether a stretch after a gap was a second train from an open end: it ran the whole way."""
+    if occupancy.origin is not Origin.OUTSIDE or not (occupancy.losses and occupancy.went_to):
+        return False
+    return stretch.duration_s >= occupancy.went_to[0].start_s - occupancy.start_s
+
+
+def twin_of(occupancy: Occupancy, now_s: float) -> Occupancy | None:
+    """A neighbour's brief occupancy that began and ended with this one, as no train's can."""
+    if now_s - occupancy.start_s >= times.SHORTEST_VISIT_S:
+        return None
+    for place in occupancy.place.neighbours:
+        other = place.occupancy
+        if not other or other.closed or other.end_s is None:
+            continue
+        apart_s = max(abs(other.start_s - occupancy.start_s), now_s - other.end_s)
+        pair = (occupancy, other)
+        ran_on = any(o not in pair for own in pair for o in (*own.onward, *own.went_to))
+        handed = any(own.arrivals > (own in twin.went_to) for own, twin in (pair, pair[::-1]))
+        if apart_s <= times.TOGETHER_S and not (ran_on or handed):
+            return other
+    return None
 
 
 def takers_of(occupancy: Occupancy, now_s: float) -> tuple[list[Occupancy], bool]:
