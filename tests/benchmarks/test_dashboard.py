@@ -1,36 +1,43 @@
 """How fast a real `wayside hub` answers with 200 stations and 30 days of history.
 
-The history is made up, and written straight into the store. Every station has 31 assets, 30 days
-of alarms (ten raises a day), throws and hourly summaries, and its last minutes of readings. The
+The history is made up, and written straight into the store. Every station has 31 assets, 30 days of
+alarms (ten raises a day), throws and hourly summaries, and its last minutes of readings. The
 station that is viewed has a day of readings for every circuit, and 30 days for the one charted.
 Half of the circuits send the 60 values of a waveform. The other stations' summaries, which no
-request reads, hold one value each. No events arrive meanwhile. Each page, chart and API route is
-asked for over loopback, once to warm it and then three times, and the median is its time. The peer
-is a bare FastAPI server that returns the current rows of the same store's alarm table as JSON.
+request reads, hold one value each. Two further stations have a diagram, of 30 and of 150 circuits,
+and an hour of readings and of trains, one every three minutes. Meanwhile all stations publish
+through Mosquitto: a reading of each asset every 30 s, changes of occupancy, and an alarm's change
+each second. Each page, chart and API route is asked for over loopback, once to warm it and then
+three times, and the median is its time. The peer is a bare FastAPI server that returns the current
+rows of the same store's alarm table as JSON.
 """
 
 import html
+import itertools
 import json
+import multiprocessing
+import os
 import random
 import re
 import statistics
 import sys
 import time
-from contextlib import closing
+from contextlib import closing, contextmanager
 
 import httpx
 import psutil
 import pytest
+from paho.mqtt.client import CallbackAPIVersion, Client
 from paho.mqtt.publish import multiple
 
 from monitor.events import rfc3339
 from monitor.hub.schema import STORE_NAME, open_store
 from monitor.hub.web.rendering import link
-from monitor.transport.protocol import Status, site_topic
-from tests.support import fleet
+from monitor.transport.protocol import Status, event_id, site_topic, subtopic
+from tests.support import fleet, plans
 from tests.support.dashboards import address_of
 from tests.support.processes import eventually, free_port, listening
-from tests.support.stores import store_events
+from tests.support.stores import JOURNAL, store_events
 
 DAY_S = 86400
 DAYS = 30
@@ -46,6 +53,8 @@ KINDS = (
 # A circuit that is read as waveforms sends about this many more values than one read as levels.
 SPECTRAL_VALUES = {f"receiver_harmonic_{number}_v": 0.0012345 for number in range(50)}
 TARGET_MS = 300
+DRAWN = {"throats": plans.two_throats(), "yard": plans.yard()}
+HEARTBEAT_S = 30
 
 PEER = """
 import sqlite3, sys, fastapi, uvicorn
@@ -113,6 +122,56 @@ def _alarms(site, now, chance):
     return [*events, *(fleet.alarm(site, "2P", code, now - 900) for code in ("FR13", "FR16"))]
 
 
+def _drawn_station(site, now):
+    places, start = DRAWN[site], now - 3700
+    route = [name for name, place in places.items() if place.shape == "track"][:15]
+    events = plans.laid_out(site, places, start)
+    for time_s in range(0, 3700, HEARTBEAT_S):
+        events += plans.at_rest(site, places, start + time_s)
+    for number in range(20):
+        events += plans.train(site, route, start + 180 * number, number)
+    return sorted(events, key=lambda event: event.time)
+
+
+def _publish(port, seqs):
+    """Each station in turn sends what it has, so that all are heard within one heartbeat."""
+    client, began_s = Client(CallbackAPIVersion.VERSION2), time.monotonic()
+    client.connect("127.0.0.1", port)
+    client.loop_start()
+    for turn, site in enumerate(itertools.cycle(seqs)):
+        time.sleep(max(0, began_s + turn * HEARTBEAT_S / len(seqs) - time.monotonic()))
+        now, odd = time.time(), bool(turn // len(seqs) % 2)
+        if site in DRAWN:
+            events = plans.at_rest(site, DRAWN[site], now)
+        else:
+            events = [_reading(site, asset, now) for asset in KINDS]
+            events += [plans.state(site, a, now, on) for a in CIRCUITS[5:10] for on in (1, 0)]
+            if SITES.index(site) % 7 == 1:
+                events.append(fleet.alarm(site, "3P", "FR5", now, active=not odd))
+        for event in events:
+            seqs[site] += 1
+            fields = event.payload() | {"seq": seqs[site], "id": event_id(JOURNAL, seqs[site])}
+            client.publish(site_topic(site, subtopic(event)), json.dumps(fields))
+
+
+@contextmanager
+def _events_arriving(port, folder):
+    """Gives a function that says how many events a second the hub has stored since the start."""
+    with closing(open_store(folder)) as db:
+        last = "SELECT max(seq) FROM events WHERE site = ? AND journal = ?"
+        seqs = {s: db.execute(last, (s, JOURNAL)).fetchone()[0] for s in (*DRAWN, *SITES)}
+    sender = multiprocessing.Process(target=_publish, args=(port, seqs))
+    sender.start()
+    try:
+        with closing(open_store(folder)) as db:
+            newest = "SELECT max(cursor) FROM events"
+            first, began_s = db.execute(newest).fetchone()[0], time.monotonic()
+            yield lambda: (db.execute(newest).fetchone()[0] - first) / (time.monotonic() - began_s)
+    finally:
+        sender.terminate()
+        sender.join()
+
+
 def _fill(folder, now):
     chance = random.Random(7)
     with closing(open_store(folder)) as db:
@@ -124,6 +183,8 @@ def _fill(folder, now):
             present = [_reading(site, asset, now) for asset in KINDS]
             described = fleet.described(site, now - DAYS * DAY_S, KINDS)
             store_events(db, [*described, *present, *_alarms(site, now, chance)])
+        for site in DRAWN:
+            store_events(db, _drawn_station(site, now))
         with db:
             # Operators have answered all but the last six hours'.
             db.execute("UPDATE alarms SET acked_at = 1 WHERE raised_at < ?", (now - DAY_S / 4,))
@@ -137,6 +198,7 @@ def _addresses(client, now):
     pages = [
         *fleet.every_page(VIEWED, now),
         link("/station", site=VIEWED, at=past),
+        *(link("/station", site=site, at=at) for site in DRAWN for at in (None, rfc3339(now - 99))),
         link("/history", site=VIEWED),
         link("/figures", hours=720),
         *(link("/asset", **circuit, hours=hours) for hours in (24, 720)),
@@ -147,6 +209,11 @@ def _addresses(client, now):
         *dict.fromkeys(map(html.unescape, charts)),
         *("/api/alarms", "/api/stations", "/api/history", "/api/figures?hours=720", "/metrics"),
         link("/api/station", site=VIEWED, at=past),
+        *(
+            link("/api/replay", site=site, start=rfc3339(now - span_s), end=rfc3339(now))
+            for site in (VIEWED, *DRAWN)
+            for span_s in (900, 3600)
+        ),
         link("/api/asset", **circuit),
         *(link("/api/levels", **circuit, hours=hours) for hours in (24, 720)),
         link("/api/throws", **point),
@@ -185,14 +252,11 @@ def test_pages_answer_quickly_with_200_stations_and_30_days(tmp_path, processes,
     client = httpx.Client(base_url=address_of(process), timeout=60, trust_env=False)
     eventually(lambda: client.get("/healthz").json()["broker_connected"])
     online = [
-        (site_topic(s, "status"), Status(site=s, state="online").model_dump_json()) for s in SITES
+        (site_topic(s, "status"), Status(site=s, state="online").model_dump_json())
+        for s in (*SITES, *DRAWN)
     ]
     multiple(online, "127.0.0.1", mosquitto.port)
     eventually(lambda: all(station["online"] for station in client.get("/api/stations").json()))
-    with closing(open_store(tmp_path)) as db, db:
-        db.execute(
-            "UPDATE latest SET received = ?1, time = ?1 WHERE type = 'reading'", (now + 900,)
-        )
 
     size_mb = (tmp_path / STORE_NAME).stat().st_size / 1e6
     current = client.get("/api/alarms").headers["x-total-count"]
@@ -201,10 +265,19 @@ def test_pages_answer_quickly_with_200_stations_and_30_days(tmp_path, processes,
         ", ".join(f"{n} {kind} rows" for kind, n in counts.items()) + f", {current} current alarms"
     )
     hub = psutil.Process(process.pid)
-    bare_ms, bare_cpu_ms = _peer_ms(processes, tmp_path / STORE_NAME)
+    with _events_arriving(mosquitto.port, tmp_path) as stored_a_second:
+        # Until every station has been heard once, the pages would have less to show.
+        time.sleep(HEARTBEAT_S)
+        assert {each["condition"] for each in client.get("/api/stations").json()} <= {
+            "faulty",
+            "normal",
+        }
+        bare_ms, bare_cpu_ms = _peer_ms(processes, tmp_path / STORE_NAME)
+        timed = {address: _time_ms(client, hub, address) for address in _addresses(client, now)}
+        rate = stored_a_second()
+    figure(f"{rate:.0f} events a second; load {os.getloadavg()[0]:.1f} on {os.cpu_count()} cores")
     figure("wall ms, server's CPU ms, and wall time against the peer's:")
     figure(f"{bare_ms:6.0f} {bare_cpu_ms:6.0f} {1:6.1f}x  bare FastAPI, listing the alarms")
-    timed = {address: _time_ms(client, hub, address) for address in _addresses(client, now)}
     for address, (wall_ms, cpu_ms) in timed.items():
         figure(f"{wall_ms:6.0f} {cpu_ms:6.0f} {wall_ms / bare_ms:6.1f}x  {address}")
     met = sum(wall_ms < TARGET_MS for wall_ms, _ in timed.values())
@@ -214,6 +287,7 @@ def test_pages_answer_quickly_with_200_stations_and_30_days(tmp_path, processes,
         f"median {statistics.median(walls_ms):.0f} ms, "
         f"slowest {max(walls_ms):.0f} ms ({max(walls_ms) / bare_ms:.1f}x the peer)"
     )
+    assert rate > len(SITES) * len(KINDS) / HEARTBEAT_S
     assert int(current) >= 2 * len(SITES)
     process.terminate()
     process.wait()
