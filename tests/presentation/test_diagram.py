@@ -203,3 +203,10 @@ def test_any_tangle_of_names_is_drawn_with_every_pair_joined_or_named():
         named = [{n, text.strip("←→ ")} for n, s in plan.symbols.items() for text, _ in s.notes]
         meeting = [*touching(plan), *named]
         assert all(any(pair <= met for met in meeting) for pair in adjoining(places)), places
+
+
+def test_a_layout_past_the_limits_is_not_drawn():
+    names = [str(number) for number in range(401)]
+    assert len(plan_of(joined(names[:400])).symbols) == 400
+    assert plan_of(joined(names)).symbols == {}
+    assert plan_of(joined(names[:400], names[:400:2])).symbols == {}

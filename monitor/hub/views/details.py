@@ -68,7 +68,10 @@ def read_detail(shape: type[Shape], payload: str | None) -> Shape | None:
 def state_values(payload: str) -> dict[str, float | None]:
     """The values of a `state` detail. Whatever is no number is unknown."""
     data = from_json(payload)["data"]
-    return {name: float(v) if isinstance(v, int | float) else None for name, v in data.items()}
+    return {
+        name: float(value) if isinstance(value, int | float) and abs(value) < 2**53 else None
+        for name, value in data.items()
+    }
 
 
 def details_named(prefix: str, shape: type[Shape], payloads: dict[str, str]) -> dict[str, Shape]:

@@ -157,7 +157,8 @@ def _course(
             if what == "alarm":
                 troubles.pop(content["code"], None)
                 if content["active"]:
-                    troubles[content["code"]] = Trouble(**content, put_aside="test" in content)
+                    aside = {"put_aside": content.get("test", False)}
+                    troubles[content["code"]] = Trouble.model_validate(content | aside)
             elif what == "silence":
                 silent = content
                 # What held before a silence may have changed in it.

@@ -219,7 +219,11 @@ class _Stacking:
         levels[:, order] = slots[:-1, 0] + (slots[:-1, 0] >= slots)
         levels[:, line] = slots[:, 0]
         one, other = levels[:, self._joined[:, 0]], levels[:, self._joined[:, 1]]
-        diagonal, passed = np.nonzero(self._in_the_way)
+        # The crossings that do not involve this line are the same wherever it goes.
+        involved = (self._joined == line).any(axis=1)[:, None] | (
+            np.arange(len(self._lines)) == line
+        )
+        diagonal, passed = np.nonzero(self._in_the_way & involved)
         height = levels[:, passed]
         crossings = ((one[:, diagonal] - height) * (other[:, diagonal] - height) < 0).sum(axis=1)
         cost = _CROSSING * crossings + _PER_LINE_PASSED * np.nansum(abs(one - other), axis=1)

@@ -11,8 +11,8 @@ from monitor.presentation.diagram.directions import LEFT, RIGHT, Node, directed_
 from monitor.presentation.diagram.grid import Grid, Link, grid_of, is_crossover
 from monitor.presentation.diagram.labels import Box, Room, Spot, shortened, text_width
 
-MOST_TRACKS = 600
-"""A station with more is shown as tiles."""
+MOST_TRACKS, MOST_JOINTS = 400, 500
+"""A station with more would take seconds to lay out, and is shown as tiles."""
 
 _ROW, _BARE_ROW = 58, 42
 """Rows lie closer where nothing but names stands between them."""
@@ -77,8 +77,9 @@ def plan_of(places: Mapping[str, Place]) -> Plan:
     tracks = {name: place for name, place in places.items() if isinstance(place, Track)}
     switches = [place for place in places.values() if isinstance(place, Switch)]
     plan = Plan()
-    if len(tracks) <= MOST_TRACKS:
-        for nodes in directed_parts(tracks, switches):
+    parts = directed_parts(tracks, switches) if len(tracks) <= MOST_TRACKS else []
+    if sum(len(node.ends[RIGHT]) for nodes in parts for node in nodes) <= MOST_JOINTS:
+        for nodes in parts:
             _Sheet(plan, grid_of(nodes, tracks, switches), tracks, places).draw()
     return plan
 

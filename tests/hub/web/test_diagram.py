@@ -99,7 +99,7 @@ def test_a_station_that_sends_no_layout_has_tiles_and_a_replay_from_its_readings
 def test_a_layout_that_makes_no_sense_leaves_tiles(loop, places):
     loop.store(
         detail("south", STATION_ASSET, loop.now, "layout", places=places),
-        detail("south", "3П", loop.now - 5, "state", occupied="yes", movement_number=[]),
+        detail("south", "3П", loop.now - 5, "state", occupied="yes", movement_number=10**400),
         reading("south", "Н", loop.now - 5, signal_aspect=77),
     )
     assert drawn(loop) == {}

@@ -26,7 +26,8 @@ def values_of(ends: Sequence[EndState], place: Place, now_s: float) -> dict[str,
                 values["fk"] = _either(values["fk"], own["fk"], wins=False)
     if place.neighbours:
         occupancy = place.present
-        values["accounted"] = place.train
+        # A slow occupancy relay outlasts the model's occupancy, behind every healthy train.
+        values["accounted"] = None if values["occupied"] and not occupancy else place.train
         values["movement_number"] = (
             occupancy.movement.number if occupancy and occupancy.movement else None
         )
