@@ -38,7 +38,6 @@ class HarmonicBank:
         between = turned(-np.outer(np.arange(SPAN, dtype=float), self._cycles_per_segment))
         self._kernels = (spline * within * between[:, None]).swapaxes(0, 1).copy()
         self._carried: Phasors = np.empty(0, dtype=np.complex64)
-        self._used: tuple[bytes, NarrowProduct] | None = None
 
     @cached_property
     def _product(self) -> NarrowProduct:
@@ -86,19 +85,12 @@ class HarmonicBank:
         level -= _FINE_LIFT * (bend[:-2] + bend[2:])
         level *= self._phases(first + 2, len(level))[..., used] * (self.segment / 2)
         count, channels = len(level) - SPAN + 1, level.shape[1]
-        stacked = np.empty((channels, count, SPAN, level.shape[2]), dtype=np.complex64)
+        stacked = np.zeros((channels, count, SPAN, len(used)), dtype=np.complex64)
+        columns = slice(None) if used.all() else np.flatnonzero(used)
         for part in range(SPAN):
-            stacked[:, :, part] = level[SPAN - 1 - part :][:count].swapaxes(0, 1)
+            stacked[:, :, part][..., columns] = level[SPAN - 1 - part :][:count].swapaxes(0, 1)
         rows = stacked.reshape(channels * count, -1).view(np.float32)
-        return self._product_of(used).signals(rows).reshape(channels, -1)
-
-    def _product_of(self, used: Flags) -> NarrowProduct:
-        if used.all():
-            return self._product
-        if not self._used or self._used[0] != used.tobytes():
-            kernels = self._kernels.compress(used, axis=2).reshape(self.segment, -1)
-            self._used = used.tobytes(), NarrowProduct(kernels.view(np.float32))
-        return self._used[1]
+        return self._product.signals(rows).reshape(channels, -1)
 
     def _phases(self, first: int, count: int) -> Phasors:
         return turned(np.outer(np.arange(first, first + count), self._cycles_per_segment))[:, None]

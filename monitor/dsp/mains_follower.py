@@ -20,11 +20,15 @@ _FOLDED_ORDERS = (13, 40)
 # The bank is tuned anew once its top harmonic is this far off, or the sixth if that is higher.
 _DETUNING_HZ = 1.4
 _GUIDES = 10
+# Picking out the orders in use costs more than carrying the few others along as zeros.
+_MOSTLY_USED = 0.5
 _STALE_HOPS = 200
 _RETRY_HOPS = 20
 # Until the window has filled with a new mains, a harmonic may be missed.
 _SETTLING_HOPS = 4
 _STIRS = 2.5
+# To flank a new order, the whole window is analysed anew.
+_FLANK_HOPS = 25
 
 
 @dataclass(frozen=True, slots=True)
@@ -82,7 +86,9 @@ class Lock:
         """The samples of these lines during the hop."""
         used = np.asarray(lines.any(axis=0))
         smooth = smoother.follow(self.steady, lines, self.known)
-        if not used.all():
+        if used.mean() > _MOSTLY_USED:
+            used[:] = True
+        else:
             smooth = smooth.compress(used, axis=2)
         smooth *= self.turns[smoother.start : smoother.stop, :, used]
         if not np.isfinite(smooth.sum()):
@@ -202,7 +208,11 @@ class Follower:
     def _wake(self, segments: Reals) -> bool:
         """Wake the orders that stand well above anything they showed when they went to sleep."""
         levels = self._sleepers.levels(segments)
-        stirred = (levels > _STIRS * self._quiet[:, ~self._awake]).any(axis=0)
+        quiet = self._quiet[:, ~self._awake]
+        # When a train leaves, the sidebands come back beside every order.
+        for sidebands in self._sidebands:
+            sidebands.allow_for(quiet, self._sleepers.orders * self._sleepers.tuned_hz)
+        stirred = (levels > _STIRS * quiet).any(axis=0)
         self._awake[~self._awake] = stirred
         return bool(stirred.any())
 
@@ -271,7 +281,8 @@ class Follower:
         self._heard = heard
         seen = self._seen.copy()
         seen[self._awake] |= counts > 0
-        if self._keyed and (seen & ~self._flanked).any():
+        may_flank = self._keyed and (not self._sidebands or self._hops % _FLANK_HOPS == 0)
+        if may_flank and (seen & ~self._flanked).any():
             # Some of what was seen may prove to be sidebands.
             self._flank(seen | self._flanked, window)
             return self.lock(window, 0)

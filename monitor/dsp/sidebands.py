@@ -20,6 +20,7 @@ _SIDES = np.array([-1.0, 1.0])
 # In points. The first passes what lies near a harmonic, and the second one sideband alone.
 _FLANK_TAPS, _PAIR_TAPS = 7, 13
 _STRIDE = 3
+_JUDGED_EVERY = 3
 # Noise, a neighbour or a tone makes the two flanks disagree. Between these, trust goes from 0 to 1.
 _AGREEMENT = (0.5, 0.8)
 # This share of a harmonic may leak into its own flanks.
@@ -51,7 +52,9 @@ class Sidebands:
         # Sideband k has a height of 1 / k.
         nearest = 2 * np.floor((harmonics_hz - own_hz[:, None]) / keying_hz / 2) + 1
         self._shares = (0.5 + _SIDES[:, None, None] / nearest.ravel()).astype(np.float32)
-        self._end = 0
+        self._own_hz, self._keying_hz = own_hz, keying_hz
+        self._trust: Reals = np.zeros(nearest.size, dtype=np.float32)
+        self._end = self._calls = 0
         self._flanks: Phasors = np.empty((2, 0, len(own_hz), len(orders)), dtype=np.complex64)
         self._pairs: Phasors = np.empty((0, len(own_hz), 2), dtype=np.complex64)
 
@@ -65,28 +68,36 @@ class Sidebands:
         self._pairs = np.concatenate([self._pairs[count:], pairs])
         self._end = first + segments.shape[1]
 
+    def allow_for(self, levels: Reals, frequency_hz: Reals) -> None:
+        """Raise levels shaped (channels, frequencies) to what sharp keying now puts there."""
+        first = np.abs(self._pairs[-_FLANK_TAPS:]).max(axis=(0, 2))[:, None]
+        away_hz = np.maximum(np.abs(frequency_hz - self._own_hz[:, None]), self._keying_hz)
+        levels[self._rows] = np.fmax(levels[self._rows], first * self._keying_hz / away_hz)
+
     def remove(self, envelopes: Phasors, orders: Integers) -> None:
         """Take the hidden sidebands out of the harmonics' envelopes, in place."""
         points = len(envelopes)
         places = (self._rows[:, None] * len(orders) + np.searchsorted(orders, self._orders)).ravel()
-        flat = envelopes.reshape(points, -1)
-        harmonics = flat.take(places, axis=1)
+        flat, flanks = envelopes.reshape(points, -1), self._flanks.reshape(2, points, -1)
+        self._calls += 1
+        gapped = not flat[:, places[:: len(self._orders)]].all()
+        judging = gapped or self._calls % _JUDGED_EVERY == 1
+        lines = np.arange(len(places)) if judging else np.flatnonzero(self._trust)
+        if not lines.size:
+            return
+        harmonics = flat.take(places[lines], axis=1)
         middles = self._end + 1 - SPAN / 2 + np.arange(-points, 0)
         turns = turned(-np.outer(_SIDES, middles) * self._cycles_a_point)
-        leaks = (turns[..., None] * _leak(points, self._cycles_a_point)) @ harmonics
-        flanks = self._flanks - leaks.reshape(self._flanks.shape)
-        keying = self._keying()
-        flanks *= np.stack([keying, keying.conj()])[..., None]
-        flanks = flanks.reshape(2, points, -1)
-        lower, upper = _near(flanks, _FLANK_TAPS) * self._shares
-        power = (np.abs(lower) ** 2 + np.abs(upper) ** 2).mean(axis=0)
-        floor = (_LEAK * np.abs(harmonics[points // 2])) ** 2 + _TINY
-        agreement = 2 * (lower * upper.conj()).real.mean(axis=0) / (power + floor)
-        trust = np.interp(agreement, _AGREEMENT, (0, 1)).astype(np.float32)
-        used = np.flatnonzero(trust > 0)
-        hidden = flanks.take(used, axis=2) * (trust * self._shares)[..., used]
-        harmonics = harmonics.take(used, axis=1)
-        flat[:, places[used]] = harmonics - (hidden[0] + hidden[1]) * (harmonics != 0)
+        flanks = flanks.take(lines, axis=2)
+        flanks -= (turns[..., None] * _leak(points, self._cycles_a_point)) @ harmonics
+        keying = self._keying().take(lines // len(self._orders), axis=1)
+        flanks[0] *= keying
+        flanks[1] *= keying.conj()
+        if judging:
+            self._trust = _trust(flanks, self._shares, harmonics[points // 2])
+        flanks.view(np.float32)[:] *= (self._trust * self._shares)[..., lines].repeat(2, axis=-1)
+        hidden = flanks[0] + flanks[1]
+        flat[:, places[lines]] = harmonics - hidden * (harmonics != 0)
 
     def _keying(self) -> Phasors:
         """Twice the keying's phase against nominal, as unit phasors shaped (points, channels)."""
@@ -108,6 +119,15 @@ def sidebands_of(
         if keying:
             groups.setdefault(keying[1], {})[row] = keying[0]
     return [Sidebands(bank, orders, *group) for group in groups.items()]
+
+
+def _trust(flanks: Phasors, shares: Reals, harmonics: Phasors) -> Reals:
+    """For each line, how far its two flanks show one and the same comb, from 0 to 1."""
+    lower, upper = _near(flanks, _FLANK_TAPS) * shares
+    power = (np.abs(lower) ** 2 + np.abs(upper) ** 2).mean(axis=0)
+    floor = (_LEAK * np.abs(harmonics)) ** 2 + _TINY
+    agreement = np.nan_to_num(2 * (lower * upper.conj()).real.mean(axis=0) / (power + floor))
+    return np.asarray(np.interp(agreement, _AGREEMENT, (0, 1)), dtype=np.float32)
 
 
 def _near(envelopes: Phasors, taps: int) -> Phasors:

@@ -7,8 +7,9 @@ from monitor.dsp.keying import TRIPLE
 from monitor.dsp.line_probe import LineProbe
 from monitor.dsp.tone_meter import Tones
 
-# Sharp keying alone moves them by half of this. The lines' shares are of the carrier line.
-_SLACK = np.array([0.015, 0.01, 0.015, 0.01])
+# For the three lines, as shares of the carrier line; and then for the RMS.
+# Sharp keying and a neighbour make them beat by about half of this.
+_SLACK = np.array([0.04, 0.02, 0.04, 0.02])
 # Under a train little is left, so a change is also weighed against the level that was there before.
 _SLACK_OF_USUAL = 0.001
 _FADING = 0.999
@@ -37,10 +38,8 @@ class ToneChanges:
     @property
     def grown(self) -> Reals:
         """Each level now, as a multiple of the one that was measured."""
-        now, then = (
-            np.linalg.norm(seen[:, : len(TRIPLE)], axis=1) for seen in (self._now, self._then)
-        )
-        return np.where(np.abs(now - then) < _SLACK.max() * then, now / (then + 1e-300), 1.0)
+        now, then = self._now[:, 1], self._then[:, 1]
+        return np.where(np.abs(now - then) < _SLACK[1] * then, now / (then + 1e-300), 1.0)
 
     def changed(self, samples: Reals) -> Flags:
         """Look at the latest window. One with an unknown sample has always changed."""

@@ -22,6 +22,7 @@ from monitor.station.asset_watch import ASSET_CODES, AssetWatch
 from monitor.station.framing import Frame
 from monitor.station.outlet import Finding, Outlet, Tick
 from monitor.station.rota import Rota, only_curves
+from monitor.station.second_core import SecondCore
 from monitor.station.source_watch import SOURCE_CODES, SourceWatch
 from monitor.station.waveforms import LOOKAHEAD_TICKS
 
@@ -68,6 +69,7 @@ class Pipeline:
         self._in_turn = sorted(self._watches, key=lambda w: (ranks[w.kind], w.outlet.asset))
         sources = self._sources.values()
         self._lookahead = LOOKAHEAD_TICKS if any(each.needs_lookahead for each in sources) else 0
+        self._second_core = SecondCore(list(sources))
         self._idle = 0
         self._last_read: dict[Outlet, dict[str, float | None]] = {}
         self._leaps_rest, self._reading_due_s = False, 0.0
@@ -266,6 +268,8 @@ class Pipeline:
             0 if any(each.framer.next_sample_s < end_s for each in sources) else self._idle + 1
         )
         frames = {name: each.cut(end_s) for name, each in named.items()}
+        if self._lookahead:
+            self._second_core.measure()
         if self.tap:
             self.tap(frames)
         if self._cut - self._judged <= self._lookahead:

@@ -39,6 +39,7 @@ class SourceWatch:
         self._signals: list[Signal] = []
         self._requests: list[tuple[Signal, WaveRequest]] = []
         self._meters: WaveformMeters | None = None
+        self._failure: Finding | None = None
         self._ahead: deque[Frame] = deque()
         self._measured: list[Measured] = []
         self._frame = Frame(0.0, np.empty((len(layout.channels), 0)), None, 0)
@@ -52,6 +53,11 @@ class SourceWatch:
     @property
     def needs_lookahead(self) -> bool:
         return bool(self._requests)
+
+    @property
+    def waveform_load(self) -> float:
+        """How many samples a second go through the meters."""
+        return len(self._requests) * self.layout.rate_hz
 
     def connect(self, wire: Input) -> Signal:
         """Make the signal of one input. Raises `InputError` where there is no such channel."""
@@ -85,14 +91,14 @@ class SourceWatch:
         self._measured_rate_hz = block.measured_rate_hz
 
     def cut(self, time_s: float) -> Frame:
-        """Take the samples up to this time, and run the waveform meters on them."""
+        """Take the samples up to this time."""
         frame = self.framer.cut(time_s)
         self._ahead.append(frame)
-        if self._requests:
-            self._measure(frame)
         return frame
 
-    def _measure(self, frame: Frame) -> None:
+    def measure_waveforms(self) -> None:
+        """Run the meters on the frame that was last cut. Any thread may do it."""
+        frame = self._ahead[-1]
         try:
             if self._meters is None:
                 requests = [request for _, request in self._requests]
@@ -103,12 +109,15 @@ class SourceWatch:
         except Exception as error:
             if "SYS_MONITOR_FAULT" not in self.outlet.active:
                 log.exception("%s: measuring waveforms failed", self.outlet.asset)
-            self.outlet.set("SYS_MONITOR_FAULT", True, Finding({"error": repr(error)}))
+            self._failure = Finding({"error": repr(error)})
             self._meters = None
             self._measured = [Measured(None)] * len(self._requests)
 
     def step(self, tick: Tick) -> None:
         """Take the oldest frame, wake the assets that it stirs, and judge the source's health."""
+        if self._failure:
+            self.outlet.set("SYS_MONITOR_FAULT", True, self._failure)
+            self._failure = None
         frame = self._frame = self._ahead.popleft()
         count = frame.samples.shape[1]
         if count:
