@@ -62,7 +62,7 @@ class TonalWatch:
         self._interference_v: deque[float] = deque(maxlen=_INTERFERENCE_TICKS)
         # The meters hand back the same readings while nothing changes, and the verdicts then stand.
         self._last: tuple[ToneReading | None, ToneReading | None] | None = None
-        self._verdicts: dict[str, tuple[bool | None, Callable[[], Finding]]] = {}
+        self._verdicts: dict[str, tuple[bool | None, dict[str, Any]]] = {}
         self._miskeyed = False
         self._pick_up_v = receiver_min_v
         self._neighbour_max_v = settings.neighbour_max_v or receiver_min_v
@@ -113,8 +113,8 @@ class TonalWatch:
             if "receiver" in self._requests:
                 self._judge_neighbours(received, carrier_hz)
             self._last = (sent, received) if calm else None
-        for code, (holds, why) in self._verdicts.items():
-            self._outlet.judge(code, holds, why, counted=self.counted)
+        for code, (holds, evidence) in self._verdicts.items():
+            self._judge(code, holds, evidence)
         if self._phased:
             both = (self._signals[name].measured for name in (self._witness, "receiver"))
             self._outlet.values["phase_deg"] = self.phase_deg = _phase_deg(*both)
@@ -207,19 +207,19 @@ class TonalWatch:
         raised = "TC_INTERFERENCE" in self._outlet.active
         off_carrier = "TC_CARRIER" in self._outlet.active
         excused = not raised and tonal.interference_excused(miskeyed, off_carrier, self._in_rails)
-        self._judge(
-            "TC_INTERFERENCE",
-            tonal.exceeds(noise_v, limit_v, raised) and not excused,
-            receiver_v=level_v,
-            interference_v=noise_v,
-            interference_max_v=limit_v,
-            signal_to_interference_db=ratio_db,
-        )
+        evidence = {
+            "receiver_v": level_v,
+            "interference_v": noise_v,
+            "interference_max_v": limit_v,
+            "signal_to_interference_db": ratio_db,
+        }
+        too_much = tonal.exceeds(noise_v, limit_v, raised) and not excused
+        self._judge("TC_INTERFERENCE", too_much, evidence)
 
     def _verdict(self, code: str, holds: bool | None, **evidence: Any) -> None:
-        self._verdicts[code] = holds, lambda: self.explain(code, evidence)
+        self._verdicts[code] = holds, evidence
 
-    def _judge(self, code: str, holds: bool | None, **evidence: Any) -> None:
+    def _judge(self, code: str, holds: bool | None, evidence: dict[str, Any]) -> None:
         self._outlet.judge(code, holds, lambda: self.explain(code, evidence), counted=self.counted)
 
 
