@@ -35,12 +35,6 @@ class ToneChanges:
         """How far each carrier's phase has moved on since it was measured."""
         return self._now_rad - self._then_rad
 
-    @property
-    def grown(self) -> Reals:
-        """Each level now, as a multiple of the one that was measured."""
-        now, then = self._now[:, 1], self._then[:, 1]
-        return np.where(np.abs(now - then) < _SLACK[1] * then, now / (then + 1e-300), 1.0)
-
     def changed(self, samples: Reals) -> Flags:
         """Look at the latest window. One with an unknown sample has always changed."""
         lines, rms = self._probe.read(samples)

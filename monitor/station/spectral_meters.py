@@ -25,7 +25,6 @@ LOOKAHEAD_TICKS = 3
 """The canceller's output comes 0.7 to 1 s late, so it has then reached the tick being judged."""
 
 _FEATURE_TICKS = 4
-_REFRESH_TICKS = 8
 _OUTLINE_TICKS = 240
 # The tone meter reads 15 sidebands to each side of a carrier.
 _COMB_HZ = 350.0
@@ -38,7 +37,7 @@ _ROWS_AT_ONCE = 16
 
 
 class SpectralMeters:
-    """A row's spectrum is measured at each tick in which it changes, and otherwise every 2 s."""
+    """Every row is measured once a second, and in between at each tick in which it changes."""
 
     def __init__(
         self, rate_hz: float, mains_hz: float, requests: Sequence[WaveRequest], gain: Gain | None
@@ -79,9 +78,9 @@ class SpectralMeters:
         self._ticks += 1
         count = len(self._requests)
         features_due = (self._ticks - LOOKAHEAD_TICKS) % _FEATURE_TICKS == 0
-        due = np.full(count, (self._ticks - LOOKAHEAD_TICKS) % _REFRESH_TICKS == 0)
-        if features_due or (cleaned.size and self._is_tone.any()):
-            due |= self._changes.changed(self._clean.latest) & (self._is_tone | features_due)
+        due = np.full(count, features_due)
+        if cleaned.size and self._is_tone.any():
+            due |= self._changes.changed(self._clean.latest) & self._is_tone
         self._meter.repeat(~due)
         outlines: dict[int, dict[str, JsonValue]] = {}
         chosen = np.flatnonzero(due)
@@ -95,11 +94,9 @@ class SpectralMeters:
                 outlines |= self._outlines(rows, after)
             self._measure_tones(rows, after)
         values = self._features() if features_due else [{}] * count
-        grown, turned_rad = self._changes.grown.tolist(), self._changes.turned_rad.tolist()
+        turned_rad = self._changes.turned_rad.tolist()
         return [
-            Measured(
-                level and level * grown[row], tone, values[row], outlines.get(row), turned_rad[row]
-            )
+            Measured(level, tone, values[row], outlines.get(row), turned_rad[row])
             for row, (level, tone) in enumerate(self._tones)
         ]
 
