@@ -81,7 +81,10 @@ class Signal:
 
 
 class StationPart(Protocol):
-    """Serves all the assets of a station, as the station model does."""
+    """Serves all the assets of a station, as the station model does.
+
+    It may have `lose_sight(assets, tick)`, to be told which assets a replayed capture lacks.
+    """
 
     def __init__(self, surroundings: "Surroundings") -> None: ...
 

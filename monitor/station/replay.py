@@ -1,7 +1,6 @@
 """Runs the pipeline over recordings at full speed."""
 
 import heapq
-import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -44,8 +43,8 @@ class Replay:
             name: 0.0 if layout.start_time is None else layout.start_time - self.epoch
             for name, layout in self._layouts.items()
         }
-        self._recalled_at = -math.inf
-        self._raised: set[tuple[str, str]] = set()
+        self._raised: set[tuple[str, str]] | None = None
+        """Since the memory of a capture was recalled."""
         self._memory = read_memory(site.site.memory, self.pipeline) if site.site.memory else None
         if self._memory:
             self._offsets_s, self.pipeline.tick.epoch = self._memory.starts_s, self._memory.epoch
@@ -76,22 +75,20 @@ class Replay:
         pipeline = self.pipeline
         if self._memory and pipeline.tick.end_s >= self._memory.at_s:
             if recall(self._memory, pipeline):
-                self._recalled_at = pipeline.tick.time
+                # Up to now the monitors were not the station's, nor were their judgements.
+                pipeline.events[:] = [e for e in pipeline.events if e.type in ("reading", "detail")]
+                self._raised = set()
             self._memory = pipeline.tap = None
 
-    def _take(self) -> list[Event]:
-        """Up to the memory's moment, the monitors were not the station's, nor were their alarms."""
-        if self._memory:
-            return []
-        events = self.pipeline.take()
-        return events if self._recalled_at == -math.inf else list(filter(self._counts, events))
-
-    def _counts(self, event: Event) -> bool:
-        if event.type != "alarm":
-            return True
-        if event.active and event.time > self._recalled_at:
-            self._raised.add((event.asset, event.code))
-        return (event.asset, event.code) in self._raised
+    def _take(self) -> Iterator[Event]:
+        for event in () if self._memory else self.pipeline.take():
+            if self._raised is not None and event.type == "alarm":
+                if event.active:
+                    self._raised.add((event.asset, event.code))
+                elif (event.asset, event.code) not in self._raised:
+                    # It was raised before the capture began.
+                    continue
+            yield event
 
     def _blocks(self, name: str) -> Iterator[tuple[float, str, Block | None]]:
         """A recording's blocks, each with the time reached before it, and then None."""

@@ -8,6 +8,8 @@ import pytest
 
 from monitor.config.site import parse_site
 from monitor.simulation.demo_site import demo_tables
+from monitor.station.black_box.memory import Checkpoint, read_memory, recall
+from monitor.station.replay import Replay
 from tests.support.captures import (
     captures_of,
     differences,
@@ -49,6 +51,16 @@ def test_episodes_from_before_the_samples_are_kept_too(captures):
     for episode in episodes:
         relay = next(trace for trace in episode["inputs"] if trace["input"] == "relay")
         assert relay["values"][0] > 15 > 7 > min(relay["values"])
+
+
+def test_the_monitors_of_every_kind_can_be_kept_and_recalled(tmp_path):
+    site = parse_site({"site": {"id": "demo"}} | demo_tables(3), tmp_path / "site.toml")
+    ran, fresh = Replay(site, tmp_path), Replay(site, tmp_path).pipeline
+    list(ran.events())
+    (tmp_path / "memory").write_bytes(Checkpoint(ran.pipeline).file(fresh.monitors, site, 0, dict.fromkeys(site.sources, 0)))
+    assert recall(read_memory(tmp_path / "memory", fresh), fresh)
+    for asset, outlet in ran.pipeline.outlets.items():
+        assert asset.startswith("source:") or fresh.outlets[asset].values == outlet.values
 
 
 def edit_a_limit(folder):
