@@ -16,7 +16,7 @@ from tests.support.captures import (
 )
 
 
-def test_every_alarm_of_the_demo_replays_from_its_capture(tmp_path, figure):
+def test_every_alarm_of_the_demo_replays_from_its_capture(tmp_path, figure, caplog):
     path = prepare(tmp_path, None, "en")
     tables = read_toml(path)
     tables["site"]["learned"] = "state/learned"
@@ -41,3 +41,4 @@ def test_every_alarm_of_the_demo_replays_from_its_capture(tmp_path, figure):
     )
     assert raised == {(live["asset"], live["code"]) for _, live in captures}
     assert wrong == []
+    assert "what the monitors knew" not in caplog.text

@@ -3,6 +3,7 @@
 import asyncio
 import io
 import json
+import random
 import shutil
 import time
 from contextlib import closing
@@ -23,7 +24,9 @@ from monitor.hub.schema import open_store
 from monitor.station.black_box.sending import CaptureSender
 from monitor.transport.captures import CapturePiece
 from tests.support.captures import raised_in
+from tests.support.delivery import hub, journal_at, uplink
 from tests.support.hub_bench import alarm
+from tests.support.processes import eventually
 
 # Of format 1, which has neither a memory nor episodes.
 CAPTURES = Path(__file__).parents[1] / "formats" / "0d6d587" / "black-box.zip"
@@ -84,6 +87,29 @@ def test_a_transfer_goes_on_after_a_restart_and_sends_no_byte_twice(bench, stati
         for file in (station / "black-box" / NAME).rglob("*.*"):
             assert files.read(str(file.relative_to(station / "black-box"))) == file.read_bytes()
     assert name == NAME
+
+
+def test_a_transfer_outlasts_its_broker_and_its_hub(bench, station, mosquitto):
+    filler = random.Random(1).randbytes(3_000_000)
+    (station / "black-box" / NAME / "filler.bin").write_bytes(filler)
+    site = parse_site({"site": {"id": "south", "state_dir": "."}}, station / "x")
+    raised = ask(bench)
+
+    def status():
+        return capture_status(bench.db, raised)
+
+    with (
+        journal_at(station) as journal,
+        uplink(journal, mosquitto.port, captures=CaptureSender(site)),
+    ):
+        with hub(bench.state_dir, mosquitto.port):
+            eventually(lambda: status().received_bytes, "the first pieces")
+            mosquitto.kill()
+        assert status().state == "waiting"
+        with hub(bench.state_dir, mosquitto.start().port):
+            eventually(lambda: status().state == "held", "the whole capture")
+    with ZipFile(io.BytesIO(capture_archive(bench.db, raised)[1])) as files:
+        assert files.read(f"{NAME}/filler.bin") == filler
 
 
 @pytest.mark.parametrize("limit", [{"hub_mb": 0.005}, {"send_max_mb": 0.005}])

@@ -3,6 +3,8 @@
 import gzip
 import json
 import shutil
+import sys
+from types import ModuleType
 
 import pytest
 
@@ -57,10 +59,26 @@ def test_the_monitors_of_every_kind_can_be_kept_and_recalled(tmp_path):
     site = parse_site({"site": {"id": "demo"}} | demo_tables(3), tmp_path / "site.toml")
     ran, fresh = Replay(site, tmp_path), Replay(site, tmp_path).pipeline
     list(ran.events())
-    (tmp_path / "memory").write_bytes(Checkpoint(ran.pipeline).file(fresh.monitors, site, 0, dict.fromkeys(site.sources, 0)))
+    (tmp_path / "memory").write_bytes(
+        Checkpoint(ran.pipeline).file(fresh.monitors, site, 0, dict.fromkeys(site.sources, 0))
+    )
     assert recall(read_memory(tmp_path / "memory", fresh), fresh)
     for asset, outlet in ran.pipeline.outlets.items():
-        assert asset.startswith("source:") or fresh.outlets[asset].values == outlet.values
+        assert asset.startswith("source:") or str(fresh.outlets[asset].values) == str(outlet.values)
+
+
+def test_a_closure_is_kept_with_what_it_held_at_the_checkpoint(tmp_path, monkeypatch):
+    judging = ModuleType("rules.made_up")
+    exec("def keep(levels):\n    return lambda: levels[-1]", vars(judging))
+    monkeypatch.setitem(sys.modules, judging.__name__, judging)
+    site = parse_site({"site": {"id": "demo"}} | demo_tables(1, assets=["1/3"]), tmp_path / "x")
+    ran, fresh = (Replay(site, tmp_path).pipeline for _ in range(2))
+    ran.monitors["1/3"].latest = judging.keep(levels := [0.8])
+    checkpoint = Checkpoint(ran)
+    levels.append(0.1)
+    (tmp_path / "memory").write_bytes(checkpoint.file(["1/3"], site, 0, {"board-5": 0}))
+    assert recall(read_memory(tmp_path / "memory", fresh), fresh)
+    assert fresh.monitors["1/3"].latest() == 0.8
 
 
 def edit_a_limit(folder):

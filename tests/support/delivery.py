@@ -93,8 +93,10 @@ class _Task:
             await self._task
 
 
-def uplink(journal, port, site="south", **mqtt):
-    return in_background(_Task(run_uplink(journal, MqttSettings(port=port, **mqtt), site)))
+def uplink(journal, port, site="south", captures=None, **mqtt):
+    return in_background(
+        _Task(run_uplink(journal, MqttSettings(port=port, **mqtt), site, captures))
+    )
 
 
 def hub(folder, port, mqtt=(), retention=(), **settings):

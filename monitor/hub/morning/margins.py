@@ -10,6 +10,7 @@ from monitor.hub.reports.model import Scope
 from monitor.hub.reports.statistics import HOUR_S, hours_of
 from monitor.hub.views.details import AssetDescription, read_detail
 from monitor.hub.views.viewpoint import Viewpoint
+from monitor.presentation.quantities import view_of
 from rules.visits import LOOKBACK_S
 
 _DESCRIBED = (
@@ -55,7 +56,10 @@ def _extremes(
     # Whole hours, which the rollups answer without reading any event.
     start, end = (view.now - LOOKBACK_S) // HOUR_S * HOUR_S, math.ceil(view.now / HOUR_S) * HOUR_S
     hours = hours_of(Scope(view.connection, site, asset, start, end, about, [], listed=True))
-    for name, spread in spreads(about, hours, (name for hour in hours for name in hour)).items():
+    # What every train takes out of its limits says nothing of a margin.
+    quantity = view_of(about.kind).quantity
+    names = [name for name in {name for hour in hours for name in hour} if not quantity(name).dips]
+    for name, spread in spreads(about, hours, sorted(names)).items():
         yield name, spread.low, spread.limit_low, 1
         yield name, spread.high, spread.limit_high, -1
     if longest_s := about.limit("max_duration_s"):

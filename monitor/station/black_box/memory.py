@@ -15,8 +15,8 @@ import zlib
 from collections.abc import Collection
 from functools import cache
 from pathlib import Path
-from types import FunctionType
-from typing import Any
+from types import CodeType, FunctionType
+from typing import Any, cast
 
 import numpy as np
 from pydantic import BaseModel, Field
@@ -25,7 +25,14 @@ from monitor.config.asset import Input
 from monitor.config.site import Site
 from monitor.events import STATION_ASSET
 from monitor.station.asset_monitor import AssetMonitor, Signal
-from monitor.station.black_box.plain import UnfitError, read_plain, write_plain
+from monitor.station.black_box.plain import (
+    UnfitError,
+    captured_by,
+    closure_of,
+    is_closure,
+    read_plain,
+    write_plain,
+)
 from monitor.station.framing import Frame
 from monitor.station.outlet import Tick
 from monitor.station.pipeline import Pipeline
@@ -187,7 +194,9 @@ class _Copier(pickle.Pickler):
 
     def reducer_override(self, value: object) -> Any:
         kind: type = type(value)
-        if _is_shared(kind) and value is not _shared:
+        if kind is FunctionType and is_closure(function := cast(FunctionType, value)):
+            return closure_of, (function.__code__, function.__module__, *captured_by(function))
+        if _is_shared(kind) and value is not _shared and value is not closure_of:
             self.shared.append(value)
             return _shared, (len(self.shared) - 1,)
         if AssetMonitor in kind.__mro__:
@@ -198,7 +207,7 @@ class _Copier(pickle.Pickler):
 
 @cache
 def _is_shared(kind: type) -> bool:
-    return issubclass(kind, BaseModel | Signal | FunctionType)
+    return issubclass(kind, BaseModel | Signal | FunctionType | CodeType)
 
 
 class _Restorer(pickle.Unpickler):

@@ -6,6 +6,7 @@ functions of the modules that judge, which do no I/O.
 
 import base64
 import re
+import sys
 import zlib
 from array import array
 from collections import Counter, defaultdict, deque
@@ -13,7 +14,7 @@ from collections.abc import Callable, Mapping
 from enum import Enum
 from functools import cache, partial
 from pkgutil import resolve_name
-from types import FunctionType, MethodType
+from types import CellType, CodeType, FunctionType, MethodType
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,7 @@ _JUDGING = re.compile(
 )
 _BUILT_IN = {kind.__name__: kind for kind in (list, dict, set, int, float, Counter, deque)}
 _SCALARS = (type(None), bool, int, float, str)
+_LOCAL = ".<locals>."
 _NUMERIC = "biufc"
 
 
@@ -50,6 +52,21 @@ def read_plain(plain: Mapping[str, Any], known: Callable[[str], object | None]) 
     for target, attributes in reader.for_known:
         getattr(target, "__dict__", {}).clear()
         _fill(target, attributes)
+
+
+def is_closure(function: FunctionType) -> bool:
+    """Whether a monitor made it on the way, so that it holds state as an object does."""
+    return _LOCAL in function.__qualname__ and bool(_JUDGING.fullmatch(f"{function.__module__}:_"))
+
+
+def captured_by(function: FunctionType) -> tuple[Any, ...]:
+    """The last arguments of `closure_of`."""
+    return function.__defaults__, *(cell.cell_contents for cell in function.__closure__ or ())
+
+
+def closure_of(body: CodeType, module: str, defaults: Any, *values: object) -> FunctionType:
+    cells = tuple(map(CellType, values))
+    return FunctionType(body, vars(sys.modules[module]), None, defaults, cells)
 
 
 class _Writer:
@@ -110,6 +127,13 @@ class _Writer:
                 return ["method", self._value(value.__func__), self._value(value.__self__)]
             case type() if issubclass(value, np.generic):
                 return ["dtype", np.dtype(value).str]
+            case FunctionType() if _LOCAL in value.__qualname__:
+                outer = resolve_name(
+                    f"{value.__module__}:{value.__qualname__.partition(_LOCAL)[0]}"
+                )
+                bodies = _bodies(outer)
+                named = [self._name(outer), bodies.index(value.__code__), _shape(value.__code__)]
+                return ["closure", *named, *self._all(captured_by(value))]
             case type() | FunctionType():
                 return ["code", self._name(value)]
         return None
@@ -211,6 +235,11 @@ class _Reader:
                 return tuple.__new__(self._class(parts[0], tuple), self._all(parts[1:]))
             case "model":
                 return self._class(parts[0], BaseModel).model_validate(parts[1])
+            case "closure":
+                outer = self._code[parts[0]]
+                if _shape(body := _bodies(outer)[parts[1]]) != parts[2]:
+                    raise UnfitError(f"{parts[0]} has changed")
+                return closure_of(body, outer.__module__, *self._all(parts[3:]))
             case "code":
                 return self._code[parts[0]]
         return _FROM_PARTS[kind](self._all(parts))
@@ -238,6 +267,14 @@ def _fill(target: object, attributes: Mapping[str, Any]) -> None:
             object.__setattr__(target, name, value)
 
 
+def _bodies(outer: FunctionType) -> list[CodeType]:
+    """Those of the functions that are defined inside a function, at any depth."""
+    found = [outer.__code__]
+    for body in found:
+        found += [each for each in body.co_consts if isinstance(each, CodeType)]
+    return found[1:]
+
+
 @cache
 def _slots(kind: type) -> list[str]:
     return [name for base in kind.__mro__ for name in vars(base).get("__slots__", ())]
@@ -245,8 +282,13 @@ def _slots(kind: type) -> list[str]:
 
 @cache
 def _shape(code: Any) -> int:
-    """Changes when a class gains, loses or renames an attribute that its constructor sets."""
-    names = [*getattr(code, "_fields", ())]
+    """Changes when a class gains, loses or renames an attribute that its constructor sets.
+
+    Or when the body of a closure uses other names.
+    """
+    names = [
+        name for of in ("_fields", "co_names", "co_freevars") for name in getattr(code, of, ())
+    ]
     for base in getattr(code, "__mro__", ()):
         made = getattr(vars(base).get("__init__"), "__code__", None)
         if made and _JUDGING.fullmatch(f"{base.__module__}:{base.__qualname__}"):

@@ -43,7 +43,7 @@ def _panel(figure: Figure, traces: list[Trace], asset: AssetDescription, words: 
         figure.panel(title, 36, range=[-0.1, 1.1], tickvals=[0, 1], fixedrange=True)
         return title
     named = (f"{role}_{unit}{dot}{part}" for unit in ("v", "a"))
-    value = next((name for name in named if view.quantity(name).unit), None)
+    value = next((name for name in named if words.term(name) != name), None)
     title = words.term(value) if value else title
     if first.shows == "rms":
         # Limits apply to what is measured in the waveform, and this is all of it.
