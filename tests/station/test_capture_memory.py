@@ -81,6 +81,17 @@ def test_a_closure_is_kept_with_what_it_held_at_the_checkpoint(tmp_path, monkeyp
     assert fresh.monitors["1/3"].latest() == 0.8
 
 
+def test_the_memory_names_no_address(tmp_path):
+    site = parse_site({"site": {"id": "demo"}} | demo_tables(1, assets=["1/3"]), tmp_path / "x")
+    pipeline = Replay(site, tmp_path).pipeline
+    pipeline.lose("board-5", "rack.example:502 refused")
+    pipeline.advance(10)
+    assert "rack.example" in str(pipeline.take())
+    memory = gzip.decompress(Checkpoint(pipeline).file(["1/3"], site, 0, {}))
+    assert b"SYS_SOURCE_SILENT" in memory
+    assert b"rack.example" not in memory
+
+
 def edit_a_limit(folder):
     with (folder / "site.toml").open("a") as file:
         file.write("[alarms.FR1]\non_delay_s = 1\n")

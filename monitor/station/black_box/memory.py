@@ -23,7 +23,7 @@ from pydantic import BaseModel, Field
 
 from monitor.config.asset import Input
 from monitor.config.site import Site
-from monitor.events import STATION_ASSET
+from monitor.events import STATION_ASSET, Alarm
 from monitor.station.asset_monitor import AssetMonitor, Signal
 from monitor.station.black_box.plain import (
     UnfitError,
@@ -78,7 +78,8 @@ class Checkpoint:
         self, assets: Collection[str], site: Site, epoch: float, starts_s: dict[str, float]
     ) -> bytes:
         """For a capture of these assets, whose own site file gives `site`."""
-        given, kept = _Restorer(self._copy.getvalue(), self._pickler.shared).load()
+        shared = list(map(_without_addresses, self._pickler.shared))
+        given, kept = _Restorer(self._copy.getvalue(), shared).load()
         names = {id(each): name for name, each in (given | kept).items()}
         roots = [kept["incidents"], kept[f"outlet {STATION_ASSET}"]]
         roots += [kept[f"monitor {asset}"] for asset in assets]
@@ -132,6 +133,12 @@ def recall(memory: Memory, pipeline: Pipeline) -> bool:
         # What would end a nap is kept by the sources, which have no memory.
         monitor.wake()
     return True
+
+
+def _without_addresses(value: object) -> object:
+    """The errors in the monitor's own alarms name ports, hosts and files. Captures are shared."""
+    own = isinstance(value, Alarm) and value.code.startswith("SYS_")
+    return cast(Alarm, value).model_copy(update={"evidence": {}}) if own else value
 
 
 def _do_without(reason: str) -> None:
