@@ -32,9 +32,18 @@ Model = TypeVar("Model", bound=Settings)
 
 def read_toml(path: Path) -> dict[str, Any]:
     """Parse a configuration file, whatever editor saved it."""
+    return parse_toml(read_toml_text(path), path)
+
+
+def read_toml_text(path: Path) -> str:
+    """A configuration file's text, with plain line ends and spaces."""
     data = read_small_file(path, MAX_FILE_BYTES)
     text = re.sub(r"\r\n?", "\n", decode_text(data, str(path)))
-    text = _QUOTED_OR_UNSEEN.sub(lambda match: match[1] or " ", text)
+    return _QUOTED_OR_UNSEEN.sub(lambda match: match[1] or " ", text)
+
+
+def parse_toml(text: str, path: Path) -> dict[str, Any]:
+    """`path` is for the error message."""
     try:
         return tomllib.loads(text)
     except ValueError as error:
