@@ -1,9 +1,16 @@
 """What all assets share in the site file: an id and wired inputs."""
 
 from collections.abc import Container, Mapping
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal, cast, get_args
 
-from pydantic import BeforeValidator, Field, PlainValidator, field_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    PlainValidator,
+    ValidatorFunctionWrapHandler,
+    field_validator,
+    model_validator,
+)
 
 from drivers.settings import Settings
 from monitor.config.places import Place
@@ -46,6 +53,9 @@ class Contact(Input):
     invert: bool = False
 
 
+InputType = type[Input]
+
+
 class Asset(Settings):
     """One thing that the station watches. Each kind narrows `inputs` to its own table."""
 
@@ -54,6 +64,43 @@ class Asset(Settings):
 
     judged_together: ClassVar[bool] = False
     """Its diagnosis can read any other asset of its kind, as when all lose their supply."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _may_be_listed_unwired(cls, table: object) -> object:
+        return {"inputs": {}} | table if isinstance(table, dict) and cls.needs_inputs() else table
+
+    @field_validator("inputs", mode="wrap")
+    @classmethod
+    def _none_or_enough(cls, inputs: object, validate: ValidatorFunctionWrapHandler) -> Any:
+        """What a kind demands of its inputs holds from the first one that is wired."""
+        if inputs != {}:
+            return validate(inputs)
+        model = cls._inputs_model()
+        return model.model_construct(set(), **dict.fromkeys(model.model_fields))
+
+    @classmethod
+    def needs_inputs(cls) -> bool:
+        """Whether the kind's monitor cannot run without one. A stand-in runs until then."""
+        return cls.model_fields["inputs"].is_required()
+
+    @classmethod
+    def _inputs_model(cls) -> type[Settings]:
+        return cast(type[Settings], cls.model_fields["inputs"].annotation)
+
+    @classmethod
+    def input_types(cls) -> dict[str, InputType]:
+        """The inputs that the kind knows by name."""
+        fields = cls._inputs_model().model_fields.items()
+        return {name: get_args(cast(Any, each.annotation) | None)[0] for name, each in fields}
+
+    def input_type(self, name: str) -> InputType | None:
+        """What an input of this name would be. None where the asset can have no such input."""
+        return self.input_types().get(name)
+
+    def inputs_to_offer(self) -> list[str]:
+        """The rows of this asset in a blank wiring sheet."""
+        return list(self.input_types())
 
     def wired(self) -> dict[str, Input]:
         """The inputs that are connected, by name."""

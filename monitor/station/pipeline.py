@@ -24,13 +24,14 @@ from monitor.station.outlet import Finding, Outlet, Tick
 from monitor.station.rota import Rota, only_curves
 from monitor.station.second_core import SecondCore
 from monitor.station.source_watch import SOURCE_CODES, SourceWatch
+from monitor.station.unwired import UnwiredMonitor
 from monitor.station.waveforms import LOOKAHEAD_TICKS
 
 log = logging.getLogger(__name__)
 
 # Named as text, so that a site loads only the libraries of the assets it has.
 MONITORS = {kind.table: f"{kind.package}.monitor:{kind.model}Monitor" for kind in KINDS}
-_KIND_OF_TABLE = {kind.table: kind.name for kind in KINDS}
+_KIND_OF_TABLE = {kind.table: kind for kind in KINDS}
 
 TICK_S = 0.25
 """Two whole keying periods at 8 Hz, and three at 12 Hz."""
@@ -111,7 +112,10 @@ class Pipeline:
         """Emit the station's list of assets, and each asset's limits and rules."""
         assets = {watch.outlet.asset: watch.kind for watch in self._watches}
         assets |= {each.outlet.asset: "source" for each in self._sources.values()}
-        self.station.detail("station", {"name": self.site.site.name, "assets": assets})
+        station: dict[str, Any] = {"name": self.site.site.name, "assets": assets}
+        if unwired := [name for name, monitor in self.monitors.items() if not monitor.signals]:
+            station["unwired"] = unwired
+        self.station.detail("station", station)
         for watch in self._watches:
             watch.describe()
 
@@ -190,13 +194,17 @@ class Pipeline:
             surroundings = Surroundings(
                 self.site, signals, self._outlet(asset.id), self.monitors, self.parts, self.station
             )
-            monitor: AssetMonitor = resolve_name(MONITORS[table])(asset, surroundings)
+            monitor: AssetMonitor = (
+                resolve_name(MONITORS[table])(asset, surroundings)
+                if signals or not asset.needs_inputs()
+                else UnwiredMonitor(_KIND_OF_TABLE[table].code_prefixes, surroundings)
+            )
             for name, request in monitor.requests().items():
                 self._sources[signals[name].wire.source].measure(name, signals[name], request)
         except WiringError as error:
             raise InputError(f"{table}[{asset.id!r}].{error}") from None
         self.monitors[asset.id] = monitor
-        return AssetWatch(_KIND_OF_TABLE[table], monitor, self._sources)
+        return AssetWatch(_KIND_OF_TABLE[table].name, monitor, self._sources)
 
     def _run(self) -> None:
         awaited = [each.framer for each in self._sources.values() if each.awaited]

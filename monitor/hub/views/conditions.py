@@ -17,6 +17,7 @@ Doubt = Literal[
     "station_silent",
     "site_duplicate",
     "disputed",
+    "not_wired",
     "no_readings",
     "stale",
     "delayed",

@@ -16,6 +16,7 @@ Shape = TypeVar("Shape", bound=BaseModel)
 class StationDescription(BaseModel):
     name: str | None = None
     assets: dict[str, str] = Field(default_factory=dict)
+    unwired: frozenset[str] = frozenset()
 
 
 class AssetDescription(BaseModel):

@@ -60,6 +60,7 @@ def station_now(view: Viewpoint, site: str, current: list[CurrentAlarm]) -> Stat
         doubt = (
             silence
             or doubts.get(asset)
+            or ("not_wired" if asset in layout.unwired else None)
             or (_age_doubt(view, row["received"], row["time"]) if row else "no_readings")
         )
         reading = _with_state(row["payload"], states.get(asset)) if row else None

@@ -77,6 +77,7 @@ def _summary(
     assets = {asset: kind for asset, kind in station.assets.items() if kind != SOURCE}
     seen = _seen_assets(view, site, assets) if online else set()
     seen -= {alarm.asset for alarm in alarms if alarm.active and alarm.code in BLINDING_CODES}
+    seen -= station.unwired
     seen -= doubts_of_delivery(view, site, assets).keys()
     priority = worst(alarm.priority for alarm in alarms if alarm.troubling)
     return StationSummary(

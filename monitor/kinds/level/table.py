@@ -45,7 +45,7 @@ class Level(Asset):
 
     @model_validator(mode="after")
     def _can_be_judged(self) -> Self:
-        if bool(self.inputs.value) == bool(self.inputs.contact):
+        if self.wired() and bool(self.inputs.value) == bool(self.inputs.contact):
             raise ValueError("inputs: needs either value or contact")
         keys, preset = self.in_force(), PRESETS.get(self.preset or "", {})
         if self.inputs.value and not keys.keys() - {"unit"}:

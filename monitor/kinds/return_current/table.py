@@ -62,8 +62,6 @@ class ReturnInputs(Settings):
         a, b = self.rail_a, self.rail_b
         if bool(a) != bool(b):
             raise ValueError("rail_a and rail_b are needed together")
-        if not (self.current or a):
-            raise ValueError("needs current, or rail_a and rail_b")
         if a and b:
             if a.kind != b.kind:
                 raise ValueError("rail_a and rail_b should be of the same kind")

@@ -6,11 +6,12 @@ from typing import Any, Self
 from pydantic import ConfigDict, Field, model_validator
 
 from drivers.settings import Settings
-from monitor.config.asset import Asset, Contact, Id
+from monitor.config.asset import Asset, Contact, Id, InputType
 from monitor.config.places import Post
 
 MODES = ("dimmed", "night")
 """Contacts that tell the lamps' voltage. Every other input is a lamp."""
+_USUAL_LAMPS = ("red", "yellow", "second_yellow", "green", "white", "blue")
 
 
 class SignalInputs(Settings):
@@ -40,6 +41,13 @@ class Signal(Asset):
     contacts: bool = False
     """The lamps' inputs are contacts, although they do not read exactly 0 and 1."""
     lamp_tolerance_pct: float = Field(default=20.0, gt=0, lt=100)
+
+    @classmethod
+    def input_types(cls) -> dict[str, InputType]:
+        return dict.fromkeys((*_USUAL_LAMPS, *MODES), Contact)
+
+    def input_type(self, name: str) -> InputType:
+        return Contact
 
     def related(self) -> tuple[str, ...]:
         return tuple(name for name in (self.approach, self.protects) if name)

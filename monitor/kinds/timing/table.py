@@ -48,6 +48,6 @@ class Timing(Asset):
         rule = self.in_force()
         if rule.min_s and rule.max_s and rule.min_s >= rule.max_s:
             raise ValueError(f"limits: min_s should be less than max_s, which is {rule.max_s:g}")
-        if self.inputs.start == self.inputs.end and rule.start_on == rule.end_on:
+        if self.wired() and self.inputs.start == self.inputs.end and rule.start_on == rule.end_on:
             raise ValueError("start and end are the same change of the same contact")
         return self

@@ -54,6 +54,11 @@ def lose_input_and_shelve(hub):
     hub.post("/api/alarms/shelve", **CIRCUIT, code="SYS_INPUT_STALE", duration_s=600, comment="x")
 
 
+def unwire(hub):
+    station = {"assets": {"1P": "track_circuit"}, "unwired": ["1P"]}
+    hub.store(detail("south", "system:station", hub.now, "station", **station))
+
+
 BLINDINGS = {
     "station_silent": go_offline,
     "hub_deaf": lambda hub: setattr(hub.context, "broker_connected", False),
@@ -61,6 +66,7 @@ BLINDINGS = {
     "delayed": lambda hub: hub.store(circuit_reading("south", "1P", hub.now - HOUR_S)),
     "no_readings": lambda hub: hub.db.executescript("DELETE FROM latest WHERE type = 'reading'"),
     "input_lost": lose_input_and_shelve,
+    "not_wired": unwire,
     "undetermined": lambda hub: hub.store(reading("south", "1P", hub.now, supply_v=None)),
 }
 

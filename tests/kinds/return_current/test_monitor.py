@@ -251,7 +251,6 @@ def test_every_code_and_name_has_its_words(traction):
 @pytest.mark.parametrize(
     ("inputs", "message"),
     [
-        ({}, "needs current, or rail_a and rail_b"),
         ({"rail_a": {}}, "needed together"),
         ({"rail_a": {}, "rail_b": {}}, "different channels"),
         ({"rail_a": {}, "rail_b": {"channel": 1, "kind": "waveform"}}, "same kind"),

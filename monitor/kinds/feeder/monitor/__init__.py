@@ -30,7 +30,9 @@ class FeederMonitor(AssetMonitor):
         self.meter = Meter(self.signals, self._dead_v, site.site.mains_hz)
         panel = [other for other in site.assets_of(Feeder) if other.panel == feeder.panel]
         self._ids = sorted(other.id for other in panel)
-        self._leads = len(panel) > 1 and feeder.id == self._ids[0]
+        # A feeder that is not wired may be live, so nothing can be said of the whole panel.
+        self._sees_all = all(other.wired() for other in panel)
+        self._leads = self._sees_all and len(panel) > 1 and feeder.id == self._ids[0]
         self._switched = all(other.inputs.on_load for other in panel)
         self._interruptions, self._changeover = Interruptions(), Changeover()
         self._count = 0
@@ -41,6 +43,7 @@ class FeederMonitor(AssetMonitor):
         phases = len(self.meter.phases)
         three = None if phases == 3 else "needs three phases"
         first = None if self._leads else "on the first of several feeders only"
+        first = first if self._sees_all else "needs an input on each feeder"
         return {
             "PW_LOST": None,
             "PW_INTERRUPTIONS": None,
@@ -147,7 +150,8 @@ class FeederMonitor(AssetMonitor):
         others = (peer.meter.state for peer in self._panel if peer is not self)
         state = self.meter.state
         whole = state and state.live and all(volts >= self._dead_v for volts in state.phases_v)
-        return self._finding(unfed=not whole and all(other and not other.live for other in others))
+        alone = self._sees_all and all(other and not other.live for other in others)
+        return self._finding(unfed=not whole and alone)
 
     def _why_unfed(self) -> Finding:
         return self._finding(unfed=True)

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, PositiveFloat, ValidationError, model_validator
 
 from drivers.settings import Settings
-from monitor.config.asset import Asset, Contact, Id, Input
+from monitor.config.asset import Asset, Contact, Id, Input, InputType
 from monitor.config.places import Track
 from monitor.kinds.track_circuit.table.cab_code import CabCodeSettings
 from monitor.kinds.track_circuit.table.line import LineSettings
@@ -234,6 +234,24 @@ class TrackCircuit(Asset):
             for name, wire in table.inputs
             if wire
         }
+
+    def input_type(self, name: str) -> InputType | None:
+        role, _, branch = name.partition(".")
+        if branch and (branch not in self.branches or role not in BranchInputs.model_fields):
+            return None
+        return super().input_type(role)
+
+    def inputs_to_offer(self) -> list[str]:
+        foreign = {"phase", "local"} if self.type != "phase" else set()
+        if self.type != "tonal":
+            foreign |= {"filter", "receiver", "ripple"}
+        ends = [f".{branch}" for branch in self.branches] or [""]
+        return [
+            role + end
+            for role in super().inputs_to_offer()
+            if role not in foreign
+            for end in (ends if role in BranchInputs.model_fields else [""])
+        ]
 
     def key_of(self, name: str) -> tuple[str, ...]:
         name, _, branch = name.partition(".")

@@ -221,4 +221,5 @@ def _partners_of(sensor: WheelSensor, surroundings: Surroundings) -> list[str]:
     others = [each for each in surroundings.site.assets_of(WheelSensor) if each.id != sensor.id]
     if sensor.partner and all(other.id != sensor.partner for other in others):
         raise WiringError("partner", f"there is no other wheel sensor {sensor.partner!r}")
-    return [each.id for each in others if each.id == sensor.partner or each.partner == sensor.id]
+    wired = (each for each in others if each.wired())
+    return [each.id for each in wired if each.id == sensor.partner or each.partner == sensor.id]
