@@ -15,16 +15,19 @@ from zipfile import ZipFile
 import pytest
 
 from monitor.config.site import parse_site
+from monitor.events import rfc3339
 from monitor.hub.captures.fetching import CaptureFetcher
 from monitor.hub.captures.held import capture_archive, capture_status, capture_traces, write_cases
 from monitor.hub.carry_over import carry_over
 from monitor.hub.handling import find_raise
 from monitor.hub.retention import Retention
 from monitor.hub.schema import open_store
+from monitor.station.black_box.capture import write_episodes
 from monitor.station.black_box.sending import CaptureSender
-from monitor.transport.captures import CapturePiece
+from monitor.transport.captures import CapturePiece, EpisodeTraces, Trace
 from tests.support.captures import raised_in
 from tests.support.delivery import hub, journal_at, uplink
+from tests.support.fleet import detail
 from tests.support.hub_bench import alarm
 from tests.support.processes import eventually
 
@@ -49,12 +52,20 @@ def ask(bench, after_s=0):
     return find_raise(bench.db, KEY, None)
 
 
-def transfer(bench, station, most_pieces=1000, hub_mb=50, spoil=lambda piece: [piece], **black_box):
-    """With a station and a hub that have both just started. Returns the pieces that were sent."""
+def transfer(
+    bench,
+    station,
+    most_pieces=1000,
+    hub_mb=50,
+    spoil=lambda piece: [piece],
+    parties=None,
+    **black_box,
+):
+    """By default with a station and a hub that have both just started. Returns the pieces."""
     site = parse_site(
         {"site": {"id": "south", "state_dir": "."}, "black_box": black_box}, station / "x"
     )
-    sender, fetcher, sent = CaptureSender(site), CaptureFetcher(hub_mb), []
+    (sender, fetcher), sent = parties or (CaptureSender(site), CaptureFetcher(hub_mb)), []
 
     async def converse():
         while len(sent) < most_pieces and (request := fetcher.wanted(bench.db, "south")):
@@ -188,3 +199,40 @@ def test_a_full_store_gives_up_a_capture_before_any_event(bench):
     Retention(bench.configure(retention={"max_mb": 1}), bench.db, Event()).keep_size()
     assert [bench.count(rows) for rows in ("captures", "capture_pieces", "events")] == [0, 0, 2]
     assert bench.reports["SYS_STORE_SHEDDING"]["deleted_history"] == "old_captures"
+
+
+def test_the_overlay_gains_later_episodes_and_outlasts_the_stations_copy(
+    bench, station, monkeypatch
+):
+    monkeypatch.setattr("monitor.hub.captures.renewing._DRAWN_AFTER_S", 0)
+    folder, noise = station / "black-box" / NAME, random.Random(1)
+    site = parse_site({"site": {"id": "south", "state_dir": "."}}, station / "x")
+    parties, episodes = (CaptureSender(site), CaptureFetcher(50)), []
+
+    def episode():
+        values = [noise.random() for _ in range(200)]
+        trace = Trace(input="current", shows="level", start_s=-2, step_s=0.02, values=values)
+        episodes.append(EpisodeTraces(time=RAISED_AT + len(episodes), duration_s=1, inputs=[trace]))
+        if folder.exists():
+            write_episodes(folder, episodes)
+        listed = [{"time": rfc3339(each.time)} for each in episodes]
+        bench.store(detail(*KEY[:2], episodes[-1].time, f"episodes_{KEY[2]}", episodes=listed))
+
+    bench.store(alarm(KEY[2], asset=KEY[1], time=RAISED_AT))
+    episode()
+    bench.desk().fetch_capture(KEY, None)
+    raised = find_raise(bench.db, KEY, None)
+    transfer(bench, station, parties=parties)
+    archive = capture_archive(bench.db, raised)
+    for count in (2, 3, 4, 5):
+        episode()
+        sent = transfer(bench, station, parties=parties)
+        assert len(sent) > 1
+        assert {piece.part for piece in sent} == {"traces"}
+        assert capture_status(bench.db, raised).episodes == count
+        assert not parties[0].unheard
+    shutil.rmtree(folder)
+    episode()
+    assert [piece.refusal for piece in transfer(bench, station, parties=parties)] == ["none"] * 2
+    assert capture_status(bench.db, raised).episodes == 5
+    assert capture_archive(bench.db, raised) == archive

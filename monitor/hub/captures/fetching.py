@@ -2,10 +2,10 @@
 
 import hashlib
 import sqlite3
-import zlib
 from collections.abc import Iterator
 
-from monitor.transport.captures import MOST_TRACES_BYTES, CapturePiece, CaptureRequest, Traces
+from monitor.hub.captures.renewing import Renewals, unpacked_traces
+from monitor.transport.captures import MOST_TRACES_BYTES, CapturePiece, CaptureRequest
 
 _PIECES_OF = "FROM capture_pieces WHERE site = ? AND digest = ?"
 # The charts of all captures go before any archive, which is a thousand times larger.
@@ -18,10 +18,13 @@ _NEXT = (
 class CaptureFetcher:
     def __init__(self, most_mb: float) -> None:
         self._most_bytes = {"traces": MOST_TRACES_BYTES, "archive": int(most_mb * 1e6)}
+        self._renewals = Renewals()
 
     def wanted(self, db: sqlite3.Connection, site: str) -> CaptureRequest | None:
         row = db.execute(_NEXT, (site,)).fetchone()
-        return row and CaptureRequest(
+        if row is None:
+            return self._renewals.wanted(db, site)
+        return CaptureRequest(
             asset=row["asset"],
             code=row["code"],
             time=row["station_time"],
@@ -39,7 +42,7 @@ class CaptureFetcher:
             or (row["asset"], row["code"], row["part"]) != (piece.asset, piece.code, piece.part)
             or abs(row["station_time"] - piece.time) > 0.002
         ):
-            return False
+            return self._renewals.take(db, site, piece)
         fields = {"name": piece.name, "digest": piece.digest, "size_bytes": piece.size_bytes}
         if piece.size_bytes > self._most_bytes[piece.part]:
             fields |= {"state": "too_large", "digest": None}
@@ -81,17 +84,9 @@ def _completed(db: sqlite3.Connection, site: str, digest: str, part: str) -> dic
     intact = found.hexdigest() == digest
     if intact and part == "archive":
         return {"state": "held"}
-    traces = _checked(b"".join(pieces(db, site, digest))) if intact else None
+    traces = unpacked_traces(b"".join(pieces(db, site, digest))) if intact else None
     db.execute(f"DELETE {_PIECES_OF}", (site, digest))
     state = "waiting" if traces else "unreadable"
     return {"state": state, "digest": None, "size_bytes": None} | (
         {"traces": traces} if traces else {}
     )
-
-
-def _checked(packed: bytes) -> str | None:
-    try:
-        text = zlib.decompressobj().decompress(packed, MOST_TRACES_BYTES)
-        return Traces.model_validate_json(text).model_dump_json()
-    except (zlib.error, ValueError):
-        return None

@@ -90,6 +90,9 @@ class CaptureSender:
         self._answered = request, now_s, tries + 1
         start = request.start if request.digest == packed.about.digest else 0
         data = packed.data[start : start + (room_bytes - _ENVELOPE_BYTES) * 3 // 4]
+        if request.part == "traces" and start + len(data) == len(packed.data):
+            # When they are next asked for, they may have gained an episode.
+            self._packing = None
         return packed.about.model_copy(update={"start": start, "data": data})
 
 
