@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import serial
 from pydantic import Field, field_validator
 
-from drivers.ad7714_frames import CHANNELS, FULL_SCALE_V, FrameDecoder, true_rate_hz
+from drivers.ad7714_frames import CHANNELS, CLIP_SHARE, FULL_SCALE_V, FrameDecoder, true_rate_hz
 from drivers.errors import DeviceError
 from drivers.serial_port import open_port
 from drivers.settings import RelativePath
@@ -42,7 +42,8 @@ class Board(Source):
         return text
 
     def layout(self) -> Layout:
-        return Layout(true_rate_hz(self.rate_hz), CHANNELS, sinc3=True)
+        clips_at = CLIP_SHARE * self.full_scale_v
+        return Layout(true_rate_hz(self.rate_hz), CHANNELS, sinc3=True, clips_at=clips_at)
 
     def stream(self, clock: Clock) -> Iterator[Block]:
         try:

@@ -29,6 +29,7 @@ NOMINAL_RATES_HZ = (10.0, 25.0, 50.0, 75.0, 100.0, 150.0, 171.4286, 250.0)
 _HALF_RANGE = 2**23
 # A converter past its range sticks at the last code; calibration may leave it a little short.
 _CLIP_MARGIN = 256
+CLIP_SHARE = 1 - _CLIP_MARGIN / _HALF_RANGE
 _TAGS = bytes(byte >> 6 for byte in range(256))
 _FRAME_TAGS = bytes(np.repeat(np.arange(4, dtype=np.uint8), 4))
 _FRAMES = re.compile(b"(?<=\3\3\3\3)(?:" + _FRAME_TAGS + b")+(?=\0\0\0\0)")

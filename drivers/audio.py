@@ -41,7 +41,7 @@ class AudioInput(Source):
     channels: int = Field(default=2, ge=1, le=256)
 
     def layout(self) -> Layout:
-        return Layout(self.rate_hz, tuple(map(str, range(self.channels))))
+        return Layout(self.rate_hz, tuple(map(str, range(self.channels))), clips_at=_CLIP_LEVEL)
 
     def stream(self, clock: Clock) -> Iterator[Block]:
         library = sound_library()

@@ -32,6 +32,8 @@ class Layout:
     """The samples are drawn from a log of changes, so most of them repeat the last."""
     sinc3: bool = field(default=False, kw_only=True)
     """The samples passed the board's sinc³ filter, whose first notch lies at the rate."""
+    clips_at: float | None = field(default=None, kw_only=True, compare=False)
+    """A sample this far from zero is at the end of the converter's range."""
 
     @property
     def gain(self) -> Callable[[Samples], Samples] | None:

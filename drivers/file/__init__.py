@@ -82,6 +82,8 @@ class FileSource(Recording, FileOptions):
             layout = replace(self._reader().layout, triggered=self.triggered)
         if self.sinc3 is not None:
             layout = replace(layout, sinc3=self.sinc3)
+        if self.clips_at:
+            layout = replace(layout, clips_at=self.clips_at)
         return replace(layout, start_time=self.unix_time(self.start)) if self.start else layout
 
     def blocks(self) -> Iterator[Block]:
@@ -93,6 +95,8 @@ class FileSource(Recording, FileOptions):
                 damage.note(f"its own rate is {own_hz:g}, so rate_hz = {self.rate_hz:g} is unused")
             for block in reader.blocks(damage):
                 empty = False
+                if self.clips_at and (clipped := abs(block.samples) >= self.clips_at).any():
+                    block = replace(block, clipped=clipped)
                 yield block
         damage.total()
         if empty:

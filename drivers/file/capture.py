@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from drivers.ad7714_frames import CHANNELS, FrameDecoder, capture_blocks, true_rate_hz
+from drivers.ad7714_frames import CHANNELS, CLIP_SHARE, FrameDecoder, capture_blocks, true_rate_hz
 from drivers.file.damage import Damage
 from drivers.file.options import FileOptions
 from drivers.file.reading import Bytes, head
@@ -21,7 +21,9 @@ class Capture:
         if not decoder.feed(head(options.path)) and not decoder.finish():
             raise options.refusal("holds no AD7714 frames: was it captured as binary, 115200 8N1?")
         rate_hz = true_rate_hz(options.rate_hz or _POWER_UP_RATE_HZ)
-        self.layout = Layout(rate_hz, CHANNELS, sinc3=True)
+        self.layout = Layout(
+            rate_hz, CHANNELS, sinc3=True, clips_at=CLIP_SHARE * options.full_scale_v
+        )
 
     def blocks(self, damage: Damage) -> Iterator[Block]:
         source = Bytes(self._options.path, damage)

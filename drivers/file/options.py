@@ -59,6 +59,8 @@ class FileOptions(Settings):
     lsb_first: bool = False
     sinc3: bool | None = None
     """The samples came from the board, through its filter. Default: only in a serial capture."""
+    clips_at: float | None = Field(default=None, gt=0)
+    """A sample this far from zero counts as clipped."""
 
     @property
     def zone(self) -> tzinfo:

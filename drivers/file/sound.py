@@ -38,7 +38,10 @@ class Sound:
             with _Forward(os.fsencode(options.path)) as file:
                 self._subtype: str = file.subtype
                 start = self._start(file.date) or self._start(self._data.made if self._data else "")
-                self.layout = Layout(file.samplerate, tuple(map(str, range(file.channels))), start)
+                level = _FULL_SCALE.get(self._subtype, _FULL_SCALE_16_BIT)
+                clips_at = None if self._subtype in _FLOATS else level
+                channels = tuple(map(str, range(file.channels)))
+                self.layout = Layout(file.samplerate, channels, start, clips_at=clips_at)
         except soundfile.LibsndfileError as error:
             raise options.refusal(f"not readable as WAV or FLAC: {error.error_string}") from None
 
@@ -87,9 +90,8 @@ class Sound:
             return frames[: np.count_nonzero(~np.isnan(frames[:, -1]))]
 
     def _clipped(self, samples: Samples) -> np.ndarray | None:
-        if self._subtype in _FLOATS:
+        if (level := self.layout.clips_at) is None:
             return None
-        level = _FULL_SCALE.get(self._subtype, _FULL_SCALE_16_BIT)
         return np.abs(samples) >= level if max(samples.max(), -samples.min()) >= level else None
 
     def _start(self, tag: str) -> float | None:

@@ -4,7 +4,9 @@ import json
 
 import numpy as np
 import pytest
+import soundfile
 
+from drivers.file import FileSource
 from monitor.config.site import load_site
 from monitor.kinds.point.simulation.machine import SeriesMotor, simulate_throw
 from monitor.kinds.point.simulation.turnout import Conditions
@@ -94,3 +96,15 @@ def test_the_oldest_captures_make_room_and_other_files_stay(tmp_path):
     # 55 s of 1,000 four-byte samples is 0.22 MB a capture, so three fit.
     assert [path.name[-7:] for path in found] == ["3P_FR15", "4P_FR15", "5P_FR15", "tes.txt"]
     assert sum(file.stat().st_size for file in (tmp_path / "black-box").rglob("*.*")) < 0.75e6
+
+
+@pytest.mark.parametrize(("level", "clipped"), [(0.98, False), (1.0, True)])
+def test_a_replay_knows_where_the_converter_clipped(tmp_path, level, clipped):
+    soundfile.write(
+        tmp_path / "u.wav", np.where(np.arange(9000) < 6000, 0.85, level), 100, "PCM_16"
+    )
+    circuit = {"id": "1P", "inputs": {"supply": wire(0, scale=270)}}
+    source = FileSource(path=tmp_path / "u.wav")
+    alarms, (folder,) = capture(tmp_path, {"track_circuits": [circuit]}, source)
+    for raised in (alarms, replayed(folder)):
+        assert {alarm.code for alarm in raised} == {"FR15", *["SYS_INPUT_CLIPPED"] * clipped}

@@ -153,7 +153,8 @@ def _write_track(path: Path, track: Track, start: float) -> dict[str, Any]:
         writer.write(start, np.concatenate(track.pieces, axis=1, dtype=np.float64), False)
     timing = {"start": rfc3339(start)} if path.suffix == ".wav" else {"rate_hz": layout.rate_hz}
     filtered = {"sinc3": True} if track.layout.sinc3 else {}
-    return {"driver": "file", "path": path.name, **timing, **filtered}
+    clipping = {"clips_at": track.layout.clips_at} if track.layout.clips_at else {}
+    return {"driver": "file", "path": path.name, **timing, **filtered, **clipping}
 
 
 def _site_tables(capture: Capture) -> dict[str, Any]:
