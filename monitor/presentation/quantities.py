@@ -125,8 +125,13 @@ class KindView:
 
     def breaches(self, evidence: Mapping[str, object]) -> dict[str, Literal["above", "below"]]:
         """The values of an alarm's evidence that are outside the limits given with them."""
+        passed = self.limits_passed(evidence).items()
+        return {name: "below" if value < limit else "above" for name, (value, limit) in passed}
+
+    def limits_passed(self, evidence: Mapping[str, object]) -> dict[str, tuple[float, float]]:
+        """Each such value, and the limit that it is beyond."""
         numbers = {n: v for n, v in evidence.items() if isinstance(v, int | float)}
-        found: dict[str, Literal["above", "below"]] = {}
+        found: dict[str, tuple[float, float]] = {}
         for name, value in numbers.items():
             pairs = [
                 (numbers.get(pair.low or "", -inf), numbers.get(pair.high or "", inf), pair.role)
@@ -137,7 +142,7 @@ class KindView:
             zones = [p for p in pairs if p[2] == "warning"] or pairs
             zones += [p for p in pairs if p[2] == "plain"]
             if zones and not any(low <= value <= high for low, high, _ in zones):
-                found[name] = "below" if value < zones[0][0] else "above"
+                found[name] = value, zones[0][0] if value < zones[0][0] else zones[0][1]
         return found
 
     def in_order(self, names: Iterable[str]) -> list[str]:

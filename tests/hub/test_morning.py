@@ -2,6 +2,7 @@
 
 import time
 from datetime import datetime
+from functools import partial
 
 import pytest
 
@@ -9,10 +10,12 @@ from monitor.hub.feeds.channel import UndeliveredError, open_channels
 from monitor.hub.feeds.morning import send_if_due
 from monitor.hub.morning.visits import morning_list
 from monitor.hub.views.viewpoint import Viewpoint
-from tests.support.fleet import alarm, circuit_reading, described, detail, throw
+from tests.support import fleet
+from tests.support.fleet import circuit_reading, described, detail, throw
 from tests.support.processes import wayside
 
 CIRCUITS = ("1P", "2P", "3P", "4P", "5P", "6P", "7P", "<b>8P")
+alarm = partial(fleet.alarm, evidence={})
 
 
 @pytest.fixture
@@ -92,3 +95,16 @@ def test_the_command_prints_it_writes_a_page_and_sends_it(bench, night, peer, tm
     assert "Коло &lt;b&gt;8P" in (tmp_path / "list.html").read_text()
     assert wayside("morning", bench.file, "--feed", "crew").stdout == "crew: sent\n"
     assert "Circuit 1P" in peer.messages()[0]["message"]
+
+
+def test_a_level_that_is_neither_clear_nor_shunted_has_a_negative_margin(bench):
+    now = time.time()
+    evidence = {"receiver_v": 0.3, "receiver_min_v": 0.4, "shunt_max_v": 0.2}
+    bench.store(
+        *described("south", now - 900, {"1P": "track_circuit"}),
+        circuit_reading("south", "1P", now - 600, 0.8),
+        circuit_reading("south", "1P", now - 60, 0.3, clear_v=None),
+        alarm("south", "1P", "FR7", now - 50, evidence=evidence),
+    )
+    (visit,) = morning_list(Viewpoint(bench.db, now, hearing=True)).visits
+    assert (visit.margin.name, visit.margin.margin_pct) == ("receiver_v", pytest.approx(-25))

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 
 from pydantic import BaseModel, Field
+from pydantic_core import from_json
 
 from monitor.hub.reports.general import spreads
 from monitor.hub.reports.model import Scope
@@ -19,6 +20,10 @@ _DESCRIBED = (
 _LONGEST_THROW = (
     "SELECT max(json_extract(payload, '$.duration_s')) FROM events WHERE site = ? AND asset = ? "
     "AND type = 'throw' AND name = '' AND time >= ? AND json_extract(payload, '$.test') IS NOT 1"
+)
+_EVIDENCE = (
+    "SELECT json_extract(payload, '$.evidence') FROM alarms WHERE site = ? AND asset = ? "
+    "AND (active OR cleared_at >= ?) AND json_extract(payload, '$.test') IS NOT 1"
 )
 
 
@@ -62,5 +67,10 @@ def _extremes(
     for name, spread in spreads(about, hours, sorted(names)).items():
         yield name, spread.low, spread.limit_low, 1
         yield name, spread.high, spread.limit_high, -1
+    # Those values do count where an alarm has judged them, as a level in the forbidden zone.
+    for (evidence,) in view.rows(_EVIDENCE, site, asset, view.now - LOOKBACK_S):
+        passed = view_of(about.kind).limits_passed(from_json(evidence or "{}"))
+        for name, (value, limit) in passed.items():
+            yield name, value, limit, 1 if value < limit else -1
     if longest_s := about.limit("max_duration_s"):
         yield "duration_s", view.rows(_LONGEST_THROW, site, asset, start)[0][0], longest_s, -1
