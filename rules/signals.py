@@ -53,6 +53,8 @@ BRIEF_DROP_S = 20.0
 """Nobody cancels a route and sets it again so soon."""
 SIDE_VOTES = 5
 """So many trains from another side undo what was learned of the way that a signal faces."""
+JUDGED_LATE_S = 86_400.0
+"""A movement at red waits this long for a train that shows which way the signal faces."""
 STANDS_S = 600.0
 """How long the alarm of a single event stands."""
 

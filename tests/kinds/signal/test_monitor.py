@@ -92,6 +92,13 @@ def test_without_approach_the_first_train_shows_which_way_it_faces(protects, dro
     assert described == [False, True]
 
 
+@pytest.mark.parametrize(("first", "passed_at"), [(EASTWARD, ["00:00:50"]), (WESTWARD, [])])
+def test_a_movement_at_red_is_judged_once_a_later_train_shows_the_side(first, passed_at):
+    story = one_after_another(first, EASTWARD, EASTWARD)
+    events = run_line(green_s=[(115, 161), (225, 271)], approach=None, **story)
+    assert [a.evidence["passed_at"][11:19] for a in of_type(events, "alarm")] == passed_at
+
+
 def test_the_side_is_never_guessed_and_is_kept_over_a_restart():
     site, source = line(EASTWARD, [(0, 51)], approach=None)
     first = replay_of(site, io=source)

@@ -37,6 +37,8 @@ class Traffic:
         self._seen = beyond.occupancy
         self._entry: _Entry | None = None
         self._stands_until_s: dict[str, float] = {}
+        self._at_red: dict[str, tuple[float, float]] = {}
+        """By border, the latest movement at red that is not judged: its time, and `at_stop_s`."""
 
     def due_s(self, now_s: float) -> float:
         times_s = [*self._stands_until_s.values(), self._since_s + signals.SKEW_S]
@@ -137,13 +139,22 @@ class Traffic:
         obeyed = self._aspect in signals.STOP or entry.aspect is Aspect.WHITE
         if border is not None and entry.aspect in signals.PROCEED and obeyed:
             side.vote(border)
+        if entry.aspect is Aspect.RED and border is not None:
+            self._at_red[border] = entry.time, entry.at_stop_s
+        if side.border is not None:
+            self._judge_at_red(side.border, tick)
         if side.border not in (None, border) and (border is not None or side.before):
             return
-        if entry.aspect is Aspect.RED and border is not None and border == side.border:
-            evidence = {"passed_at": passed_at, "at_stop_s": entry.at_stop_s}
-            self._raise("SG_PASSED_AT_STOP", tick.end_s, evidence)
         shown = None if entry.aspect is None else entry.aspect.name.lower()
         self._outlet.detail("passage", {"passed_at": passed_at, "aspect": shown})
+
+    def _judge_at_red(self, border: str, tick: Tick) -> None:
+        """Also a movement that came before it was known which way the signal faces."""
+        time, at_stop_s = self._at_red.get(border, (-math.inf, 0.0))
+        self._at_red.clear()
+        if tick.time - time <= signals.JUDGED_LATE_S:
+            evidence = {"passed_at": rfc3339(time), "at_stop_s": at_stop_s}
+            self._raise("SG_PASSED_AT_STOP", tick.end_s, evidence)
 
     def _raise(self, code: str, now_s: float, evidence: dict[str, object]) -> None:
         self._stands_until_s[code] = now_s + signals.STANDS_S
