@@ -10,6 +10,7 @@ import pytest
 from playwright.sync_api import expect
 
 from monitor.hub.accounts import Accounts
+from monitor.hub.handling import Desk
 from monitor.hub.schema import open_store
 from tests.support.boards import PtyBoard
 from tests.support.browser import chromium, new_page, overlapping, wait_for_charts
@@ -272,4 +273,18 @@ def test_every_page_fits_a_phone_and_draws_its_charts_without_complaint(browser,
             expect(page.locator(".chart[data-status], .chart a, main img")).to_have_count(0)
             assert page.evaluate("document.documentElement.scrollWidth") <= 360, address
             assert overlapping(page, ".chart .main-svg text") == [], address
+        Desk(db, "olena", time.time(), "").set_outcome(
+            ("south", "1P", "FR4"), None, "nothing_found", ""
+        )
+        for address in ("/morning", "/outcomes"):
+            page.goto(url + address)
+            edges = page.locator("td").evaluate_all(
+                "c => c.map(e => e.getBoundingClientRect().right)"
+            )
+            assert max(edges) <= 360, address
+        for language, width, rows in (("uk", 360, 2), ("uk", 1200, 1), ("en", 1200, 1)):
+            page.set_viewport_size({"width": width, "height": 700})
+            page.goto(f"{url}/outcomes?lang={language}")
+            parts = page.locator(".top nav a" if width < 1200 else ".top nav a, .tools")
+            assert len(set(parts.evaluate_all("parts => parts.map(e => e.offsetTop)"))) == rows
         assert page.complaints == []

@@ -12,7 +12,7 @@ from tests.support.boards import PtyBoard
 from tests.support.browser import chromium, new_page, overlapping
 from tests.support.dashboards import address_of, hub_context, serving
 from tests.support.fleet import alarm
-from tests.support.plans import at_rest, laid_out, state, train, two_throats
+from tests.support.plans import at_rest, laid_out, state, train, two_throats, yard
 from tests.support.stores import store_events
 
 MARKUP = '</text><b x="'
@@ -149,3 +149,32 @@ def test_a_station_on_a_phone_by_keyboard_in_replay_and_without_its_hub(browser,
         page.clock.fast_forward(7000)
         expect(rail).to_have_css("stroke", "rgb(106, 52, 163)")
         expect(rail).not_to_have_css("stroke-dasharray", "none")
+
+
+def test_a_station_nearly_as_wide_as_the_screen_is_fitted_and_a_yard_keeps_its_names(
+    browser, tmp_path
+):
+    context, now = hub_context(tmp_path, port=0), time.time()
+    with closing(context.connect()) as db:
+        store_events(db, laid_out("south", two_throats(), now) + laid_out("yard", yard(), now))
+    with serving(context) as url, new_page(browser, 1280, 800) as page:
+        page.goto(f"{url}/station?site=south")
+        expect(page.get_by_label("Whole station")).to_be_checked()
+        for end in ("НАП", "ЧАП"):
+            expect(symbol(page, end).locator(".name")).to_be_in_viewport(ratio=1)
+        page.goto(f"{url}/station?site=yard")
+        expect(page.get_by_label("Whole station")).not_to_be_checked()
+        widths = page.locator("a.track .rail").evaluate_all(
+            "rails => rails.map(r => r.getBBox().width)"
+        )
+        longest = page.locator("a.track").nth(widths.index(max(widths)))
+        longest.evaluate(
+            """track => { const view = track.closest(".scroll");
+            const [a, b] = [track.querySelector(".rail"), view].map(e => e.getBoundingClientRect());
+            view.scrollBy(a.x + 200 - b.right, a.y - b.y - 100) }"""
+        )
+        expect(longest.locator(".name")).to_be_in_viewport(ratio=1)
+        page.get_by_label("Whole station").check()
+        expect(longest.locator(".name")).to_have_css("transform", re.compile(r"matrix\(1\.75, "))
+        assert overlapping(page, ".drawing .name") == []
+        assert page.complaints == []

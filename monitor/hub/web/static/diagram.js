@@ -1,5 +1,9 @@
 // The track diagram under the keyboard, and on a screen that is narrower than the station.
 
+import { keepNamesInView } from "./names.js";
+
+// A station is fitted to the screen unasked where that shrinks it by no more than this.
+const LEAST_FIT = 0.75;
 const ARROWS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1] };
 const FIRST_SHOWN = [".chosen", "[data-mark=critical]", "[data-mark=high]", "[data-state=unknown]", "[data-mark=low]", ""];
 
@@ -7,7 +11,9 @@ export function keepDiagrams() {
   for (const plan of document.querySelectorAll(".plan")) {
     const [scroller, fit] = [".scroll", ".fit"].map((part) => plan.querySelector(part));
     // A wall screen keeps the choice over a restart.
-    fit.control.checked = localStorage.getItem(plan.id) === "true";
+    const share = Math.min(scroller.clientWidth / scroller.scrollWidth, scroller.clientHeight / scroller.scrollHeight);
+    const chosen = localStorage.getItem(plan.id);
+    fit.control.checked = chosen ? chosen === "true" : LEAST_FIT <= share && share < 1;
     fit.onchange = () => localStorage.setItem(plan.id, fit.control.checked);
     const first = FIRST_SHOWN.map((kind) => plan.querySelector(`a.symbol${kind}`)).find(Boolean);
     const [[x, y], view] = [middle(first), scroller.getBoundingClientRect()];
@@ -16,6 +22,7 @@ export function keepDiagrams() {
       const whole = scroller.scrollWidth <= scroller.clientWidth && scroller.scrollHeight <= scroller.clientHeight;
       fit.hidden = whole && !fit.control.checked;
     }).observe(scroller);
+    keepNamesInView(plan);
   }
   addEventListener("keydown", (event) => {
     const from = event.target.closest?.("a.symbol");
