@@ -5,6 +5,7 @@
     wayside/sync/v1/<site>/replay    station: answers a receipt with the events that it lacks
 
 Repair has its own topics, so plain subscribers never see a hub catching up.
+A metered station also sends its batches on `replay`. Each is one entry of its journal.
 
 `journal` names a segment of a station's journal, and `seq` counts on from one segment to the next.
 The protocol grows by optional fields, which a peer that does not know them ignores.
@@ -25,11 +26,16 @@ SYNC_ROOT = "wayside/sync/v1"
 
 MAX_PAYLOAD_BYTES = 2**20
 HEARTBEAT_S = 5.0
+METERED_HEARTBEAT_S = 30.0
 REASSERT_S = 45.0
 """A station that lost its journal has this long to raise its alarms again. The rest clear."""
 CLOCK_LIMIT_S = 60.0
 """A station's clock is wrong when it is further than this from the hub's."""
 MAX_ANCESTORS = 200
+BATCH_TOPIC = "batch"
+"""Stands in a journal where an event has its topic."""
+BATCH_MARK = b"\xb7"
+"""Begins a message that is a batch, as no JSON can. Its journal's id and its `seq` follow."""
 SITE_EDIT = "site_edit"
 """The name of the station's detail that lists the changed keys of its site file."""
 
@@ -87,6 +93,16 @@ def event_id(journal: str, seq: int) -> str:
     return f"{journal}-{seq}"
 
 
+def batch_message(identity: str, packed: bytes) -> bytes:
+    journal, seq = identity.split("-")
+    return BATCH_MARK + bytes.fromhex(journal) + int(seq).to_bytes(6) + packed
+
+
+def split_batch_message(message: bytes) -> tuple[str, int, bytes]:
+    """The journal, the `seq` and the batch."""
+    return message[1:9].hex(), int.from_bytes(message[9:15]), message[15:]
+
+
 class Standing(BaseModel):
     """The alarms that stand at a station. A long list is stated one part at a time."""
 
@@ -114,6 +130,8 @@ class Status(BaseModel):
     )
     """For earlier segments: what to add to their times to get the clock of `time`."""
     standing: Standing | None = None
+    heartbeat_s: float | None = Field(default=None, gt=0, le=METERED_HEARTBEAT_S * 2)
+    """The longest that a metered station sends nothing. Other stations leave it out."""
 
 
 class Receipt(BaseModel):
@@ -128,6 +146,10 @@ class Receipt(BaseModel):
     disputed: list[tuple[Name, Name]] = []
     """Asset and code of alarms that the station says are standing, and the hub does not."""
     capture: CaptureRequest | None = None
+    batch_version: int | None = None
+    """The newest batch format that the hub reads. A hub that leaves it out reads none."""
+    wants_status: bool | None = None
+    """The hub has only the status that the broker retained, which proves nothing of the present."""
 
     @property
     def asks(self) -> bool:
@@ -147,3 +169,5 @@ class Replay(BaseModel):
     piece: tuple[int, int, str] | None = None
     """Index, count and Base64 of one piece of a replay that is too large for the broker."""
     capture: CapturePiece | None = None
+    batches: list[str] = Field(default=[], max_length=1000)
+    """Base64 of the message of each batch."""
