@@ -64,6 +64,8 @@ class MqttSettings(_Endpoint):
     """Further nodes of the same cluster, each as `host:port`."""
     strict_topics: bool = False
     """Also percent-encode spaces and dots in ids, for brokers that refuse them."""
+    metered: bool = False
+    """Spare the link: readings go only to the hub, in batches."""
 
     @property
     def nodes(self) -> list[tuple[str, int]]:

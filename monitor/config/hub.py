@@ -44,6 +44,8 @@ class HubFile(HubTables):
     def _one_broker(self) -> Self:
         if self.mqtt and "broker" in self.model_fields_set:
             raise ValueError("[broker] has no effect beside [mqtt]: keep one of them")
+        if self.mqtt and self.mqtt.metered:
+            raise ValueError("mqtt.metered belongs in a site file: a hub always takes batches")
         return self
 
     @property

@@ -15,7 +15,15 @@ from monitor.events import HUB_SITE
 from monitor.hub.captures.fetching import CaptureFetcher
 from monitor.hub.correspondent import Correspondent
 from monitor.hub.losses import end_old_losses
-from monitor.hub.payloads import Delivery, Piece, RefusedError, Replayed, parse, split_topic
+from monitor.hub.payloads import (
+    BatchDelivery,
+    Delivery,
+    Piece,
+    RefusedError,
+    Replayed,
+    parse,
+    split_topic,
+)
 from monitor.hub.presence import Presence
 from monitor.hub.store import Transaction, writing
 from monitor.transport.mqtt import Arrival
@@ -29,7 +37,7 @@ COUNTERS = ("events_stored", "events_duplicate", "events_replayed", "events_gone
 _REFUSAL_LOG_S = 10.0
 
 
-_Message = Delivery | Status | Replayed
+_Message = Delivery | BatchDelivery | Status | Replayed
 
 Reports = Mapping[str, tuple[bool, Mapping[str, JsonValue]]]
 """The hub's own alarms by code: whether each is active, and its evidence."""
@@ -109,6 +117,8 @@ class BatchWriter:
             self.receipt_topics[message.site] = f"{SYNC_ROOT}/{spelling}/receipt"
         elif isinstance(message, Delivery):
             self.presence.event(message, not arrival.retained, now_s, now)
+        elif isinstance(message, BatchDelivery):
+            self.presence.batch(message.site, not arrival.retained, now_s, now)
         else:
             for cause in message.refusals:
                 self._refuse(arrival.topic, cause, now_s)
@@ -149,11 +159,11 @@ class BatchWriter:
         """Each message comes with whether it is live, and not retained."""
         asking, stating, alarming = set(), set(), set()
         for message, live in messages:
-            site = message.event.site if isinstance(message, Delivery) else message.site
+            site = message.site
             correspondent = self._correspondent(site)
-            if isinstance(message, Delivery):
+            if isinstance(message, Delivery | BatchDelivery):
                 correspondent.event(transaction, message, now_s)
-                if message.event.type == "alarm":
+                if isinstance(message, Delivery) and message.event.type == "alarm":
                     alarming.add(site)
             elif isinstance(message, Status):
                 correspondent.status(transaction, message, live, now_s, arrived)

@@ -1,6 +1,6 @@
 """Measures a station's clock against the hub's, and corrects the times of its events."""
 
-from monitor.hub.payloads import Delivery
+from monitor.hub.payloads import BatchDelivery, Delivery
 from monitor.hub.store import Transaction
 from monitor.transport.protocol import CLOCK_LIMIT_S, HEARTBEAT_S, Status
 
@@ -41,9 +41,9 @@ class StationClock:
             if segment.clock_offset_s is None:
                 segment.clock_offset_s = offset_s if abs(offset_s) > CLOCK_LIMIT_S else 0.0
 
-    def corrected(self, transaction: Transaction, delivery: Delivery) -> float:
+    def corrected(self, transaction: Transaction, delivery: Delivery | BatchDelivery) -> float:
         """The time of an event by the hub's clock."""
-        now, stamp = transaction.now, delivery.event.time
+        now, stamp = transaction.now, delivery.time
         # A hub that has lost its own date can correct nobody.
         if now < _EARLIEST_S:
             return stamp
@@ -66,7 +66,7 @@ class StationClock:
                 return now
         return guess
 
-    def _began_after(self, transaction: Transaction, delivery: Delivery) -> float:
+    def _began_after(self, transaction: Transaction, delivery: Delivery | BatchDelivery) -> float:
         """The time of the nearest earlier event from a clock that the hub has measured."""
         if not self._began or self._began[0] != delivery.journal:
             row = transaction.db.execute(

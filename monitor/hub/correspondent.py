@@ -10,8 +10,9 @@ from monitor.events import STATION_ASSET, Alarm
 from monitor.hub.agreement import Agreement
 from monitor.hub.clocks import StationClock
 from monitor.hub.losses import note_loss, report_loss
-from monitor.hub.payloads import Delivery, Replayed, retimed
+from monitor.hub.payloads import BatchDelivery, Delivery, Replayed, retimed
 from monitor.hub.store import Transaction
+from monitor.transport import batch
 from monitor.transport.protocol import CLOCK_LIMIT_S, HEARTBEAT_S, Receipt, Status
 from monitor.transport.ranges import Ranges
 from rules.catalogue import Language, entries
@@ -30,6 +31,8 @@ class _Speaker:
 
     status: Status
     ancestors: list[tuple[str, int]] | None = None
+    live: bool = False
+    """That status was sent just then, and not retained."""
     returned_s: float = -math.inf
     """When it last spoke again after another had taken its place."""
 
@@ -45,7 +48,7 @@ class Correspondent:
     def __init__(self, site: str, language: Language, counts: Counter[str]) -> None:
         self.missing = 0
         """How many events are known to have been sent, and are not here."""
-        self.held: list[Delivery] = []
+        self.held: list[Delivery | BatchDelivery] = []
         self._site = site
         self._language = language
         self._counts = counts
@@ -65,7 +68,9 @@ class Correspondent:
         if far and not live and status.state == "online" and self._clock.offset_s is None:
             self._hold_until_s = now_s + _HOLD_S
 
-    def event(self, transaction: Transaction, delivery: Delivery, now_s: float) -> None:
+    def event(
+        self, transaction: Transaction, delivery: Delivery | BatchDelivery, now_s: float
+    ) -> None:
         if self._hold_until_s == -math.inf and self._from_unmeasured_clock(transaction, delivery):
             self._hold_until_s = now_s + _HOLD_S
         if now_s < self._hold_until_s and len(self.held) < _MAX_HELD:
@@ -89,6 +94,7 @@ class Correspondent:
             if live and status.state == "online":
                 self._judge_duplicate(transaction, speaker, status, now_s)
             speaker.status, self._journal, self._speakers[journal] = status, journal, speaker
+            speaker.live = live
             if len(self._speakers) > _MAX_SPEAKERS:
                 del self._speakers[next(iter(self._speakers))]
         if live and status.state == "online":
@@ -107,9 +113,7 @@ class Correspondent:
             speaker.ancestors = replay.ancestors
         settled = transaction.settled(self._site, replay.journal)
         for delivery in replay.deliveries:
-            event = delivery.event
-            lacking = isinstance(event, Alarm) and (event.asset, event.code)
-            if replay.restated and lacking in self._agreement.lacking:
+            if replay.restated and isinstance(delivery, Delivery) and self._lacks(delivery):
                 transaction.reinstate(self._retimed(transaction, delivery), replay.journal)
             else:
                 self._store(transaction, delivery)
@@ -149,19 +153,31 @@ class Correspondent:
             missing=gaps[:_MAX_RUNS_ASKED],
             knows_ancestors=speaker.introduced,
             disputed=sorted(self._agreement.lacking)[:_MAX_ALARMS_ASKED],
+            batch_version=batch.VERSION,
+            wants_status=None if speaker.live else True,
         )
 
-    def _from_unmeasured_clock(self, transaction: Transaction, delivery: Delivery) -> bool:
+    def _lacks(self, delivery: Delivery) -> bool:
+        event = delivery.event
+        return isinstance(event, Alarm) and (event.asset, event.code) in self._agreement.lacking
+
+    def _from_unmeasured_clock(
+        self, transaction: Transaction, delivery: Delivery | BatchDelivery
+    ) -> bool:
         """A broker hands a starting hub its queue before any status. The station's clock may
         have changed meanwhile."""
-        if not delivery.journal or abs(transaction.now - delivery.event.time) <= CLOCK_LIMIT_S:
+        if not delivery.journal or abs(transaction.now - delivery.time) <= CLOCK_LIMIT_S:
             return False
         others = transaction.journals(self._site) - {delivery.journal}
         segment = transaction.segment(self._site, delivery.journal)
         return bool(others) and segment.clock_offset_s is None
 
-    def _store(self, transaction: Transaction, delivery: Delivery) -> None:
-        new = transaction.add(self._retimed(transaction, delivery))
+    def _store(self, transaction: Transaction, delivery: Delivery | BatchDelivery) -> None:
+        if isinstance(delivery, Delivery):
+            new = transaction.add(self._retimed(transaction, delivery))
+        else:
+            time = round(self._clock.corrected(transaction, delivery), 3)
+            new = transaction.add_batch(delivery._replace(time=time))
         self._counts["events_stored" if new else "events_duplicate"] += 1
 
     def _retimed(self, transaction: Transaction, delivery: Delivery) -> Delivery:

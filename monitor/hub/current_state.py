@@ -6,11 +6,20 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from monitor.events import STATION_ASSET, Alarm, Detail, Reading
-from monitor.hub.payloads import Delivery
+from monitor.hub.batches import Unpacker, moment
+from monitor.hub.payloads import BatchDelivery, Delivery
 from monitor.transport.protocol import name_of
 
 HUB_JOURNAL = "hub"
 """Marks the changes that the hub itself makes."""
+
+_LISTING = (STATION_ASSET, "station")
+_Latest = tuple[str, str, str, str, str, int, float, float, str]
+"""Site, asset, type, name, journal, seq, time, received and payload."""
+_FOLLOW = (
+    "UPDATE latest SET seq = ?6, time = ?7, received = ?8, payload = ?9 "
+    "WHERE (site, asset, type, name) = (?1, ?2, ?3, ?4) AND journal = ?5 AND seq < ?6"
+)
 
 
 class Place(NamedTuple):
@@ -92,35 +101,50 @@ def apply_alarm(
 def apply_latest(db: sqlite3.Connection, delivery: Delivery, received: float, line: Line) -> None:
     """Bring `latest` up to date with a reading, throw or detail."""
     event, place = delivery.event, _place(delivery)
-    key = (event.site, event.asset, event.type, name_of(event))
+    row = (event.site, event.asset, event.type, name_of(event), *place, received, delivery.payload)
     # Nearly every event is a reading that follows the last one of its own journal.
-    if isinstance(event, Reading) and (
-        db.execute(
-            "UPDATE latest SET seq = ?, time = ?, received = ?, payload = ? "
-            "WHERE (site, asset, type, name) = (?, ?, ?, ?) AND journal = ? AND seq < ?",
-            (place.seq, place.time, received, delivery.payload, *key, place.journal, place.seq),
-        ).rowcount
-    ):
+    if isinstance(event, Reading) and db.execute(_FOLLOW, row).rowcount:
         return
-    row = db.execute(
+    newest = _put_if_newer(db, row, line)
+    if newest and isinstance(event, Detail) and (event.asset, event.name) == _LISTING:
+        _drop_removed(db, event, place, line)
+
+
+def apply_batch(
+    db: sqlite3.Connection, delivery: BatchDelivery, received: float, line: Line
+) -> None:
+    """Bring `latest` up to date with the newest events of a batch."""
+    site, journal, seq, time, batch, _ = delivery
+    unpacker = Unpacker(site, journal, seq, time, batch)
+    rows = [
+        (site, asset, "detail" if name else "reading", name, journal, seq, moment(time, age_ms),
+         received, unpacker.payload(asset, name, age_ms, content))
+        for (asset, name), (age_ms, content) in batch.newest().items()
+    ]  # fmt: skip
+    if db.executemany(_FOLLOW, rows).rowcount < len(rows):
+        for row in rows:
+            _put_if_newer(db, row, line)
+
+
+def _put_if_newer(db: sqlite3.Connection, row: _Latest, line: Line) -> bool:
+    place = Place(*row[4:7])
+    held = db.execute(
         "SELECT journal, seq, time FROM latest "
         "WHERE site = ? AND asset = ? AND type = ? AND name = ?",
-        key,
+        row[:4],
     ).fetchone()
-    if row is None:
-        if _was_removed(db, delivery, line):
-            return
-    elif not place.follows(Place(*row), line):
-        return
-    db.execute(
-        "INSERT INTO latest (site, asset, type, name, journal, seq, time, received, payload) "
-        "VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT DO UPDATE SET "
-        "(journal, seq, time, received, payload) = "
-        "(excluded.journal, excluded.seq, excluded.time, excluded.received, excluded.payload)",
-        (*key, *place, received, delivery.payload),
+    newer = (
+        place.follows(Place(*held), line) if held else not _was_removed(db, *row[:2], place, line)
     )
-    if isinstance(event, Detail) and (event.asset, event.name) == (STATION_ASSET, "station"):
-        _drop_removed(db, event, place, line)
+    if newer:
+        db.execute(
+            "INSERT INTO latest (site, asset, type, name, journal, seq, time, received, payload) "
+            "VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT DO UPDATE SET "
+            "(journal, seq, time, received, payload) = "
+            "(excluded.journal, excluded.seq, excluded.time, excluded.received, excluded.payload)",
+            row,
+        )
+    return newer
 
 
 def _lacks(assets: object, asset: str) -> bool:
@@ -136,13 +160,13 @@ def _drop_removed(db: sqlite3.Connection, listing: Detail, place: Place, line: L
             db.execute("DELETE FROM latest WHERE rowid = ?", (rowid,))
 
 
-def _was_removed(db: sqlite3.Connection, delivery: Delivery, line: Line) -> bool:
+def _was_removed(db: sqlite3.Connection, site: str, asset: str, place: Place, line: Line) -> bool:
     """Whether this is backfill of an asset that the station has since stopped listing."""
     listing = db.execute(
         "SELECT journal, seq, time, payload FROM latest "
         "WHERE site = ? AND asset = ? AND type = 'detail' AND name = 'station'",
-        (delivery.event.site, STATION_ASSET),
+        (site, STATION_ASSET),
     ).fetchone()
-    if listing is None or _place(delivery).follows(Place(*listing[:3]), line):
+    if listing is None or place.follows(Place(*listing[:3]), line):
         return False
-    return _lacks(json.loads(listing["payload"])["data"].get("assets"), delivery.event.asset)
+    return _lacks(json.loads(listing["payload"])["data"].get("assets"), asset)

@@ -9,8 +9,10 @@ from pydantic import BaseModel, Field, ValidationError
 from pydantic_core import from_json, to_json
 
 from monitor.events import EVENT, HUB_SITE, Event, Reading, rfc3339
+from monitor.transport.batch import MAX_BODY_BYTES, MAX_VALUES, Batch, unpack
 from monitor.transport.captures import CapturePiece
 from monitor.transport.protocol import (
+    BATCH_MARK,
     EVENTS_ROOT,
     JOURNAL_ID,
     MAX_PAYLOAD_BYTES,
@@ -19,10 +21,12 @@ from monitor.transport.protocol import (
     Seq,
     Status,
     levels_of,
+    split_batch_message,
 )
 from monitor.transport.ranges import Run
 
-MAX_VALUES = 500
+# A station fills a replay to 32 KB, which unpacks to a tenth of this.
+_MAX_UNPACKED_BYTES = 2 * MAX_BODY_BYTES
 
 _JOURNALLED_ID = re.compile(f"({JOURNAL_ID})-([1-9][0-9]*)")
 
@@ -43,6 +47,26 @@ class Delivery(NamedTuple):
     """Written anew from the checked event, so readers of the store can rely on its form."""
     retimed: bool = False
 
+    @property
+    def site(self) -> str:
+        return self.event.site
+
+    @property
+    def time(self) -> float:
+        return self.event.time
+
+
+class BatchDelivery(NamedTuple):
+    """A metered station's batch with its identity."""
+
+    site: str
+    journal: str
+    seq: int
+    time: float
+    """That of the batch, until the hub corrects it."""
+    batch: Batch
+    packed: bytes
+
 
 class Replayed(NamedTuple):
     """A station's answer to a request for missing events."""
@@ -50,7 +74,7 @@ class Replayed(NamedTuple):
     site: str
     journal: str
     covers: list[Run]
-    deliveries: list[Delivery]
+    deliveries: list[Delivery | BatchDelivery]
     refusals: list[str]
     ancestors: list[tuple[str, int]] | None
     restated: bool
@@ -96,7 +120,9 @@ def split_topic(topic: str) -> tuple[str, list[str]] | None:
     return None
 
 
-def parse(site: str, levels: list[str], payload: bytes) -> Delivery | Status | Replayed | Piece:
+def parse(
+    site: str, levels: list[str], payload: bytes
+) -> Delivery | BatchDelivery | Status | Replayed | Piece:
     """Raises `RefusedError`."""
     if len(payload) > MAX_PAYLOAD_BYTES:
         raise RefusedError(f"larger than the limit of {MAX_PAYLOAD_BYTES} bytes")
@@ -105,6 +131,8 @@ def parse(site: str, levels: list[str], payload: bytes) -> Delivery | Status | R
     try:
         if levels == ["status"]:
             return _status(site, payload)
+        if levels == ["replay"] and payload.startswith(BATCH_MARK):
+            return _batch(site, payload)
         fields = from_json(payload, allow_inf_nan=False)
         if levels == ["replay"]:
             return _replayed(site, Replay.model_validate(fields))
@@ -123,6 +151,14 @@ def _delivery(site: str, fields: Any) -> Delivery:
     if isinstance(event, Reading) and len(event.values) > MAX_VALUES:
         raise RefusedError(f"more than the limit of {MAX_VALUES} values")
     return delivery_of(event, envelope.seq, str(envelope.id))
+
+
+def _batch(site: str, message: bytes) -> BatchDelivery:
+    journal, seq, packed = split_batch_message(message)
+    batch = unpack(packed)
+    if not seq:
+        raise RefusedError("a batch with no seq")
+    return BatchDelivery(site, journal, seq, batch.time, batch, packed)
 
 
 def _status(site: str, payload: bytes) -> Status:
@@ -154,6 +190,18 @@ def _replayed(site: str, replay: Replay) -> Replayed | Piece:
             replayed.deliveries.append(_delivery(site, fields))
         except ValueError as error:
             replayed.refusals.append(_cause(error))
+    room_bytes = _MAX_UNPACKED_BYTES
+    for text in replay.batches:
+        if room_bytes <= 0:
+            raise RefusedError(f"its batches unpack to over {_MAX_UNPACKED_BYTES} bytes")
+        message = base64.b64decode(text)
+        try:
+            replayed.deliveries.append(delivery := _batch(site, message))
+            room_bytes -= delivery.batch.body_bytes
+        except ValueError as error:
+            replayed.refusals.append(_cause(error))
+            # Nothing tells how far it was unpacked, but DEFLATE cannot exceed this ratio.
+            room_bytes -= min(MAX_BODY_BYTES // 2, 1032 * len(message))
     return replayed
 
 

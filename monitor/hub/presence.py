@@ -26,6 +26,8 @@ class _Station:
     """When it said, or its last will said, that it was going offline."""
     journal: str | None = None
     states_alarms: bool = False
+    heartbeat_s: float = 0.0
+    """How long it may send nothing, where it says so."""
     saved: tuple[bool, bool | None, float | None] | None = None
 
 
@@ -62,10 +64,20 @@ class Presence:
         if live and (not delivery.journal or station.online_since_s is not None):
             self._hear(station, now_s, now)
 
+    def batch(self, site: str, live: bool, now_s: float, now: float) -> None:
+        """It stands in for a status, but cannot bring a station online."""
+        station = self._stations.setdefault(site, _Station())
+        if live and station.online_since_s is not None:
+            self._hear(station, now_s, now)
+        elif live:
+            station.heard_s = now_s
+
     def status(self, status: Status, live: bool, now_s: float, now: float) -> None:
         station = self._stations.setdefault(status.site, _Station())
         if status.journal and status.journal != station.journal:
             station.journal, station.online_since_s = status.journal, None
+        if status.state == "online":
+            station.heartbeat_s = status.heartbeat_s or 0.0
         if live and status.state == "online":
             station.states_alarms = status.standing is not None
             self._hear(station, now_s, now)
@@ -144,7 +156,8 @@ class Presence:
         """None where it cannot be told yet, or at all: without a broker, nobody can be heard."""
         if not self._connected:
             return None
-        if now_s - max(station.heard_s, self._link_changed_s) >= self._settings.silent_s:
+        limit_s = max(self._settings.silent_s, 1.5 * station.heartbeat_s)
+        if now_s - max(station.heard_s, self._link_changed_s) >= limit_s:
             return True
         # The delay lets a station restart without calling anybody out.
         if station.left_s is not None and now_s - station.left_s >= entries()[SILENT].on_delay_s:

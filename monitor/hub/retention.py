@@ -48,7 +48,9 @@ class _History:
 _IS_SPECTRUM = "(type = 'detail' AND name GLOB 'spectrum_*')"
 _SPECTRA = _History("old_readings", _IS_SPECTRUM)
 # A replay needs both the changes of state and the readings, which show that the station was alive.
-_IS_READING = f"(type = 'reading' OR (type = 'detail' AND name = 'state') OR {_IS_SPECTRUM})"
+_IS_READING = (
+    f"(type IN ('reading', 'batch') OR (type = 'detail' AND name = 'state') OR {_IS_SPECTRUM})"
+)
 _READINGS = _History("old_readings", _IS_READING)
 _REFUSED = _History("old_refused_lines", "TRUE", "refused_lines", "refused", "refused")
 _THROWS = _History("old_throws", f"type != 'alarm' AND NOT {_IS_READING}")

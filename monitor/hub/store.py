@@ -12,9 +12,10 @@ from functools import partial
 from pydantic import JsonValue
 
 from monitor.events import Alarm, Detail, Reading
-from monitor.hub.current_state import HUB_JOURNAL, Place, apply_alarm, apply_latest
-from monitor.hub.payloads import Delivery, delivery_of
-from monitor.hub.rollups import roll_up
+from monitor.hub.batches import ONLY_DETAILS, WITH_READINGS
+from monitor.hub.current_state import HUB_JOURNAL, Place, apply_alarm, apply_batch, apply_latest
+from monitor.hub.payloads import BatchDelivery, Delivery, delivery_of
+from monitor.hub.rollups import Rollups
 from monitor.hub.site_edits import audit_edit
 from monitor.transport.protocol import SITE_EDIT, name_of
 from monitor.transport.ranges import Ranges
@@ -48,7 +49,7 @@ class Transaction:
         self.now = now
         self._segments: dict[tuple[str, str], tuple[Segment, _SavedSegment]] = {}
         self._journals: dict[str, set[str]] = {}
-        self._readings: list[Reading] = []
+        self._rollups = Rollups()
 
     def add(self, delivery: Delivery) -> bool:
         """Store an event, and say whether it was new."""
@@ -72,10 +73,33 @@ class Transaction:
         else:
             apply_latest(self.db, delivery, self.now, line)
         if isinstance(event, Reading) and not twin:
-            self._readings.append(event)
+            self._rollups.add(event)
         elif isinstance(event, Detail) and event.name == SITE_EDIT and not twin:
             audit_edit(self.db, event)
         return not twin
+
+    def add_batch(self, delivery: BatchDelivery) -> bool:
+        """Store a batch as it came, and say whether it was new."""
+        site, journal, seq, at, batch, packed = delivery
+        settled = self.settled(site, journal)
+        if seq in settled:
+            return False
+        settled.add(seq, seq)
+        name = WITH_READINGS if batch.tables else ONLY_DETAILS
+        within_s = _RETIMED_WITHIN_S if at != batch.time else 0.0
+        # A station may have carried it over from another journal.
+        new = self.db.execute(
+            "INSERT OR IGNORE INTO events (site, journal, seq, type, asset, name, time, received, "
+            "payload) SELECT ?1, ?2, ?3, 'batch', '', ?4, ?5, ?6, ?7 WHERE NOT EXISTS ("
+            "SELECT 1 FROM events INDEXED BY events_by_asset WHERE site = ?1 AND asset = '' "
+            "AND type = 'batch' AND name = ?4 AND time BETWEEN ?5 - ?8 AND ?5 + ?8 "
+            "AND payload = ?7)",
+            (site, journal, seq, name, at, self.now, packed, within_s),
+        ).rowcount
+        apply_batch(self.db, delivery, self.now, partial(self._on_line, site))
+        for table in batch.tables if new else ():
+            self._rollups.add_table(site, at, table)
+        return bool(new)
 
     def reinstate(self, delivery: Delivery, live_journal: str) -> None:
         """Make an alarm active that its station says is standing, whatever the store holds."""
@@ -170,7 +194,7 @@ class Transaction:
         self.add(delivery._replace(journal=HUB_JOURNAL))
 
     def finish(self) -> None:
-        roll_up(self.db, self._readings)
+        self._rollups.save(self.db)
         self.db.executemany(
             "INSERT OR REPLACE INTO journals VALUES (?, ?, ?, ?, ?)",
             (
@@ -193,8 +217,10 @@ class Transaction:
             "SELECT type, asset, name, payload FROM events WHERE (site, journal, seq) = (?, ?, ?)",
             (event.site, delivery.journal, delivery.seq),
         ).fetchone()
-        same = (event.type, event.asset, name_of(event), _stamp(delivery.payload))
-        return row is not None and (*row[:3], _stamp(row[3])) != same
+        if row is None:
+            return False
+        same_kind = tuple(row[:3]) == (event.type, event.asset, name_of(event))
+        return not same_kind or _stamp(row[3]) != _stamp(delivery.payload)
 
     def _twin(self, delivery: Delivery) -> int | None:
         """The cursor of the same event, where a station carried it over from another journal."""

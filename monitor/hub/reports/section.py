@@ -7,7 +7,7 @@ from monitor.hub.reports.extremes import Extremes
 from monitor.hub.reports.general import spreads
 from monitor.hub.reports.model import Spread
 from monitor.hub.reports.statistics import Hour
-from monitor.hub.rollups import add_reading
+from monitor.hub.rollups import add_values
 from monitor.hub.views.details import AssetDescription, Spectrum, details_named
 from monitor.hub.web.charts.levels import levels_chart, spectrum_chart
 from monitor.presentation.charts import Json
@@ -33,7 +33,7 @@ class Section:
 
     def add(self, event: Event, most_buckets: int) -> None:
         if isinstance(event, Reading):
-            add_reading(self._stats, event)
+            add_values(self._stats, event.values)
             self._names |= event.values
             self._extremes = self._extremes or Extremes(most_buckets)
             kind, values = self.about.kind, event.values

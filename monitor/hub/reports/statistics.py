@@ -5,8 +5,9 @@ from collections.abc import Sequence
 
 from pydantic_core import from_json
 
+from monitor.hub.batches import batched_readings
 from monitor.hub.reports.model import Scope
-from monitor.hub.rollups import LARGEST
+from monitor.hub.rollups import LARGEST, add_values
 
 HOUR_S = 3600
 
@@ -54,11 +55,16 @@ def _part_of(
     summed = max((stats[3] for row in rolled for stats in row.values()), default=0)
     count = f"SELECT count(*) {_READINGS}"
     kept, inside = (scope.db.execute(count, (*key, *span)).fetchone()[0] for span in (whole, part))
+    batched = [row for row in batched_readings(scope.db, *key, *whole) if row[0] < whole[1]]
+    within = [values for time, values in batched if part[0] <= time < part[1]]
+    kept, inside = kept + len(batched), inside + len(within)
     if kept < summed or kept == inside:
         scope.widened |= kept < summed
         return rolled
-    rows = scope.db.execute(_READING_STATS, (*key, *part))
-    return [{name: stats for name, *stats in rows if name in names or not names}]
+    found = {name: stats for name, *stats in scope.db.execute(_READING_STATS, (*key, *part))}
+    for values in within:
+        add_values(found, values)
+    return [{name: stats for name, stats in found.items() if name in names or not names}]
 
 
 def _rollups(scope: Scope, start: float, end: float, names: Sequence[str]) -> list[Hour]:

@@ -13,6 +13,8 @@ from typing import Any
 
 from pydantic_core import from_json
 
+from monitor.transport.batch import unpack
+
 WRITTEN_TYPES = ("reading", "alarm", "throw")
 
 _CONTROLS = [*range(0x20), 0x7F]
@@ -37,6 +39,25 @@ def line_of(payload: str, time: float, seq: int) -> str:
     time_ns = round(time * 1000) * _NS_PER_MS + seq % _NS_PER_MS
     return f"{series} {_field_set(fields)} {time_ns}"
 
+
+def lines_of_batch(packed: bytes, site: str, time: float, seq: int) -> str:
+    """A line for each reading of a stored batch, as if it had come alone."""
+    lines = []
+    newest_ns = round(time * 1000) * _NS_PER_MS + seq % _NS_PER_MS
+    for names, rows_of, ages_ms, values in unpack(packed).tables:
+        keys = [f"{_field_name(name)}=" for name in names]
+        rows = list(zip(values.tolist(), ages_ms.tolist(), strict=True))
+        for asset, own in rows_of.items():
+            series = _series("reading", asset=asset, site=site)
+            for row, age_ms in rows[own]:
+                fields = [key + _number(v) for key, v in zip(keys, row, strict=True) if v == v]
+                fields.append(f"unknown_values={len(row) - len(fields)}.0")
+                lines.append(f"{series} {','.join(fields)} {newest_ns - age_ms * _NS_PER_MS}")
+    return "\n".join(lines)
+
+
+# A batch's values are rounded, so the same ones keep coming, and a float is slow to print.
+_number = lru_cache(maxsize=2**15)(float.__repr__)
 
 _Parts = tuple[dict[str, str | None], dict[str, Any]]
 

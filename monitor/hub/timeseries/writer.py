@@ -6,9 +6,10 @@ import time
 from contextlib import suppress
 from threading import Event
 
+from monitor.hub.batches import WITH_READINGS
 from monitor.hub.context import HubContext
 from monitor.hub.timeseries.instants import instant_of
-from monitor.hub.timeseries.lines import WRITTEN_TYPES, line_of
+from monitor.hub.timeseries.lines import WRITTEN_TYPES, line_of, lines_of_batch
 from monitor.hub.timeseries.progress import Progress
 from monitor.hub.timeseries.refused import count_refused, set_aside
 from monitor.hub.timeseries.server import Server, UnavailableError
@@ -46,12 +47,12 @@ class Writer:
         try:
             if self._after_gap or time.monotonic() >= self._review_at:
                 self._review()
-            taken = self._write_batch()
+            more = self._write_batch()
         except UnavailableError as error:
             pause_s = self._unavailable(error)
         else:
             self._available()
-            pause_s = 0.0 if taken == BATCH_EVENTS else _IDLE_S
+            pause_s = 0.0 if more else _IDLE_S
         newest = self._connection.execute("SELECT max(cursor) FROM events").fetchone()[0] or 0
         self._context.metrics["database_backlog_events"] = max(0, newest - self._progress.written)
         self._context.metrics["database_up"] = float(self._down_since is None)
@@ -73,18 +74,26 @@ class Writer:
         with suppress(sqlite3.OperationalError):
             progress.save()
 
-    def _write_batch(self) -> int:
-        """Write the next events, and return how many were read."""
+    def _write_batch(self) -> bool:
+        """Write the next events, and say whether more are waiting."""
         rows = self._connection.execute(
             "SELECT * FROM events WHERE cursor > ? ORDER BY cursor LIMIT ?",
             (self._progress.written, BATCH_EVENTS),
         ).fetchall()
-        lines = {row["cursor"]: self._line(row) for row in rows if row["type"] in WRITTEN_TYPES}
+        lines, room, reached = {}, BATCH_EVENTS, self._progress.written
+        for row in rows:
+            reached, text = row["cursor"], ""
+            if row["type"] in WRITTEN_TYPES:
+                lines[reached] = self._line(row)
+            elif (row["type"], row["name"]) == ("batch", WITH_READINGS):
+                text = lines_of_batch(row["payload"], row["site"], row["time"], row["seq"])
+                lines[reached] = text
+            if (room := room - 1 - text.count("\n")) <= 0:
+                break
         if lines:
             self._write(lines)
-        if rows:
-            self._progress.written = rows[-1]["cursor"]
-        return len(rows)
+        self._progress.written = reached
+        return room <= 0
 
     def _line(self, event: sqlite3.Row) -> str:
         moment = instant_of(self._connection, event) if event["type"] == "alarm" else event["time"]
@@ -104,9 +113,8 @@ class Writer:
             # This answer is the only sign of life that such a server gives.
             self._progress.settle(now)
         metrics = self._context.metrics
-        metrics["database_lines_total"] = (
-            metrics.get("database_lines_total", 0) + len(lines) - len(reasons)
-        )
+        taken = sum(1 + text.count("\n") for cursor, text in lines.items() if cursor not in reasons)
+        metrics["database_lines_total"] = metrics.get("database_lines_total", 0) + taken
 
     def _available(self) -> None:
         if self._down_since is not None:

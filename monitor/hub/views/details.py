@@ -68,7 +68,10 @@ def read_detail(shape: type[Shape], payload: str | None) -> Shape | None:
 
 def state_values(payload: str) -> dict[str, float | None]:
     """The values of a `state` detail. Whatever is no number is unknown."""
-    data = from_json(payload)["data"]
+    return numbers_of(from_json(payload)["data"])
+
+
+def numbers_of(data: dict[str, Any]) -> dict[str, float | None]:
     return {
         name: float(value) if isinstance(value, int | float) and abs(value) < 2**53 else None
         for name, value in data.items()

@@ -1,15 +1,20 @@
 """An asset's values over time: reading by reading where they are few, or else by the hour."""
 
+from itertools import islice
+from operator import itemgetter
 from typing import Any, Literal
 
 from pydantic import BaseModel, Field
 from pydantic_core import from_json
 
+from monitor.hub.batches import batched_readings
 from monitor.hub.views.conditions import FRESH_S
 from monitor.hub.views.viewpoint import Viewpoint
 
 MOST_READINGS = 4000
 _HOUR_S = 3600
+# At a reading a minute, so many hours hold too many.
+_MOST_HOURS = 80
 
 Column = list[float | None]
 Held = dict[str, Any]
@@ -36,6 +41,11 @@ def levels(view: Viewpoint, site: str, asset: str, start: float, end: float) -> 
         f"SELECT count(*), min(time) FROM (SELECT time {_READINGS} ORDER BY time LIMIT ?)",
         *(*wanted, MOST_READINGS + 1),
     )[0]
+    batched = _batched(view, *wanted)
+    if batched is None:
+        return _by_hour(view, site, asset, start, end)
+    count += len(batched)
+    first = min([time for time, _ in batched] + ([] if first is None else [first]), default=None)
     first_hour = view.rows(
         "SELECT min(hour) FROM rollups WHERE site = ? AND asset = ? AND hour > ? AND hour < ?",
         *(site, asset, start - _HOUR_S, end),
@@ -46,6 +56,7 @@ def levels(view: Viewpoint, site: str, asset: str, start: float, end: float) -> 
         return _by_hour(view, site, asset, start, end)
     rows = view.rows(f"SELECT time, payload {_READINGS} ORDER BY time", *wanted)
     samples = [(time, from_json(payload)["values"]) for time, payload in rows]
+    samples = sorted(samples + batched, key=itemgetter(0))
     times, held = _with_gaps(samples, FRESH_S, min(end, view.now))
     names = dict.fromkeys(name for values in held for name in values)
     columns = {name: [values.get(name) for values in held] for name in names}
@@ -56,6 +67,26 @@ def is_new(view: Viewpoint, site: str, asset: str, since: float) -> bool:
     """Whether nothing is kept of an asset from before a moment's hour."""
     query = "SELECT 1 FROM rollups WHERE site = ? AND asset = ? AND hour <= ? LIMIT 1"
     return not view.rows(query, site, asset, since - _HOUR_S)
+
+
+def _batched(
+    view: Viewpoint, site: str, asset: str, start: float, end: float
+) -> list[tuple[float, Held]] | None:
+    """The readings in batches, or None where there are too many readings."""
+    # Batches are slow to unpack. The rollups say how many readings they hold, and in which hours.
+    hours = view.rows(
+        "SELECT hour, (SELECT max(json_extract(value, '$[3]')) FROM json_each(stats)) FROM rollups "
+        "WHERE site = ? AND asset = ? AND hour > ? AND hour <= ? ORDER BY hour LIMIT ?",
+        *(site, asset, start - _HOUR_S, end, _MOST_HOURS),
+    )
+    if not hours:
+        return []
+    if sum(count or 0 for hour, count in hours if start <= hour <= end - _HOUR_S) > MOST_READINGS:
+        return None
+    if len(hours) < _MOST_HOURS:
+        end = min(end, hours[-1][0] + _HOUR_S)
+    readings = batched_readings(view.connection, site, asset, max(start, hours[0][0]), end)
+    return list(islice(readings, MOST_READINGS + 1))
 
 
 def _by_hour(view: Viewpoint, site: str, asset: str, start: float, end: float) -> Levels:

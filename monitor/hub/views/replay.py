@@ -10,8 +10,9 @@ from pydantic import BaseModel, Field
 from pydantic_core import from_json
 
 from monitor.events import Time
+from monitor.hub.batches import batched_before, batches, moment
 from monitor.hub.views.conditions import FRESH_S, Doubt, Trouble, doubt_of_values, judge_asset
-from monitor.hub.views.details import state_values
+from monitor.hub.views.details import numbers_of, state_values
 from monitor.hub.views.looks import Look, look_of
 from monitor.hub.views.station import station_at
 from monitor.hub.views.viewpoint import Viewpoint
@@ -57,9 +58,10 @@ def replay(view: Viewpoint, site: str, start: float, end: float, words: Wording)
     first = station_at(view, site, start)
     drawn = [status for status in first.assets if view_of(status.kind).symbol]
     steps: dict[str, list[_Step]] = {}
-    heard = set()
+    batched, heard = _batched_samples(view, site, [status.asset for status in drawn], start, end)
     for status in drawn:
         steps[status.asset], times = _samples(view, site, status.asset, start, end)
+        steps[status.asset] += batched[status.asset]
         heard |= times
     silences = list(_silences(view, site, sorted(heard), start, end))
     raises = []
@@ -129,6 +131,34 @@ def _samples(
     steps = [_Step(time, "reading", from_json(payload)["values"]) for time, payload in readings]
     steps += [_Step(time, "state", state_values(payload)) for time, payload in states]
     return steps, {row[0] for row in (*heard, *states, *readings)}
+
+
+def _batched_samples(
+    view: Viewpoint, site: str, assets: list[str], start: float, end: float
+) -> tuple[dict[str, list[_Step]], set[float]]:
+    """The same of a metered station. Its batches are read once for all assets."""
+    steps: dict[str, list[_Step]] = {asset: [] for asset in assets}
+    heard: set[float] = set()
+    read_at = last_at = -math.inf
+    for time, batch in batches(view.connection, site, start - FRESH_S, end + FRESH_S):
+        for asset, name, age_ms, data in batch.details:
+            if name == "state" and asset in steps and start < (at := moment(time, age_ms)) <= end:
+                steps[asset].append(_Step(at, "state", numbers_of(data)))
+        # After a silence every asset must be read again, which may take a round.
+        if time - last_at > FRESH_S:
+            read_at = time
+        again = time - read_at <= FRESH_S
+        for asset in assets if again and batch.tables else ():
+            own = ((moment(time, age_ms), values) for age_ms, values in batch.readings(asset))
+            steps[asset] += [_Step(at, "reading", values) for at, values in own if at <= end]
+        if time - read_at >= (end - start) / _READINGS_OF_AN_ASSET + FRESH_S:
+            read_at = time
+        heard |= {time, moment(time, batch.span_ms)}
+        last_at = time
+    for asset in assets if heard else ():
+        if state := batched_before(view.connection, site, asset, "state", start):
+            steps[asset].append(_Step(state[0], "state", state_values(state[1])))
+    return steps, heard
 
 
 def _silences(

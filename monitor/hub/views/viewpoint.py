@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
+from monitor.hub.batches import batched_before
 from rules.catalogue import Language
 
 Item = TypeVar("Item")
@@ -63,12 +64,15 @@ class Viewpoint:
 
     def event_before(self, site: str, asset: str, kind: str, name: str, time: float) -> str | None:
         """The payload of the last event of one kind and name, up to a time."""
-        found = self.rows(
-            "SELECT payload FROM events WHERE site = ? AND asset = ? AND type = ? AND name = ? "
+        rows = self.rows(
+            "SELECT time, payload FROM events WHERE (site, asset, type, name) = (?, ?, ?, ?) "
             "AND time <= ? ORDER BY time DESC, cursor DESC LIMIT 1",
             *(site, asset, kind, name, time),
         )
-        return str(found[0][0]) if found else None
+        found: list[tuple[float, str]] = [(row[0], row[1]) for row in rows]
+        if kind in ("reading", "detail"):
+            found += filter(None, [batched_before(self.connection, site, asset, name, time)])
+        return max(found)[1] if found else None
 
     def latest_details(self, site: str, name: str) -> dict[str, str]:
         """The payload of the newest detail of one name, by asset."""
