@@ -128,6 +128,12 @@ class Site(_AssetTables):
         return alarms
 
     @model_validator(mode="after")
+    def _batches_have_a_hub(self) -> Self:
+        if self.mqtt and self.mqtt.metered and not self.journal.expect_hub:
+            raise ValueError("mqtt.metered sends readings only to a hub: remove journal.expect_hub")
+        return self
+
+    @model_validator(mode="after")
     def _names_agree(self) -> Self:
         used = Counter([STATION_ASSET, *map(source_asset, self.sources)])
         assets = {asset.id: (table, asset) for table, asset in self.assets()}

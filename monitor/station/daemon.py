@@ -35,7 +35,8 @@ async def run_daemon(path: Path, link: Link, service: Service) -> None:
     tables = read_toml(path)
     live = LiveRun(parse_site(tables, path), path)
     site = live.site
-    with closing(Journal(site.state_dir, site.journal, site.site.id)) as journal:
+    metered = site.mqtt is not None and site.mqtt.metered
+    with closing(Journal(site.state_dir, site.journal, site.site.id, metered)) as journal:
         record_edits(site, tables, journal, "restart")
         async with link(site) as mqtt, asyncio.TaskGroup() as tasks:
             captures = CaptureSender(site)

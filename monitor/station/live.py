@@ -28,7 +28,7 @@ _SAVE_EVERY_S = 5.0
 # Of each second. Many assets change together on the hour, and slow flash must not stall the loop.
 _SAVING_S = 0.03
 # The hub may have been wiped, or have shed the last description.
-_DESCRIBE_EVERY_S = 6 * 3600.0
+_DESCRIBE_EVERY_S, _METERED_DESCRIBE_EVERY_S = 6 * 3600.0, 24 * 3600.0
 
 
 class LiveRun:
@@ -43,7 +43,7 @@ class LiveRun:
         self._layouts = read_layouts(site, path)
         self._pipeline = assemble(site, path, self._layouts)
         self._learned = LearnedStore(site.state_dir / FOLDER_NAME)
-        self._thinning = Thinning(site.readings)
+        self._round_s = 0.0
         self._stopping = False
         self._lag_s = self._clock_step_s = 0.0
         self._state_errors: dict[str, str] = {}
@@ -58,6 +58,7 @@ class LiveRun:
     def run(self, journal: Journal) -> None:
         """Monitor until stopped. Blocks, so give it a thread."""
         pipeline, clock = self._pipeline, Clock()
+        self._thinning = Thinning(self.site.readings, journal.metered)
         pipeline.tick.epoch = self._wall()
         pipeline.resume(journal.active_alarms(), self._learned.load(pipeline.monitors))
         pipeline.describe()
@@ -74,12 +75,14 @@ class LiveRun:
                 if (now_s := clock.now()) >= next_chores_s:
                     next_chores_s = now_s + 1
                     self._judge_station(clock, threads, journal, black_box)
-                    self._chores(now_s, black_box)
+                    self._chores(now_s, black_box, journal.metered)
+                    self._end_round(now_s, journal)
                 self._deliver(journal, black_box)
                 self.turns += 1
         finally:
             threads.close()
             self._deliver(journal, black_box)
+            journal.end_round()
             self._keep_learned(pipeline.monitors, black_box)
             black_box.close()
 
@@ -104,6 +107,16 @@ class LiveRun:
                 change = "raised" if event.active else "cleared"
                 log.info("%s %r %s: %s", event.code, event.asset, change, event.text)
                 black_box.trigger(event)
+
+    def _end_round(self, now_s: float, journal: Journal) -> None:
+        # Chores come a little over a second apart.
+        if due := now_s - self._round_s >= self._thinning.round_s - 0.5:
+            # A wanted round moves no other, or stations that return together would stay in step.
+            self._round_s = now_s
+        if due or journal.round_wanted:
+            journal.round_wanted = False
+            journal.append(self._thinning.round())
+            journal.end_round()
 
     def _judge_station(
         self, clock: Clock, threads: SourceThreads, journal: Journal, black_box: BlackBox
@@ -130,14 +143,16 @@ class LiveRun:
         for code, found in journal.conditions().items():
             station.set(code, found is not None, Finding(found or {}))
 
-    def _chores(self, now_s: float, black_box: BlackBox) -> None:
+    def _chores(self, now_s: float, black_box: BlackBox, metered: bool) -> None:
         if not self._unsaved and now_s - self._saved_s >= _SAVE_EVERY_S:
             self._saved_s = now_s
             self._unsaved += self._pipeline.monitors
         began_s = time.monotonic()
         while self._unsaved and time.monotonic() - began_s < _SAVING_S:
             self._keep_learned([self._unsaved.pop()], black_box)
-        if now_s - self._described_s >= _DESCRIBE_EVERY_S:
+        if now_s - self._described_s >= (
+            _METERED_DESCRIBE_EVERY_S if metered else _DESCRIBE_EVERY_S
+        ):
             self._described_s = now_s
             self._pipeline.describe()
 

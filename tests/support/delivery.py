@@ -40,8 +40,8 @@ def listing(*assets, time=T0):
     return Detail(site="south", asset="system:station", time=time, name="station", data=data)
 
 
-def journal_at(folder, site="south", **settings):
-    return closing(Journal(folder, JournalSettings(**{"min_free_mb": 0} | settings), site))
+def journal_at(folder, site="south", metered=False, **settings):
+    return closing(Journal(folder, JournalSettings(**{"min_free_mb": 0} | settings), site, metered))
 
 
 def query(path, sql, *values):

@@ -9,6 +9,7 @@ import pytest
 
 from monitor.config.delivery import BrokerSettings
 from monitor.hub import inbox
+from monitor.station.delivery import pulse
 from monitor.station.delivery import uplink as uplink_module
 from monitor.transport.broker import embedded_broker
 from tests.support.delivery import (
@@ -31,7 +32,7 @@ EVERYTHING = "wayside/v1/#"
 
 @pytest.fixture(autouse=True)
 def _brisk_heartbeat(monkeypatch):
-    monkeypatch.setattr(uplink_module, "HEARTBEAT_S", 0.1)
+    monkeypatch.setattr(pulse, "HEARTBEAT_S", 0.1)
 
 
 @pytest.fixture(params=["mosquitto", "embedded"])

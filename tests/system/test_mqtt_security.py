@@ -11,7 +11,7 @@ import trustme
 
 from drivers.errors import InputError
 from monitor.config.delivery import BrokerSettings
-from monitor.station.delivery import uplink as uplink_module
+from monitor.station.delivery import pulse
 from monitor.transport.broker import embedded_broker
 from tests.support.delivery import Plain, alarm, hub, in_background, journal_at, query, uplink
 from tests.support.processes import Mosquitto, eventually, free_port, program
@@ -22,7 +22,7 @@ PASSWORDS = {"south": "пароль-1", "north": "second", "hub": "third", "read
 
 @pytest.fixture(autouse=True)
 def _brisk_heartbeat(monkeypatch):
-    monkeypatch.setattr(uplink_module, "HEARTBEAT_S", 0.1)
+    monkeypatch.setattr(pulse, "HEARTBEAT_S", 0.1)
 
 
 @pytest.fixture

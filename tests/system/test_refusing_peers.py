@@ -77,7 +77,7 @@ def test_each_recipient_is_served_alone_and_failures_are_named(
 @pytest.mark.parametrize("limit", ["max_packet_size 16384", "message_size_limit 16384"])
 def test_a_small_packet_limit_holds_nothing_back(processes, tmp_path, monkeypatch, caplog, limit):
     """With the first setting Mosquitto closes the link, and with the second it discards."""
-    for module in ("uplink", "answers"):
+    for module in ("pulse", "answers"):
         monkeypatch.setattr(f"monitor.station.delivery.{module}.HEARTBEAT_S", 0.2)
     port = Mosquitto(processes, f"allow_anonymous true\n{limit}").start().port
     curve = [1.25] * 9000

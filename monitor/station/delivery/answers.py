@@ -13,6 +13,7 @@ from monitor.station.delivery.packet_limit import PacketLimit
 from monitor.transport.protocol import (
     HEARTBEAT_S,
     MAX_ANCESTORS,
+    METERED_HEARTBEAT_S,
     Receipt,
     Standing,
     Status,
@@ -32,7 +33,8 @@ _TRIES = 3
 class Answers:
     """Speaks for one segment of a journal."""
 
-    def __init__(self, expect_hub: bool, limit: PacketLimit) -> None:
+    def __init__(self, expect_hub: bool, limit: PacketLimit, metered: bool = False) -> None:
+        self._metered = metered
         self._expect_hub = expect_hub
         self._limit = limit
         self._statements = 0
@@ -51,6 +53,7 @@ class Answers:
             first_seq=file.segments.present.first_seq,
             clock_shifts_s=file.segments.shifts_s(),
             standing=self._standing(file),
+            heartbeat_s=METERED_HEARTBEAT_S if self._metered else None,
         )
 
     def answer(self, file: JournalFile, receipt: Receipt) -> list[bytes]:
@@ -154,8 +157,17 @@ class Answers:
                 first, min(last, had), _REPLAY_EVENTS, self._room_bytes, Worth.THROW
             )
             covers = [(first, reach)]
+        elif self._metered:
+            # It reads no batches. They stay missing, and so in the journal, until it is upgraded.
+            records, _ = gather(file, wanted, _REPLAY_EVENTS, self._room_bytes, Worth.THROW)
+            covers = [(record.seq, record.seq) for record in records]
+            if not (records or urgent):
+                return []
         else:
             records, covers = gather(file, wanted, _REPLAY_EVENTS, self._room_bytes)
+            if lost := sum(record.is_batch for record in records):
+                log.warning("%d batches of readings are lost to a hub that cannot read them", lost)
+                records = [record for record in records if not record.is_batch]
         records = [standing.get(record.seq, record) for record in records]
         replay = _replay(file, covers, records)
         if len(replay) > self._limit.bytes:
@@ -168,6 +180,8 @@ class Answers:
 
 
 def _replay(file: JournalFile, covers: list[Run], records: list[Record], **more: object) -> bytes:
+    if batches := [base64.b64encode(r.message).decode() for r in records if r.is_batch]:
+        more["batches"] = batches
     head = json.dumps({"journal": file.id, "covers": covers, **more}, separators=(",", ":"))
-    events = b",".join(record.message for record in records)
+    events = b",".join(record.message for record in records if not record.is_batch)
     return b'%s,"events":[%s]}' % (head[:-1].encode(), events)

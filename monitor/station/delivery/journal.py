@@ -18,8 +18,9 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from monitor.config.delivery import JournalSettings
-from monitor.events import Alarm, Event, Throw
-from monitor.station.delivery.journal_file import Entry, JournalFile, Worth
+from monitor.events import EVENT, Alarm, Event, Throw
+from monitor.station.delivery.gathering import Gathering
+from monitor.station.delivery.journal_file import Entry, JournalFile, Waiting, Worth
 from monitor.storage.damage import is_damage, newest_damaged, set_aside
 from monitor.storage.locking import exclusive_use
 from monitor.transport.protocol import MAX_PAYLOAD_BYTES, subtopic
@@ -52,8 +53,17 @@ class JournalReplacedError(Exception):
 class Journal:
     """Safe to use from any thread. Raises `InputError` if another station has the folder."""
 
-    def __init__(self, state_dir: Path, settings: JournalSettings, site_id: str) -> None:
+    def __init__(
+        self, state_dir: Path, settings: JournalSettings, site_id: str, metered: bool = False
+    ) -> None:
         self.settings = settings
+        self.metered = metered
+        self.round_wanted = False
+        """A hub is in reach again, and should not wait for the next round of readings."""
+        self.link_conditions: dict[str, dict[str, Any] | None] = (
+            {} if metered else {"SYS_HUB_TOO_OLD": None}
+        )
+        """The uplink's part of `conditions`. A code is absent until that can be told."""
         self.on_write: Callable[[], object] | None = None
         """Is called, from any thread, when there is more to send."""
         self._path = state_dir / JOURNAL_NAME
@@ -61,6 +71,7 @@ class Journal:
         self._lock = threading.RLock()
         self._closing = threading.Event()
         self._pending: list[Entry] = []
+        self._gathering = Gathering()
         self._active: dict[str, Alarm] = {}
         self._written_at = -math.inf
         self._disk_error = ""
@@ -83,9 +94,12 @@ class Journal:
                     log.error("%s: dropped an event of %d bytes", entry.topic, len(entry.payload))
                     continue
                 if self._file.segments.on_another_clock(event.time):
-                    self.flush()
+                    self.end_round()
                     self._file.segments.begin(self._file.head + 1)
-                self._pending.append(entry)
+                if self.metered:
+                    self._pending += self._gathering.add(event, entry, time.monotonic())
+                else:
+                    self._pending.append(entry)
                 urgent |= isinstance(event, Alarm | Throw)
                 if isinstance(event, Alarm):
                     self._active.pop(entry.topic, None)
@@ -94,18 +108,27 @@ class Journal:
             if urgent or len(self._pending) >= _MAX_PENDING or self._flush_due_s() <= 0:
                 self.flush()
 
-    def flush(self) -> None:
-        """Make all that was appended durable, and so ready to send."""
+    def end_round(self) -> None:
+        """Make all that was appended durable and ready to send, whatever waited for a batch too."""
         with self._lock:
-            if not self._pending:
+            self._pending += self._gathering.take_all()
+            self.flush()
+
+    def flush(self) -> None:
+        """Make all that was appended durable. What waits for no batch is then ready to send."""
+        with self._lock:
+            waiting, self._gathering.changes = self._gathering.changes, Waiting()
+            if not (self._pending or waiting.added):
                 return
+            sendable = bool(self._pending)
             try:
-                self._file.write(self._pending)
+                self._file.write(self._pending, waiting)
             except _TROUBLE as error:
                 self._replace(error)
             self._pending.clear()
             self._written_at = time.monotonic()
-            self._notify()
+            if sendable:
+                self._notify()
 
     def active_alarms(self) -> list[Alarm]:
         with self._lock:
@@ -122,10 +145,14 @@ class Journal:
         file = self._file
         shedding = {"shed_count": file.shed_count, "limit_mb": file.limit_bytes / _MB}
         unwritable = not file.path or time.monotonic() - self._troubled_at < _CALM_S
-        return self._surroundings | {
-            "SYS_JOURNAL_SHEDDING": shedding if file.shed_through > file.confirmed else None,
-            "SYS_JOURNAL_UNWRITABLE": {"error": self._disk_error} if unwritable else None,
-        }
+        return (
+            self._surroundings
+            | self.link_conditions
+            | {
+                "SYS_JOURNAL_SHEDDING": shedding if file.shed_through > file.confirmed else None,
+                "SYS_JOURNAL_UNWRITABLE": {"error": self._disk_error} if unwritable else None,
+            }
+        )
 
     @property
     def id(self) -> str:
@@ -145,7 +172,7 @@ class Journal:
         self._closing.set()
         self._keeper.join()
         with self._lock, self._resources:
-            self.flush()
+            self.end_round()
             with suppress(*_TROUBLE):
                 self._file.save()
             self._file.close()
@@ -159,9 +186,12 @@ class Journal:
 
     def _keep(self) -> None:
         upkeep_at = time.monotonic() + UPKEEP_S
-        while not self._closing.wait(min(self.settings.flush_s, UPKEEP_S) / 4):
+        step_s = min(self.settings.flush_s, UPKEEP_S) / 4
+        while not self._closing.wait(min(step_s, self._gathering.prompt_at_s - time.monotonic())):
             with self._lock:
-                if self._flush_due_s() <= 0:
+                if prompt := time.monotonic() >= self._gathering.prompt_at_s:
+                    self._pending += self._gathering.take_prompt()
+                if prompt or self._flush_due_s() <= 0:
                     self.flush()
                 if time.monotonic() >= upkeep_at:
                     self._upkeep()
@@ -202,6 +232,8 @@ class Journal:
             self._active = {subtopic(alarm): alarm for alarm in active}
             if self._file.file_bytes <= _CHECKED_BYTES:
                 self._file.check()
+            if left := self._file.waiting():
+                self._file.write(_batched(left), Waiting(emptied=True))
         except _TROUBLE as error:
             self._replace(error)
         self._survey()
@@ -283,6 +315,13 @@ class Journal:
 def _active_among(entries: Iterable[Entry]) -> list[Alarm]:
     alarms = (Alarm.model_validate_json(entry.payload) for entry in entries)
     return [alarm for alarm in alarms if alarm.active]
+
+
+def _batched(payloads: Iterable[bytes]) -> list[Entry]:
+    gathering, entries = Gathering(), []
+    for event in map(EVENT.validate_json, payloads):
+        entries += gathering.add(event, Entry.of(event), 0.0)
+    return entries + gathering.take_all()
 
 
 def _disowned(alarm: Alarm) -> Alarm:

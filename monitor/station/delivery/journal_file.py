@@ -6,6 +6,7 @@ import time
 import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from dataclasses import dataclass, field
 from enum import IntEnum
 from pathlib import Path
 from typing import NamedTuple, Self
@@ -15,7 +16,7 @@ from pydantic_core import from_json, to_json
 from monitor.events import Alarm, Detail, Event, Reading
 from monitor.station.delivery.segments import Segment, Segments
 from monitor.storage.database import open_database
-from monitor.transport.protocol import event_id, subtopic
+from monitor.transport.protocol import BATCH_TOPIC, batch_message, event_id, subtopic
 from monitor.transport.ranges import Ranges
 
 _SCHEMA = """
@@ -33,7 +34,7 @@ CREATE TABLE events (
     worth    INTEGER NOT NULL,
     written  REAL NOT NULL,
     topic    TEXT NOT NULL,         -- below the site
-    payload  BLOB NOT NULL,         -- JSON, without seq and id
+    payload  BLOB NOT NULL,         -- JSON, without seq and id; or a batch
     checksum INTEGER NOT NULL       -- CRC-32 of topic and payload
 );
 CREATE INDEX events_by_worth ON events (worth);
@@ -49,6 +50,11 @@ CREATE TABLE segments (
 );
 INSERT INTO segments SELECT id, 1, '', 0 FROM journal;
 """
+_WAITING = """
+-- Events of a metered station that are in no batch yet, and so have no seq.
+CREATE TABLE waiting (number INTEGER PRIMARY KEY, payload BLOB NOT NULL, checksum INTEGER NOT NULL);
+"""
+_MIGRATIONS = (_SCHEMA, _SEGMENTS, _WAITING)
 
 _COLUMNS = "e.seq, worth, CAST(e.topic AS BLOB), CAST(payload AS BLOB), checksum, c.seq"
 _RUN_OF_WORTH = "e.seq BETWEEN ? AND ? AND +worth >= ? ORDER BY e.seq"
@@ -105,8 +111,23 @@ class Record(NamedTuple):
     """Of the alarms or details on its topic."""
 
     @property
+    def is_batch(self) -> bool:
+        return self.entry.topic == BATCH_TOPIC
+
+    @property
     def message(self) -> bytes:
+        if self.is_batch:
+            return batch_message(self.id, self.entry.payload)
         return b'%s,"seq":%d,"id":"%s"}' % (self.entry.payload[:-1], self.seq, self.id.encode())
+
+
+@dataclass(slots=True)
+class Waiting:
+    """Changes to the events that wait for a batch, by their numbers."""
+
+    emptied: bool = False
+    removed: list[int] = field(default_factory=list)
+    added: dict[int, bytes] = field(default_factory=dict)
 
 
 class JournalFile:
@@ -116,10 +137,10 @@ class JournalFile:
         """Without a path, the journal is in memory."""
         self.path = path
         if path:
-            self._db = open_database(path, [_SCHEMA, _SEGMENTS])
+            self._db = open_database(path, _MIGRATIONS)
         else:
             self._db = sqlite3.connect(":memory:", check_same_thread=False)
-            self._db.executescript(_SCHEMA + _SEGMENTS)
+            self._db.executescript("".join(_MIGRATIONS))
         try:
             log_bytes = min(_LOG_BYTES, max_bytes // 4)
             self._db.execute(f"PRAGMA wal_autocheckpoint = {log_bytes // _PAGE_BYTES}")
@@ -168,7 +189,7 @@ class JournalFile:
         if (verdict := self._db.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
             raise DamagedError(verdict)
 
-    def write(self, entries: Sequence[Entry]) -> None:
+    def write(self, entries: Sequence[Entry], waiting: Waiting | None = None) -> None:
         """Number the entries and make them durable, all or none."""
         now, numbered = time.time(), list(enumerate(entries, self.head + 1))
         with self._db:
@@ -187,6 +208,8 @@ class JournalFile:
                 "INSERT OR REPLACE INTO current VALUES (?, ?)",
                 ((e.topic, seq) for seq, e in numbered if e.topic.startswith(("alarm", "detail"))),
             )
+            if waiting:
+                self._change(waiting)
             self._db.execute(
                 "UPDATE journal SET head = ?, "
                 "id = ?, sent = ?, confirmed = ?, shed_through = ?, shed_count = ?",
@@ -194,6 +217,23 @@ class JournalFile:
             )
         self.head += len(entries)
         self._saved = self._progress()
+
+    def waiting(self) -> list[bytes]:
+        """The events that were left waiting for a batch, as JSON."""
+        query = "SELECT CAST(payload AS BLOB), checksum FROM waiting ORDER BY number"
+        rows = self._db.execute(query).fetchall()
+        if not all(payload and zlib.crc32(payload) == checksum for payload, checksum in rows):
+            raise DamagedError("a waiting event fails its checksum")
+        return [payload for payload, _ in rows]
+
+    def _change(self, waiting: Waiting) -> None:
+        if waiting.emptied:
+            self._db.execute("DELETE FROM waiting")
+        self._db.executemany("DELETE FROM waiting WHERE number = ?", zip(waiting.removed))
+        self._db.executemany(
+            "INSERT OR REPLACE INTO waiting VALUES (?, ?, ?)",
+            ((number, payload, zlib.crc32(payload)) for number, payload in waiting.added.items()),
+        )
 
     def save(self) -> None:
         if self._progress() != self._saved:

@@ -72,11 +72,13 @@ class Outbox:
         return [record for record in file.current_alarms() if record.seq in file.sent]
 
 
-def gather(file: JournalFile, runs: list[Run], count: int, size: int) -> Batch:
+def gather(
+    file: JournalFile, runs: list[Run], count: int, size: int, least: Worth = Worth.READING
+) -> Batch:
     """Up to `count` records or about `size` bytes, from the start of these runs."""
     batch = Batch([], [])
     for first, last in runs:
-        records, reach = file.read(first, last, count - len(batch.records), size)
+        records, reach = file.read(first, last, count - len(batch.records), size, least)
         batch.records.extend(records)
         batch.covers.append((first, reach))
         size -= sum(len(record.entry.payload) for record in records)

@@ -1,5 +1,6 @@
 """Passes readings on change plus a heartbeat, to spare the journal's flash and the network."""
 
+import math
 from dataclasses import dataclass, field
 
 from monitor.config.site import ReadingSettings
@@ -9,6 +10,7 @@ from monitor.events import Alarm, Detail, Event, Reading
 # Without it, values that are nothing but noise would defeat any relative deadband.
 _NOISE_MARGIN = 4.0
 _NOISE_WEIGHT = 0.05
+_METERED_DEFAULTS = {"heartbeat_s": 60.0, "spectrum_s": 6 * 3600.0}
 
 
 @dataclass(slots=True)
@@ -21,7 +23,13 @@ class _History:
 class Thinning:
     """Alarms and throws always pass. After an alarm, so do its asset's next reading and spectra."""
 
-    def __init__(self, settings: ReadingSettings) -> None:
+    def __init__(self, settings: ReadingSettings, metered: bool = False) -> None:
+        if metered:
+            unset = _METERED_DEFAULTS.keys() - settings.model_fields_set
+            settings = settings.model_copy(update={key: _METERED_DEFAULTS[key] for key in unset})
+        self.round_s = settings.heartbeat_s if metered else math.inf
+        """On a metered link the heartbeats of all assets come together, from `round`."""
+        self._heartbeat_s = math.inf if metered else settings.heartbeat_s - 0.5
         self._settings = settings
         self._readings: dict[str, _History] = {}
         self._alarmed: set[str] = set()
@@ -43,6 +51,13 @@ class Thinning:
             sent[event.name] = event.time
         return True
 
+    def round(self) -> list[Reading]:
+        """The newest reading of each asset, where it has not passed."""
+        held = [h for h in self._readings.values() if h.previous is not h.sent]
+        for history in held:
+            history.sent = history.previous
+        return [history.sent for history in held]
+
     def _reading_passes(self, reading: Reading) -> bool:
         history = self._readings.get(reading.asset)
         if history is None:
@@ -51,7 +66,7 @@ class Thinning:
         changed = self._changed(history, reading) or reading.asset in self._alarmed
         self._alarmed.discard(reading.asset)
         history.previous = reading
-        if changed or not 0 <= reading.time - history.sent.time < self._settings.heartbeat_s - 0.5:
+        if changed or not 0 <= reading.time - history.sent.time < self._heartbeat_s:
             history.sent = reading
             return True
         return False

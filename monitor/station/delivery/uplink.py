@@ -20,10 +20,12 @@ from monitor.station.delivery.journal import Journal, JournalReplacedError
 from monitor.station.delivery.journal_file import JournalFile, Record, Worth
 from monitor.station.delivery.outbox import BATCH_BYTES, Batch, Outbox
 from monitor.station.delivery.packet_limit import PacketLimit
+from monitor.station.delivery.pulse import Pulse
+from monitor.transport import batch as batch_format
 from monitor.transport.mqtt import WINDOW, Arrival, Client, Link, RefusedError
 from monitor.transport.protocol import (
-    HEARTBEAT_S,
     MAX_PAYLOAD_BYTES,
+    METERED_HEARTBEAT_S,
     REASSERT_S,
     SYNC_ROOT,
     Receipt,
@@ -39,6 +41,9 @@ log = logging.getLogger(__name__)
 
 _FAREWELL_S = 3.0
 _UNANSWERED_S = 60.0
+# Of two hubs, the older must not be forgotten whenever the newer answers.
+_OLD_HUB_GONE_S = 90.0
+_SMALL_BYTES = 1000
 
 T = TypeVar("T")
 
@@ -76,7 +81,9 @@ class _Uplink:
         self._journal_id = journal.id
         self._outbox = Outbox(journal.settings.expect_hub)
         self._limit = PacketLimit()
-        self._answers = Answers(journal.settings.expect_hub, self._limit)
+        self._answers = Answers(journal.settings.expect_hub, self._limit, journal.metered)
+        self._pulse = Pulse(journal.metered)
+        self._old_hub_at = -math.inf
         self._disown_at = time.monotonic() + REASSERT_S
         self._receipt: Receipt | None = None
         self._retained: dict[str, tuple[object, Alarm]] = {}
@@ -98,6 +105,8 @@ class _Uplink:
                     # Of two hubs, the one that lacks nothing must not drown out the other.
                     if receipt.asks or not (self._receipt and self._receipt.asks):
                         self._receipt = receipt
+                    if self._journal.metered:
+                        self._note_hub(receipt)
                     if receipt.capture and self._captures:
                         self._captures.ask(receipt.capture)
                     self.wake.set()
@@ -106,9 +115,20 @@ class _Uplink:
                 if alarm.site == self._site:
                     self._retained[subtopic(alarm)] = json.loads(message.payload).get("id"), alarm
 
+    def _note_hub(self, receipt: Receipt) -> None:
+        journal, now_s = self._journal, time.monotonic()
+        if (receipt.batch_version or 0) < batch_format.VERSION:
+            self._old_hub_at = now_s
+            # To that hub a batch is no sign of life, and it would call the station silent.
+            self._pulse.hurry(now_s, METERED_HEARTBEAT_S)
+        too_old = now_s - self._old_hub_at < _OLD_HUB_GONE_S
+        journal.link_conditions = {"SYS_HUB_TOO_OLD": {} if too_old else None}
+        if receipt.wants_status:
+            self._pulse.hurry(now_s, within_s=0)
+
     async def finish(self) -> None:
         """Send the last events and the offline status, if there is a link."""
-        await asyncio.to_thread(self._journal.flush)
+        await asyncio.to_thread(self._journal.end_round)
         self._finishing = True
         self.wake.set()
         await self._idle.wait()
@@ -123,7 +143,9 @@ class _Uplink:
                 if self._journal_id != self._journal.id:
                     self._journal_id = self._journal.id
                     self._outbox = Outbox(self._journal.settings.expect_hub)
-                    self._answers = Answers(self._journal.settings.expect_hub, self._limit)
+                    self._answers = Answers(
+                        self._journal.settings.expect_hub, self._limit, self._journal.metered
+                    )
                 with suppress(JournalReplacedError):
                     await self._deliver(client)
         finally:
@@ -135,7 +157,9 @@ class _Uplink:
         self._answers.reconnected()
         await self._send(client, await self._use(self._outbox.fresh))
         await self._mend_retained(client)
-        heartbeat_at = -math.inf
+        self._pulse.hurry(time.monotonic(), within_s=0)
+        # A backlog can take long, and the present readings are at its end.
+        self._journal.round_wanted = self._journal.metered
         self._expect_answer()
         while not self._finishing:
             self.wake.clear()
@@ -144,14 +168,14 @@ class _Uplink:
             await self._answer_receipt(client)
             if not busy:
                 await self._send_capture(client)
-            if time.monotonic() >= heartbeat_at:
+            if time.monotonic() >= self._pulse.due_s:
                 self._warn_if_unanswered()
                 await self._disown_strays()
-                await self._announce(client, "online")
-                heartbeat_at = time.monotonic() + HEARTBEAT_S
+                self._pulse.stated(time.monotonic())
+                await self._announce(client, "online", qos=0 if self._journal.metered else 1)
             if not busy:
                 with suppress(TimeoutError):
-                    async with asyncio.timeout(heartbeat_at - time.monotonic()):
+                    async with asyncio.timeout(self._pulse.due_s - time.monotonic()):
                         await self.wake.wait()
         await self._take_leave(client)
 
@@ -166,16 +190,21 @@ class _Uplink:
     async def _use(self, action: Callable[[JournalFile], T]) -> T:
         return await asyncio.to_thread(self._journal.use, self._journal_id, action)
 
-    async def _announce(self, client: Client, state: Literal["online", "offline"]) -> None:
+    async def _announce(
+        self, client: Client, state: Literal["online", "offline"], qos: int = 1
+    ) -> None:
         status = await self._use(lambda file: self._answers.status(file, state))
         topic = site_topic(self._site, "status")
-        await client.publish(topic, status.model_dump_json(), qos=1, retain=True)
+        text = status.model_dump_json(exclude=None if status.heartbeat_s else {"heartbeat_s"})
+        await client.publish(topic, text, qos, retain=True)
 
     async def _send(self, client: Client, batch: Batch) -> bool:
         """Publish a batch, and say whether there was anything in it."""
         if not (batch.records or batch.covers):
             return False
         await self._publish(client, batch.records)
+        if any(record.entry.worth == Worth.ALARM for record in batch.records):
+            self._pulse.hurry(time.monotonic())
         await self._use(lambda file: self._outbox.taken(file, batch))
         return True
 
@@ -187,9 +216,16 @@ class _Uplink:
             with self._limit.trying(max(len(record.message) for record in window)):
                 async with asyncio.TaskGroup() as tasks:
                     for record in window:
-                        tasks.create_task(self._publish_one(client, record))
+                        tasks.create_task(self._publish_one(client, record, len(records) == 1))
+            self._pulse.sent(time.monotonic())
 
-    async def _publish_one(self, client: Client, record: Record) -> None:
+    async def _publish_one(self, client: Client, record: Record, alone: bool) -> None:
+        if record.is_batch:
+            # In a backlog, only acknowledgements keep the socket free for an alarm.
+            small = alone and len(record.message) <= _SMALL_BYTES
+            qos = 1 if self._pulse.wants_answer(time.monotonic()) or not small else 0
+            await client.publish(sync_topic(self._site, "replay"), record.message, qos)
+            return
         # A superseded alarm is history: it must not replace what the broker retains.
         retain = record.entry.worth == Worth.ALARM and record.newest_seq == record.seq
         topic = site_topic(self._site, record.entry.topic)
@@ -220,7 +256,7 @@ class _Uplink:
 
     def _expect_answer(self) -> None:
         if self._journal.settings.expect_hub:
-            self._answer_due_at = time.monotonic() + _UNANSWERED_S
+            self._answer_due_at = time.monotonic() + _UNANSWERED_S + self._pulse.longest_s
 
     def _warn_if_unanswered(self) -> None:
         # A broker acknowledges even what its access list makes it discard.
@@ -237,6 +273,7 @@ class _Uplink:
             return
         self._expect_answer()
         for replay in await self._use(lambda file: self._answers.answer(file, receipt)):
+            self._pulse.hurry(time.monotonic())
             with self._limit.trying(len(replay)):
                 await client.publish(sync_topic(self._site, "replay"), replay, qos=1)
 
