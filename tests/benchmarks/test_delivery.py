@@ -28,7 +28,8 @@ MOST_MB_A_DAY = {JournalSettings().flush_s: (1600, 4000), 30: (400, 1200), 0.05:
 """By `flush_s`, for the journal and for the store: a quarter above what was measured."""
 
 
-def test_latency_from_a_raised_alarm_to_a_subscriber(tmp_path, processes, figure):
+@pytest.mark.parametrize("metered", [False, True], ids=["plain", "metered"])
+def test_latency_from_a_raised_alarm_to_a_subscriber(tmp_path, processes, figure, metered):
     """From `Journal.append` to a paho subscriber's callback, in turn with a bare publish."""
     broker, began, heard = tuned_mosquitto(processes), {}, {}
 
@@ -49,7 +50,7 @@ def test_latency_from_a_raised_alarm_to_a_subscriber(tmp_path, processes, figure
 
     with (
         Plain(broker.port, "wayside/v1/+/alarm/#") as subscriber,
-        journal_at(tmp_path) as journal,
+        journal_at(tmp_path, metered=metered) as journal,
         uplink(journal, broker.port),
     ):
         journal.append([alarm()])

@@ -16,6 +16,7 @@ import psutil
 from monitor.config.outputs import InfluxSettings, RetentionSettings
 from monitor.hub.schema import open_store
 from monitor.transport.protocol import event_id, site_topic, subtopic
+from tests.benchmarks.fleet import packet, text
 from tests.benchmarks.traffic import ASSETS, HEARTBEAT_S, Hub, cpu_s, mixed_events, tuned_mosquitto
 from tests.support.delivery import query
 from tests.support.processes import eventually
@@ -27,17 +28,6 @@ HISTORY_ROWS = 100
 FLEET = 1000
 # Python runs a hub on about one core. The rest of it is for backlogs and the dashboard.
 HUB_LOAD = 0.5
-
-
-def _packet(kind, body):
-    length, size = b"", len(body)
-    while size > 127:
-        length, size = length + bytes([size & 127 | 128]), size >> 7
-    return bytes([kind]) + length + bytes([size]) + body
-
-
-def _text(text):
-    return struct.pack("!H", len(text.encode())) + text.encode()
 
 
 def _station_packets(chance, site, count):
@@ -54,9 +44,9 @@ def _station_packets(chance, site, count):
             (subtopic(event), event.payload() | {"seq": seq, "id": event_id(journal, seq)})
         )
     packets = [
-        _packet(
+        packet(
             0x32,
-            _text(site_topic(site, topic))
+            text(site_topic(site, topic))
             + struct.pack("!H", number)
             + json.dumps(fields, separators=(",", ":")).encode(),
         )
@@ -72,12 +62,12 @@ def _offer(port, stations, span_s):
             stack.enter_context(socket.create_connection(("127.0.0.1", port))) for _ in stations
         ]
         for n, link in enumerate(links):
-            link.sendall(_packet(0x10, _text("MQTT") + b"\x04\x02\x00\x00" + _text(f"load{n}")))
+            link.sendall(packet(0x10, text("MQTT") + b"\x04\x02\x00\x00" + text(f"load{n}")))
         rounds, began_s = list(zip(*stations, strict=True)), time.monotonic()
         for n, packets in enumerate(rounds):
             time.sleep(max(0, began_s + span_s * n / len(rounds) - time.monotonic()))
-            for link, packet in zip(links, packets, strict=True):
-                link.sendall(packet)
+            for link, data in zip(links, packets, strict=True):
+                link.sendall(data)
         ended_s = time.monotonic()
         for link in links:
             link.shutdown(socket.SHUT_WR)
@@ -179,7 +169,7 @@ def test_one_hub_takes_200_stations_at_5000_events_a_second(processes, victoria,
 
     cost_us = {name: 1e6 * (cpu_s(p) - before_s[name]) / EVENTS for name, p in parts.items()}
     size_bytes = {
-        "sent": sum(len(packet) for packets in stations for packet in packets) / EVENTS,
+        "sent": sum(len(data) for packets in stations for data in packets) / EVENTS,
         "stored": (_used_bytes(hub) - store_before) / EVENTS,
         "written to disk": (observed.io_counters().write_bytes - written_before) / EVENTS,
     }
