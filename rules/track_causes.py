@@ -25,6 +25,9 @@ FEED_FALLEN = 0.93
 FEED_STILL = 0.012
 """A feed current that has changed by less than this share has not changed."""
 
+FEED_SWAYED = 0.5
+"""A train outside the circuit changes the feed current by less than this share."""
+
 UNBALANCED_PCT = 13.0
 """Sound rails may show an asymmetry of up to 12%."""
 
@@ -76,9 +79,9 @@ class Symptoms:
     phase_wrong: bool = False
     phase_reversed: bool = False
     across_a_joint: bool = False
-    """A neighbour's phase-sensitive relay was upset at the same moment."""
+    """A neighbour's phase-sensitive relay was upset at the same moment, or is half shunted too."""
     joint_hidden: bool = False
-    """Such a neighbour is shunted, so a failed joint would look like a short."""
+    """The circuit is phase-sensitive and a neighbour is shunted, so a joint looks like a short."""
     input_failed: bool = False
     """Other inputs contradict one that this alarm rests on. See `rules.track_inputs`."""
     receiver_flat: bool = False
@@ -125,6 +128,8 @@ CAUSES = (
     Row(Cause.UNDETERMINED,     codes="TC_SHUNT_LOSS TC_TRAIN_MISSED"),
     Row(Cause.POWER_SUPPLY,     "supply_failed -critical"),
     Row(Cause.UNDETERMINED,     codes="FR9"),
+    # A train has vanished, and the levels are those of a clear track.
+    Row(Cause.UNDETERMINED,     "good_signal -relay_down -unkeyed_energy", "TC_OUT_OF_SEQUENCE"),
     Row(Cause.INTERFERENCE,     "unkeyed_energy heard_in_rails", "TC_CARRIER TC_KEYING"),
     # A train would have moved the feed current, so the monitor's own input may be wrong.
     Row(Cause.UNDETERMINED,     "feed_still", "TC_FALSE_CLEAR"),
@@ -206,6 +211,11 @@ def _feed_changes(seen: Symptoms) -> list[float]:
     return [abs(ratio - 1) for ratio in ratios if ratio is not None]
 
 
+def _feed_still(seen: Symptoms) -> bool:
+    changes = _feed_changes(seen) or [1.0]
+    return seen.feed_reaches and min(changes) < FEED_STILL and max(changes) < FEED_SWAYED
+
+
 def _signal_lost(seen: Symptoms) -> bool:
     return seen.shunted if seen.receiver_ratio is None else seen.receiver_ratio < SIGNAL_LOST
 
@@ -235,9 +245,7 @@ SIGNS: dict[str, Callable[[Symptoms], bool]] = {
     "feed_held": lambda seen: seen.feed_left is not None and seen.feed_left >= FEED_FALLEN,
     # A fault in the receiver's own cable does not move it at all.
     "feed_moved": lambda seen: min(_feed_changes(seen), default=0) > 0.015,
-    "feed_still": lambda seen: (
-        seen.feed_reaches and min(_feed_changes(seen), default=1) < FEED_STILL
-    ),
+    "feed_still": _feed_still,
     "balanced": lambda seen: seen.asymmetry_pct is not None and not _unbalanced(seen),
     "unbalanced": _unbalanced,
     "one_rail": _one_rail,

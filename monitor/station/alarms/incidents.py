@@ -5,9 +5,12 @@ from dataclasses import dataclass
 
 from monitor.events import Alarm, AlarmKey
 from rules.catalogue import PRIORITIES
+from rules.track_causes import Cause
 
 _TOGETHER_S = 60.0
 """Alarms that share a place and begin within this time are one incident, whatever their causes."""
+_UNEXPLAINED_S = 600.0
+"""The same where the first has no cause yet, since a later sign often names it."""
 _SAME_CAUSE_S = 3600.0
 """A later alarm calls again: staff may have closed the matter."""
 
@@ -62,7 +65,8 @@ def _key(alarm: Alarm) -> AlarmKey:
 
 def _follows(alarm: Alarm, earlier: _Standing, now_s: float) -> bool:
     causes = {alarm.cause, earlier.alarm.cause} - {None}
-    return now_s - earlier.raised_s <= (_SAME_CAUSE_S if len(causes) < 2 else _TOGETHER_S)
+    apart_s = _UNEXPLAINED_S if earlier.alarm.cause == Cause.UNDETERMINED else _TOGETHER_S
+    return now_s - earlier.raised_s <= (_SAME_CAUSE_S if len(causes) < 2 else apart_s)
 
 
 def _may_lead(leader: Alarm, alarm: Alarm) -> bool:

@@ -13,7 +13,9 @@ from rules.track_criteria import Occupancy, Receiver, within
 
 CODE = "TC_RAIL_OPEN"
 _FEED_RISEN = 1.15
-_ROLLING, _ROLLING_S = 0.06, 30.0
+_ROLLING, _ROLLING_S = 0.02, 30.0
+_ROLLING_WITH_SWINGS = 0.06
+"""Where the generator is not measured, the supply's swings move the feed current too."""
 _PROOF_S = 600.0
 _SAY_IT_ALREADY = ("FR8", "FR10")
 _AGREED_S = 3.0
@@ -88,9 +90,10 @@ class OpenRailWatch:
             return False
         self._least_now, self._shunted = min(self._least_now, max(ratio, 0.5)), True
         self._drew_more |= ratio > _FEED_RISEN
+        rolling = _ROLLING if "generator" in end.levels else _ROLLING_WITH_SWINGS
         if self._now_s - end.changed_s < RELAY_LAG_S or not self._still_ratio:
             self._still_ratio = ratio
-        elif abs(ratio - self._still_ratio) > _ROLLING * max(self._still_ratio, 0.5):
+        elif abs(ratio - self._still_ratio) > rolling * max(self._still_ratio, 0.5):
             self._rolled_s, self._still_ratio = self._now_s, ratio
         # The first clear level may have been learned with a train drawing near.
         move = end.moves.move

@@ -166,7 +166,7 @@ class EndState:
         limits = self.inputs.limits
         release_v = max(RELEASE_SHARE * limits["receiver_min_v"], limits["shunt_max_v"])
         # A little slack once occupied, so that noise on a slow ramp is not a flicker.
-        slack_v = (limits["receiver_min_v"] - release_v) / 2 if self.shows and not up else 0.0
+        slack_v = (limits["receiver_min_v"] - release_v) / (8 if up else 2) if self.shows else 0.0
         if level_v <= release_v + slack_v:
             self._low_s = now_s
             return True

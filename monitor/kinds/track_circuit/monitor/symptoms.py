@@ -60,7 +60,8 @@ class SymptomReader:
         # The usual level follows a slow fall, so a level far below it came there more quickly.
         moved = ratio is not None and ratio < FALLEN
         # A rail that breaks under a train shows its new level only when the train has gone.
-        sharp = moved and (usual.fell_in_a_step() or (usual.came_from_below() and not shared))
+        hidden = usual.came_from_below() and (not shared or vicinity.sag_local())
+        sharp = moved and (usual.fell_in_a_step() or hidden)
         # No train lowers two clear circuits together, so a shared fall may be a quick one.
         unlike_a_train = shared or (move is not None and move.duration_s > _SLOWER_THAN_TRAINS_S)
         slow = not moved or (unlike_a_train and not (sharp or train))
@@ -115,10 +116,7 @@ class SymptomReader:
 
     def witnesses(self, end: EndState) -> Witnesses:
         criteria, vicinity = end.criteria, self._vicinity
-        shunted, feed = (
-            within(criteria.receiver, Receiver.NO_SIGNAL),
-            end.usual.ratio("feed_current"),
-        )
+        shunted = within(criteria.receiver, Receiver.NO_SIGNAL)
         relay_known = criteria.relay is Relay.DOWN or within(criteria.relay, Relay.PICKED)
         relay, stay = end.stillness.get("relay"), vicinity.place.present
         # The contact of a branched circuit may be that of all its relays in series.
@@ -131,7 +129,7 @@ class SymptomReader:
             relay=criteria.relay is Relay.DOWN if relay_known else None,
             contact=not end.contact if own_contact else None,
             occupancy=criteria.occupancy is Occupancy.OCCUPIED,
-            feed_moved=None if feed is None else abs(feed - 1) > 2 * (FEED_RISEN - 1),
+            feed_moved=_feed_moved(end),
             receiver_usual=unmoved and abs((end.usual.ratio("receiver") or 0) - 1) < _UNMOVED,
             train=vicinity.place.train is True,
             train_proved=bool(
@@ -187,6 +185,15 @@ class SymptomReader:
 
 def _feed_end_failed(end: EndState) -> bool:
     return end.feed_failed_since_s is not None and not end.failed_inputs & {"generator", "filter"}
+
+
+def _feed_moved(end: EndState) -> bool | None:
+    """A small change may be drift, or a train at the far end."""
+    ratio, step = end.usual.ratio("feed_current"), end.usual.feed_step()
+    if ratio is None:
+        return None
+    change, drift = min(abs(ratio - 1), abs((step or ratio) - 1)), FEED_RISEN - 1
+    return None if drift < change <= 2 * drift else change > drift
 
 
 def _flat(end: EndState) -> bool:

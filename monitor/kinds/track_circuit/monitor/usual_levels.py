@@ -108,6 +108,8 @@ class UsualLevels:
     def feed_step(self) -> float | None:
         """The feed current against what it was just before the receiver's steepest fall."""
         stepped = self._steepest > 0.15 and self._latest < 1 - _NEAR
+        # After a train, the steepest fall was the train's.
+        stepped &= not (self.came_from_below() and self._latest > 0.15)
         return _ratio(self.present.get("feed_current"), self._feed_before) if stepped else None
 
     def came_from_below(self) -> bool:

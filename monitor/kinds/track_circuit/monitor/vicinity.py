@@ -10,7 +10,7 @@ from rules.track_causes import FALLEN
 from rules.track_criteria import Check, Occupancy, Receiver, Relay, within
 
 _TOGETHER_S = 5.0
-_SHARED_SAG = 0.97
+_SHARED_SAG, _SHUNTED = 0.97, 0.25
 _AT_THE_FEED = ("generator", "filter", "feed_current")
 _APPROACH_S = 120.0
 
@@ -62,15 +62,16 @@ class Vicinity:
     def sag_shared(self) -> bool | None:
         """Whether the clear level of a nearby circuit has sunk as well.
 
-        A train or a short near a jointless border loads the next circuit too, but far less.
+        A train or a short near a jointless border loads the next circuit too, but mostly far less.
         """
-        sags = [
-            other.usual.sag() if other.shows is not False else other.usual.dry_ratio("receiver")
-            for other in self._nearby()
-        ]
-        known = [sag for sag in sags if sag is not None]
         own_fall = 1 - (self.own.usual.dry_ratio("receiver") or 1)
-        return min(known) < min(_SHARED_SAG, 1 - own_fall / 4) if known else None
+        return _any_sank(self._nearby(), min(_SHARED_SAG, 1 - own_fall / 4))
+
+    def sag_local(self) -> bool:
+        """Whether the circuits beyond the neighbours have kept their levels, as in no rain."""
+        near = {self.place, *self.place.neighbours}
+        beyond = {far for place in near for far in place.neighbours} - near
+        return _any_sank([self._network.states[far.id] for far in beyond], _SHARED_SAG) is False
 
     def supply_failed(self) -> bool:
         """Whether this circuit's present trouble comes from the supply, measured here or not."""
@@ -101,14 +102,17 @@ class Vicinity:
     def upset_together(self, end: EndState) -> list[str]:
         """The neighbours that went wrong at the same moment, which no train can make them do."""
         places, since_s = self._network.model.places, end.upset_since_s
-        if since_s is None or _holds_a_train(self.place):
+        if since_s is None:
             return []
-        return [
+        others = [self._network.states[name] for name in self.place.section.neighbours]
+        together = [
             other.id
-            for other in (self._network.states[name] for name in self.place.section.neighbours)
+            for other in others
             if other.upset_since_s is not None and abs(other.upset_since_s - since_s) <= TOGETHER_S
-            if not _holds_a_train(places[other.id])
+            if not (_holds_a_train(self.place) or _holds_a_train(places[other.id]))
         ]
+        # A train may have hidden the moment, but no train leaves two circuits half shunted.
+        return together or [other.id for other in others if _half_lost(end) and _half_lost(other)]
 
     def across_a_joint(self, end: EndState) -> bool:
         """Whether its phase-sensitive relay was upset together with a neighbour's."""
@@ -117,7 +121,7 @@ class Vicinity:
 
     def joint_hidden(self, end: EndState) -> bool:
         others = (self._network.states[name] for name in self.place.section.neighbours)
-        return _phase_sensitive(end) and any(o.shows and _phase_sensitive(o) for o in others)
+        return _phase_sensitive(end) and any(other.shows and other.fed for other in others)
 
     def swapped_with(self, end: EndState) -> str | None:
         """A circuit whose receiver and relay began to disagree the other way at the same time."""
@@ -134,8 +138,22 @@ class Vicinity:
         return [states[name] for name in names if name != self.own.id]
 
 
+def _any_sank(circuits: Sequence[EndState], share: float) -> bool | None:
+    sags = (
+        each.usual.sag() if each.shows is not False else each.usual.dry_ratio("receiver")
+        for each in circuits
+    )
+    known = [sag for sag in sags if sag is not None]
+    return min(known) < share if known else None
+
+
 def _holds_a_train(place: Place) -> bool:
     return bool(place.present and place.present.proved and not place.present.left_behind)
+
+
+def _half_lost(end: EndState) -> bool:
+    ratio = end.usual.ratio("receiver")
+    return end.fed and end.upset_since_s is not None and _SHUNTED < (ratio or 0) < FALLEN**2
 
 
 def _phase_sensitive(end: EndState) -> bool:

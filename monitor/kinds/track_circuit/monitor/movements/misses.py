@@ -43,7 +43,8 @@ def overdue_s(occupancy: Occupancy) -> float:
         return alone_s + (times.LEFT_BEHIND_S if occupancy.proved else times.BESIDE_A_TRAIN_S)
     seen_to_come = occupancy.proved or occupancy.origin is Origin.NEIGHBOUR
     # By an open end the train may have left, and a fault have stayed.
-    if section.stabling or (seen_to_come and not section.open_end):
+    gone_on = occupancy.departures and not occupancy.carries
+    if section.stabling or (seen_to_come and not (section.open_end or gone_on)):
         return math.inf
     return max(occupancy.start_s, occupancy.stirred_s) + times.UNKNOWN_STAND_S
 

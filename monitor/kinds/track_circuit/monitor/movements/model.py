@@ -149,7 +149,9 @@ class StationModel:
         # By an open end anything may come, so only a train on its way there is believed.
         expected = [s for s in sources if s.came_from and s.heads_for(place) and s.moving(now_s)]
         expected = expected or [
-            s for s in sources if s.origin is Origin.OUTSIDE and s.moving(now_s)
+            s
+            for s in sources
+            if (s.origin is Origin.OUTSIDE and s.moving(now_s)) or (s.false and s.place.rolling)
         ]
         if not place.hidden_way(now_s) or any(s.heads_for(place) for s in expected):
             occupancy.origin = Origin.NEIGHBOUR if sources else Origin.NOWHERE
