@@ -7,7 +7,9 @@ BIN := $(VENV)/bin
 demo: $(VENV)/.product
 	$(BIN)/wayside demo
 
+# The tests start the command hundreds of times, so it is compiled once beforehand.
 test: $(VENV)/.dev
+	$(BIN)/python -m compileall -q drivers monitor rules
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 3 --dist worksteal
 
 lint: $(VENV)/.dev

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
-from scipy.signal import find_peaks
 
 from rules.points.phases import boundaries, motor_length, notch_depth
 from rules.points.trace import RATE_HZ, Curve, Machine, Trace, count, middle, smoothed
@@ -161,6 +160,9 @@ def _resolution(curve: Curve) -> float:
 
 def _swing(motor: Curve) -> float:
     """The highest hump is left out: one hump is a shape, several are jerks."""
+    # It takes a second to load, which a command that judges no throw is spared.
+    from scipy.signal import find_peaks
+
     length = len(motor)
     stretch = smoothed(motor, 5 if length > count(2) else 1)[length // 8 : int(0.86 * length)]
     # A coarse transducer gives one hump several equal tops. The tilt leaves it only one.

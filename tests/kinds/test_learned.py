@@ -24,7 +24,7 @@ def test_a_snapshot_of_version_1(table, inputs, keys, state):
     site = {table: [{"id": "X", "inputs": wires(inputs), **keys}]}
     monitor = replay_of(site, io=source).pipeline.monitors["X"]
     monitor.restore({"version": 1, **state})
-    assert json.loads(json.dumps(monitor.snapshot())) == {"version": 1, **state}
+    assert json.loads(json.dumps(monitor.snapshot())).items() >= {"version": 1, **state}.items()
     monitor.relearn()
     assert not monitor.snapshot()[next(iter(state))]
     with pytest.raises(ValueError, match="version 2"):

@@ -18,14 +18,14 @@ from pathlib import Path
 import pytest
 from paho.mqtt import client as paho
 
+from tests.support import warm_start
+
 WAYSIDE = Path(sys.executable).parent / "wayside"
 
 
 def wayside(*arguments, status=0, **options):
     """Run a command to its end, and check its exit status and that it shows no traceback."""
-    done = subprocess.run(
-        [WAYSIDE, *map(str, arguments)], capture_output=True, text=True, timeout=200, **options
-    )
+    done = warm_start.run([WAYSIDE, *map(str, arguments)], 200, **options)
     assert done.returncode == status, done.stderr
     assert "Traceback" not in done.stderr, done.stderr
     return done

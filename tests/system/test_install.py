@@ -1,7 +1,6 @@
 """The product installed outside the checkout, from a wheel and from a git URL."""
 
 import shutil
-import site
 import subprocess
 import sys
 import venv
@@ -45,7 +44,8 @@ def test_demo_and_analyze_run(tmp_path, processes, origin):
     # Libraries are borrowed by path, which leaves out the editable install of the checkout.
     venv.create(tmp_path / "bare")
     (packages,) = tmp_path.glob("bare/lib/*/site-packages")
-    (packages / "borrowed.pth").write_text("\n".join([str(target), *site.getsitepackages()]))
+    libraries = [path for path in sys.path if path.endswith("-packages")]
+    (packages / "borrowed.pth").write_text("\n".join([str(target), *libraries]))
     python = tmp_path / "bare/bin/python"
     assert str(ROOT) not in run(python, "-c", "import sys; print(sys.path)", cwd=target).split("'")
     wayside = [python, target / "bin/wayside"]
