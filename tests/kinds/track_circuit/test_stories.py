@@ -34,6 +34,16 @@ def test_a_fault_is_one_call_and_full_wiring_names_its_cause(case):
 
 
 @pytest.mark.parametrize(
+    ("seed", "mark"),
+    [(190, "right cause"), (208, "no cause"), (269, "right cause")],
+    ids=["a joint that a train hid", "a joint beside a train", "a train from a dead circuit"],
+)
+def test_a_fault_that_resembles_a_short_is_not_named_one(seed, mark):
+    (trial,) = trials(fault_story(seed), ["everything"])
+    assert trial.mark == mark, str(trial)
+
+
+@pytest.mark.parametrize(
     ("seed", "wiring"),
     [(205, "levels"), (421, "contact"), (240, "everything")],
     ids=["a follower's ramps", "a follower at an open end", "a coded circuit's slow repeater"],
