@@ -16,6 +16,10 @@ from monitor.hub.batches import batched_readings
 from monitor.hub.payloads import delivery_of
 from monitor.hub.schema import open_store
 from monitor.hub.store import writing
+from monitor.hub.views.levels import levels
+from monitor.hub.views.replay import replay
+from monitor.hub.views.viewpoint import Viewpoint
+from monitor.presentation.wording import Wording
 from monitor.transport.batch import unpack
 from monitor.transport.mqtt import Arrival
 from monitor.transport.protocol import batch_message, event_id, sync_topic
@@ -67,6 +71,14 @@ def test_a_metered_day_in_the_store(tmp_path, line, figure):
                 writer.take(db, arrivals, {})
         day_mb = _megabytes(db)
         kept = sum(1 for _ in batched_readings(db, "south", NAMES[30], T0, T0 + 86_400))
+        view = Viewpoint(db, T0 + 86_400, True)
+        for label, read in {
+            "an hour's replay": lambda: replay(view, "south", T0, T0 + 3600, Wording("en")),
+            "six hours' chart": lambda: levels(view, "south", NAMES[30], T0, T0 + 6 * 3600),
+        }.items():
+            began_s = time.process_time()
+            read()
+            figure(f"{label}: {1000 * (time.process_time() - began_s):.0f} ms of CPU")
     figure(f"{day_mb:.1f} MB a day, in {seq:,} rows; {kept:,} readings of one circuit")
     assert writer.counts["events_stored"] == seq - len(described)
     assert day_mb < 15
