@@ -1,6 +1,6 @@
 """A point in reports: its throw times and last gauge test, and the throws of a recording."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from statistics import fmean
 
 from pydantic import BaseModel, Field
@@ -61,6 +61,9 @@ def _build(scope: Scope) -> PointReport | None:
     db, key, about, alarms = scope.db, (scope.site, scope.asset), scope.about, scope.alarms
     ways: dict[str | None, DirectionReport] = {}
     durations_s: dict[str | None, list[float]] = defaultdict(list)
+    # Counted apart, because setting a model's field for each throw is slow.
+    throws: Counter[str | None] = Counter()
+    with_findings: Counter[str | None] = Counter()
     gauged = None
     query = f"SELECT cursor, {_FIGURES} {_THROWS} ORDER BY time"
     for cursor, figures in db.execute(query, (*key, scope.start, scope.end)):
@@ -68,19 +71,20 @@ def _build(scope: Scope) -> PointReport | None:
             figures
         )
         way = ways[direction] = ways.get(direction) or _unthrown(direction)
-        if clutch := next(filter(None, clutches), None):
+        if clutch := clutches[0] or clutches[1]:
             way.clutch, way.unit = clutch, unit
         if gauge_test:
             gauged = cursor
         elif not test:
-            way.throws += 1
+            throws[direction] += 1
             # A way back covers a part of the stroke, so no limit on the whole applies to it.
             durations_s[direction] += [] if way_back else [duration_s]
-            way.with_findings += bool(findings)
+            with_findings[direction] += bool(findings)
     if not (scope.listed or ways):
         return None
     directions = [ways[name] for name in sorted(ways, key=str)]
     for way in directions:
+        way.throws, way.with_findings = throws[way.direction], with_findings[way.direction]
         times_s = durations_s[way.direction]
         seen = (min(times_s), fmean(times_s), max(times_s)) if times_s else None
         way.duration_s = model.spread(seen, *_duration_limits(about, way.direction))
