@@ -1,12 +1,16 @@
 """Finds the header of an adjustment table: under titles, and up to four rows high."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from itertools import pairwise, takewhile
 
 from monitor.commissioning.headings import Meaning, is_bound, meaning_of, meaning_of_key
-from monitor.commissioning.sheets import Sheet
+from monitor.commissioning.sheets import Sheet, column_letter
+from monitor.commissioning.spelling import is_ditto
+from monitor.presentation.wording import Wording
+
+NOTE_BELOW = re.compile(r"\*|[¹²³]|\d\) |приміт|примеч|note", re.IGNORECASE)
 
 _DEEPEST_START = 60
 _TALLEST = 4
@@ -18,9 +22,12 @@ class Column:
     letter: str
     heading: str
     meaning: Meaning | None
+    skipped: bool = False
+    """On the user's word."""
 
-    def __str__(self) -> str:
-        return f"column {self.letter}" + (f" ({self.heading})" if self.heading else "")
+    def named(self, w: Wording) -> str:
+        heading = f" ({self.heading})" if self.heading else ""
+        return w("column {letter}", letter=self.letter) + heading
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,11 +41,28 @@ class Header:
         return {column.meaning for column in self.columns if column.meaning}
 
 
+def table_spans(sheet: Sheet) -> Iterator[range]:
+    """A sheet may repeat its header on each page, or hold a table for each type of circuit."""
+    start, end, headed = 0, 0, False
+    for n, row in enumerate(sheet):
+        if holds_values(row):
+            end = n + 1 if headed else end
+        elif sum(map(bool, row)) > 1 and sum(bool(meaning_of([cell])) for cell in row if cell) > 1:
+            if end > start:
+                # Notes belong to the table above, and titles to the one below.
+                while end < n and NOTE_BELOW.match("".join(sheet[end])):
+                    end += 1
+                yield range(start, end)
+                start = end
+            headed = True
+    yield range(start, len(sheet))
+
+
 def find_header(sheet: Sheet, named: Mapping[str, str]) -> Header | None:
     """The header that explains most columns. `named` gives keys by column letter or heading."""
     best: Header | None = None
     for first_row, row in enumerate(sheet[:_DEEPEST_START]):
-        if not _holds_values(row):
+        if not holds_values(row):
             continue
         above = [line for line in sheet[:first_row] if any(line)]
         for rows in _candidates(above):
@@ -47,18 +71,22 @@ def find_header(sheet: Sheet, named: Mapping[str, str]) -> Header | None:
                 best is None or best.first_row == first_row or header.meanings > best.meanings
             ):
                 best = header
-    return best and _with_names(best, sheet, named)
+    return best and _with_names(best, sheet)
 
 
-def _with_names(header: Header, sheet: Sheet, named: Mapping[str, str]) -> Header:
+def _with_names(header: Header, sheet: Sheet) -> Header:
     """Where no heading says so, the circuits' names are the last words before their values."""
     if any(meaning.key == "id" for meaning in header.meanings):
         return header
     columns, rows = list(header.columns), sheet[header.first_row :]
     for x, column in reversed(list(enumerate(takewhile(lambda c: not c.meaning, columns)))):
-        cells = [row[x] for row in rows if _holds_values(row) and x < len(row)]
-        skipped = {column.letter.casefold(), column.heading.casefold()} & named.keys()
-        if not skipped and len(set(cells)) == len(cells) and not all(map(str.isdigit, cells)):
+        cells = [row[x] for row in rows if holds_values(row) and x < len(row)]
+        cells = [cell for cell in cells if cell and not is_ditto(cell)]
+        if (
+            not column.skipped
+            and len(set(cells)) == len(cells)
+            and not all(map(str.isdigit, cells))
+        ):
             columns[x] = replace(column, meaning=meaning_of_key("id", []))
             break
     return replace(header, columns=tuple(columns))
@@ -70,8 +98,8 @@ def numbers_columns(row: list[str]) -> bool:
     return len(cells) > 2 and cells == [str(number + 1) for number in range(len(cells))]
 
 
-def _holds_values(row: list[str]) -> bool:
-    return sum(map(bool, row)) > 1 and any(map(_VALUE.fullmatch, row))
+def holds_values(row: list[str]) -> bool:
+    return sum(map(bool, row)) > 1 and any(_VALUE.fullmatch(c) or is_ditto(c) for c in row)
 
 
 def _candidates(above: Sheet) -> list[Sheet]:
@@ -80,7 +108,7 @@ def _candidates(above: Sheet) -> list[Sheet]:
         above = above[:-1]
     rows: Sheet = []
     for row in reversed(above[-_TALLEST:]):
-        if _holds_values(row) or not any(row[1:]):
+        if holds_values(row) or not any(row[1:]):
             break
         rows.insert(0, row)
     return [rows[start:] for start in reversed(range(len(rows)))]
@@ -104,7 +132,7 @@ def _columns(rows: Sheet, named: Mapping[str, str]) -> tuple[Column, ...]:
     for left, stack in pairwise(stacks):
         if len(stack) == len(left) == 1 and is_bound(stack[0]):
             stack.insert(0, left[0])
-    return tuple(_column(_letter(x), stack, named) for x, stack in enumerate(stacks))
+    return tuple(_column(column_letter(x), stack, named) for x, stack in enumerate(stacks))
 
 
 def _column(letter: str, headings: list[str], named: Mapping[str, str]) -> Column:
@@ -112,8 +140,6 @@ def _column(letter: str, headings: list[str], named: Mapping[str, str]) -> Colum
     key = named.get(letter.casefold()) or named.get(heading.casefold())
     if key is None:
         return Column(letter, heading, meaning_of(headings))
-    return Column(letter, heading, None if key == "skip" else meaning_of_key(key, headings))
-
-
-def _letter(index: int) -> str:
-    return (_letter(index // 26 - 1) if index >= 26 else "") + chr(ord("A") + index % 26)
+    if key == "skip":
+        return Column(letter, heading, None, skipped=True)
+    return Column(letter, heading, meaning_of_key(key, headings))

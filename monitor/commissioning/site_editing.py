@@ -13,6 +13,7 @@ put a new key below the comments that head the next table.
 import difflib
 import re
 import tomllib
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -26,6 +27,8 @@ from monitor.config.site import ASSET_TABLES, Site, parse_site
 from monitor.storage.output_file import OutputFile
 
 Key = tuple[str, ...]
+
+_STRING_OR_COMMENT = re.compile(r"""(?s:"{3}.*?"{3}|'{3}.*?'{3})|"(?:\\.|[^"\\])*"|'[^']*'|(#.*)""")
 
 
 @dataclass(slots=True, eq=False)
@@ -58,6 +61,10 @@ class SiteFile:
         self._original = text if text.endswith("\n") or not text else text + "\n"
         parse_toml(text, path)
         self._tables = _tables(self._original)
+        # With 2,000 assets, looking at every table for each key would take a minute.
+        self._by_head: dict[Key, list[_Table]] = defaultdict(list)
+        for table in self._tables:
+            self._by_head[table.key[:2]].append(table)
 
     @classmethod
     def open(cls, path: Path) -> Self:
@@ -87,12 +94,14 @@ class SiteFile:
         """Give a key its value. A missing asset, source or other table is added."""
         if holder := self._holder(key):
             _, statement, inner = holder
-            statement.text = _edited(statement, inner, value)
+            statement.text = _with_comments_of(statement.text, _edited(statement, inner, value))
             return
         self.remove(key)
         depth = 2 if key[0] in (*ASSET_TABLES, "sources") else 1
-        if len(key) <= depth and isinstance(value, dict):
-            self._table_for(key, depth)
+        nested = isinstance(value, dict) and {*map(type, value.values())} == {dict}
+        if nested or (len(key) <= depth and isinstance(value, dict)):
+            if len(key) == depth:
+                self._table_for(key, depth)
             for name, inner_value in value.items():
                 self.set((*key, name), inner_value)
             return
@@ -106,12 +115,13 @@ class SiteFile:
         if (holder := self._holder(key)) and holder[2]:
             holder[1].text = _edited(holder[1], holder[2], None)
             return
-        for table in self._tables.copy():
+        for table in self._around(key) if len(key) > 1 else self._tables.copy():
             if _begins(table.key, key):
                 self._tables[self._tables.index(table) - 1].statements += [
                     each for each in table.statements if each.role == "comment"
                 ]
                 self._tables.remove(table)
+                self._by_head[table.key[:2]].remove(table)
             elif _begins(key, table.key):
                 table.statements = [
                     each
@@ -150,16 +160,22 @@ class SiteFile:
         self.site()
         OutputFile(self.path).write(self.text.encode())
 
+    def _around(self, key: Key) -> list[_Table]:
+        """Among them are all the tables that hold this key."""
+        return [
+            table for head in dict.fromkeys([(), key[:1], key[:2]]) for table in self._by_head[head]
+        ]
+
     def _holder(self, key: Key) -> tuple[_Table, _Statement, Key] | None:
         """The statement whose value is or holds this key, and the key within that value."""
-        for table in self._tables:
+        for table in self._around(key):
             for each in table.statements if _begins(key, table.key) else ():
                 if each.role == "pair" and _begins(key, whole := table.key + each.key):
                     return table, each, key[len(whole) :]
         return None
 
     def _nearest(self, key: Key) -> _Table:
-        return max((t for t in self._tables if _begins(key, t.key)), key=lambda t: len(t.key))
+        return max((t for t in self._around(key) if _begins(key, t.key)), key=lambda t: len(t.key))
 
     def _table_for(self, key: Key, depth: int) -> _Table:
         table, head = self._nearest(key), key[:depth]
@@ -184,6 +200,7 @@ class SiteFile:
         table = _Table(head, own + before.statements[cut:])
         del before.statements[cut:]
         self._tables.insert(self._tables.index(before) + 1, table)
+        self._by_head[head].append(table)
         return table
 
 
@@ -228,6 +245,12 @@ def _edited(statement: _Statement, inner: Key, value: Any) -> str:
     for name in statement.key:
         whole = whole[name]
     return text.replace(whole.as_string(), toml_value(whole.unwrap()), 1)
+
+
+def _with_comments_of(old: str, new: str) -> str:
+    """A list that is replaced whole may have had comments between its items."""
+    comments = filter(None, _STRING_OR_COMMENT.findall(old))
+    return new + "".join(f"{comment}\n" for comment in comments if comment not in new)
 
 
 def _child(place: Any, name: str) -> Any:

@@ -10,9 +10,8 @@ import soundfile
 import tomli_w
 
 from drivers.errors import InputError
-from monitor.commissioning.adjustment_table import read_adjustment_table
 from monitor.config.site import load_site
-from tests.commissioning import site_files, tables
+from tests.commissioning import site_files, station_tables, tables, wiring_sheets
 from tests.drivers import recordings
 from tests.support.processes import WAYSIDE
 
@@ -27,7 +26,17 @@ KINDS = {
     "recording": (recordings, reads_the_recording),
     "adjustment table": (
         tables,
-        lambda path: tables.by_id(read_adjustment_table(path)) == tables.EXPECTED,
+        lambda path: tables.by_id(tables.imported(path)[0]) == tables.EXPECTED,
+    ),
+    "adjustment table with branches and phase": (
+        station_tables,
+        lambda path: station_tables.facts(path) == station_tables.EXPECTED,
+    ),
+    "wiring sheet": (
+        wiring_sheets,
+        lambda path: (
+            wiring_sheets.facts(wiring_sheets.commissioned(path)) == wiring_sheets.EXPECTED
+        ),
     ),
     "site file": (
         site_files,

@@ -5,6 +5,10 @@ from datetime import date
 
 import openpyxl
 
+from monitor.commissioning.adjustment_table import read_adjustment_tables
+from monitor.commissioning.findings import Findings
+from monitor.presentation.wording import Wording
+
 EXPECTED = {
     "1П": (0.65, 480, 8, 4.0, 30, 0.4, 1.2, 100),
     "2-4СП": (0.2, 720, 12, 3.5, 28.5, 0.45, 1.15, 100),
@@ -72,6 +76,9 @@ SAME = {
     "names under any heading": CLEAN.replace("Рейкове коло", "Позначення"),
     "names kept as text": CLEAN.replace("1/3", '="1/3"').replace("1П", "'1П"),
     "footnote": CLEAN.replace("3,5", "3,5*"),
+    "raised footnote": CLEAN.replace("3,5", "3,5¹").replace("Uф", "Uф²") + "¹ Взимку 3,8 В\n",
+    "broken words": CLEAN.replace("Uг, В", '"Напруга гене-\nратора"'),
+    "header on each page": HEAD + BODY.replace("1/3", "Продовження таблиці\n" + HEAD + "1/3"),
     "equipment columns": HEAD[:-1]
     + ";Довжина кабелю, м;Виводи фільтра;Струм АЛСН;Код, А\n"
     + BODY.replace("\n", ";2500;12-61;1,4;1,4\n"),
@@ -118,6 +125,17 @@ REFUSED = {
     "xls": (b"\xd0\xcf\x11\xe0" + bytes(99), "save it as XLSX"),
     "too many rows": (HEAD + BODY * 4000, "limit of 10000 rows"),
 }
+
+
+def imported(path, *options, **named):
+    """The circuits, and the texts of the CHECK marks by circuit. Raises as `init` does."""
+    found = Findings(Wording("en"))
+    circuits = read_adjustment_tables([path], found, *options, **named)
+    found.raise_problems()
+    marks = {}
+    for name, text in found.checks:
+        marks[name] = marks.get(name, "") + text + "\n"
+    return circuits, marks
 
 
 def by_id(circuits):

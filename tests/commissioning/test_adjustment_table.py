@@ -1,42 +1,90 @@
 import pytest
 
 from drivers.errors import InputError
-from monitor.commissioning.adjustment_table import read_adjustment_table
-from tests.commissioning.tables import BODY, CLEAN, EXPECTED, HEAD, REFUSED, SAME, by_id
+from tests.commissioning import station_tables
+from tests.commissioning.tables import BODY, CLEAN, EXPECTED, HEAD, REFUSED, SAME, by_id, imported
 from tests.drivers.recordings import written
 
 
 @pytest.mark.parametrize("variant", SAME)
 def test_a_table_written_another_way_imports_the_same(tmp_path, variant):
-    assert by_id(read_adjustment_table(written(tmp_path, SAME[variant]))) == EXPECTED
+    assert by_id(imported(written(tmp_path, SAME[variant]))[0]) == EXPECTED
 
 
 @pytest.mark.parametrize("variant", REFUSED)
 def test_an_ambiguous_table_is_refused_with_its_cause(tmp_path, variant):
     content, cause = REFUSED[variant]
     with pytest.raises(InputError, match=cause):
-        read_adjustment_table(written(tmp_path, content))
+        imported(written(tmp_path, content))
 
 
 def test_columns_and_sheets_can_be_named(tmp_path):
     path = written(tmp_path, CLEAN.replace("Рейкове коло", "Що").replace("Uф", "Uг"))
-    assert by_id(read_adjustment_table(path, named={"що": "id", "E": "filter_max_v"})) == EXPECTED
+    assert by_id(imported(path, named={"що": "id", "E": "filter_max_v"})[0]) == EXPECTED
     path = written(tmp_path, REFUSED["xlsx two sheets"][0])
-    assert by_id(read_adjustment_table(path, "Sheet")) == EXPECTED
+    assert by_id(imported(path, ["Sheet"])[0]) == EXPECTED
 
 
 @pytest.mark.parametrize("heading", ["Uост, В", "Uпп при шунті, не більше", "Residual voltage"])
 def test_a_residual_voltage_is_the_shunt_limit(tmp_path, heading):
     path = written(tmp_path, f"{HEAD[:-1]};{heading}\n" + BODY.replace("\n", ";0,15\n"))
-    circuits = read_adjustment_table(path)
+    circuits, _ = imported(path)
     assert by_id(circuits) == EXPECTED
     assert [circuit.limits["shunt_max_v"] for circuit in circuits] == [0.15] * 3
 
 
-def test_what_is_left_out_is_reported(tmp_path, caplog):
-    circuits = read_adjustment_table(
-        written(tmp_path, CLEAN.replace("Uф", "Щось").replace("110", ""))
-    )
-    assert "code_min_v" not in circuits[2].limits
-    assert "column E (Щось, В) is not imported" in caplog.text
-    assert "row 4 (1/3) has no value for Uкт, В" in caplog.text
+@pytest.mark.parametrize("variant", station_tables.SAME)
+def test_branches_and_phase_sensitive_circuits_import_however_written(tmp_path, variant):
+    path = written(tmp_path, station_tables.SAME[variant])
+    assert station_tables.facts(path) == station_tables.EXPECTED
+
+
+@pytest.mark.parametrize("variant", station_tables.REFUSED)
+def test_an_ambiguous_station_table_is_refused_with_its_cure(tmp_path, variant):
+    content, cure = station_tables.REFUSED[variant]
+    with pytest.raises(InputError, match=cure):
+        imported(written(tmp_path, content))
+
+
+STATION = station_tables.CLEAN
+
+
+@pytest.mark.parametrize(
+    ("table", "circuit", "mark"),
+    [
+        (CLEAN.replace("Uф", "Щось"), "", "column E (Щось, В) is not imported"),
+        (CLEAN.replace("110", ""), "1/3", "no value for Uкт, В"),
+        (CLEAN.replace("110", "110-130"), "1/3", "code_max_v = 130 is not imported"),
+        (CLEAN, "1П", "shunt_max_v = 0.2 is assumed"),
+        (CLEAN.replace("0,45", "0,3"), "2-4СП", "shunt_max_v = 0.15 is assumed"),
+        (CLEAN, "", "generator_min_v is 0.7 of it"),
+        (CLEAN, "", "relay_min_v = 4, relay_max_v = 8"),
+        (CLEAN.replace("3,5", "3,5*"), "2-4СП", "has a footnote"),
+        (CLEAN + "* Взимку 3,8 В\n", "", "Взимку 3,8 В"),
+        (HEAD[:-1] + ";Примітка\n" + BODY.replace("110", "110;влітку 1,1"), "1/3", "влітку 1,1"),
+        (CLEAN.replace("0,4;1,25", "0,4/0,42;1,25"), "1/3", "branches A, B"),
+        (CLEAN + "7П\n", "7П", "no value for receiver_min_v, receiver_max_v"),
+        ("9П;100;0,4;1,2\n\nТаблиця\n" + CLEAN, "", "9П | 100"),
+        (CLEAN.replace("Uпп", "Uпр"), "1П", "read as a receiver's"),
+        (STATION.replace("90±20;7,0", "90±20;"), "5П", "relay_down_max_v = 6.75 is assumed"),
+        (STATION.replace("90±20", "90"), "5П", "phase_tolerance_deg = 20 is assumed"),
+        (STATION.replace("15,0;22,0", "15,0;"), "5П", "relay_max_v = 30 is assumed"),
+        (STATION.replace("0,46;1,12", "0,46;"), "1-3СП", "A branch has no receiver_max_v"),
+        ("РЦ;Частота;Uр min;Uр max\n1П;25;4,1;9\n", "1П", "type = coded is assumed"),
+    ],
+    ids=range(19),
+)
+def test_no_limit_is_dropped_or_assumed_without_a_mark(tmp_path, table, circuit, mark):
+    assert mark in imported(written(tmp_path, table))[1][circuit]
+
+
+def test_a_whole_table_gets_no_mark_on_any_circuit(tmp_path):
+    assert imported(written(tmp_path, STATION))[1].keys() == {""}
+
+
+def test_every_problem_is_listed_in_one_run(tmp_path):
+    table = CLEAN.replace("Uф", "Uг").replace("0,45;1,15", "x5;y5").replace("0,4;1,2;", "1,2;0,4;")
+    with pytest.raises(InputError) as refusal:
+        imported(written(tmp_path, table + "1/3;10;580/8;4;32;0,4;1,2;110\n"))
+    places = ("--column E=skip", "row 2 ", "row 3, column F", "row 3, column G", "row 5: 1/3")
+    assert [place for place in places if place not in str(refusal.value)] == []
