@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from monitor.dsp.arrays import Reals
+from monitor.dsp.arrays import Reals, row_groups
 
 _MOST_PERIODS = 7
 _STANDS_OUT = 3.0
+_GROUP_SAMPLES = 200_000
 
 
 def repeat_lag(period: float) -> int:
@@ -19,15 +20,23 @@ def blank(samples: Reals, count: int, segment: int, lag: int) -> Reals:
 
     The result is float32, shaped (channels, count, segment). No segment is shorter than a period.
     """
+    result = np.empty((len(samples), count, segment), dtype=np.float32)
+    for rows in row_groups(samples[:, -count * segment :], _GROUP_SAMPLES):
+        _blank(samples[rows], result[rows], lag)
+    return result
+
+
+def _blank(samples: Reals, result: Reals, lag: int) -> None:
+    _, count, segment = result.shape
     if (missing := count * segment + 2 * lag - samples.shape[1]) > 0:
         samples = np.hstack([np.full((len(samples), missing), np.nan), samples], dtype=np.float32)
-    start = samples.shape[1] - count * segment
-    recent = samples[:, start:].astype(np.float32, order="C")
-    change = np.empty_like(recent)
+    start, recent = samples.shape[1] - count * segment, result.reshape(len(result), -1)
+    recent[:] = samples[:, start:]
+    change = np.empty_like(result)
     # All rows in one pass. The head of each is then put right.
     np.subtract(recent.ravel()[lag:], recent.ravel()[:-lag], out=change.ravel()[lag:])
-    change[:, :lag] = recent[:, :lag] - samples[:, start - lag : start].astype(np.float32)
-    result, change = recent.reshape(-1, count, segment), change.reshape(-1, count, segment)
+    heads = change.reshape(recent.shape)[:, :lag]
+    heads[:] = recent[:, :lag] - samples[:, start - lag : start].astype(np.float32)
     peaks = np.abs(change, out=change).max(axis=2)
     if (broken := np.isnan(peaks)).any():
         peaks[broken] = np.nan_to_num(np.fmax.reduce(change[broken], axis=1), nan=np.inf)
@@ -36,7 +45,7 @@ def blank(samples: Reals, count: int, segment: int, lag: int) -> Reals:
     limit = _STANDS_OUT * np.sort(peaks)[np.arange(len(peaks)), judged.sum(axis=1) // 2, None]
     rows, parts = np.nonzero(judged & (broken | (peaks > limit)))
     if not rows.size:
-        return result
+        return
     index, place = np.nonzero(~(change[rows, parts] <= limit[rows]))
     row, part = rows[index], parts[index]
     column = start + part * segment + place
@@ -49,4 +58,3 @@ def blank(samples: Reals, count: int, segment: int, lag: int) -> Reals:
     stand_in = np.where(np.isnan(once), twice, once)
     sound = np.where(np.isnan(median), raw, median)
     result[row, part, place] = np.where(lost & lone, stand_in, sound)
-    return result

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from monitor.dsp.arrays import Flags, Integers, Reals
+from monitor.dsp.arrays import Flags, Integers, Reals, row_groups
 from monitor.dsp.harmonic_bank import SPAN, fold
 from monitor.dsp.history import History
 from monitor.dsp.joint_fit import CROWD_HZ, fit_around, fit_burst
@@ -21,11 +21,13 @@ HIGHEST_RATE_HZ = 400_000.0
 
 _PAST_S = 1.2
 _HOP_S = 0.32
+_COMPACT_SPARE = 0.3
 _SEARCH_S = 1.5
 _SEARCH_EVERY_HOPS = 2
 # A stretch shorter than this is too short to follow a drift in, and needs no following.
 _BURST_S = 0.6
 _BURST_ORDERS = 50
+_GROUP_SAMPLES = 25_000
 # A harmonic that folds to near 0 Hz cannot be told from the signal's own level.
 _NEAR_DC_HZ = 2.0
 
@@ -42,7 +44,8 @@ class MainsCanceller:
     It does not depend on how the input is split into blocks. NaN is an unknown sample, and stays
     so. Where there is no mains the output equals the input. Harmonics that come within 6 Hz of a
     frequency in `keep_hz` are left in. `keyed` gives each channel's wanted carrier and its keying
-    frequency, or None: the sidebands that lie under a harmonic are then kept too.
+    frequency, or None: the sidebands that lie under a harmonic are then kept too. With `compact`,
+    samples are held and returned as float32, in a third of the memory.
     """
 
     def __init__(
@@ -53,7 +56,7 @@ class MainsCanceller:
         keep_hz: Iterable[float] = (),
         *,
         keyed: Sequence[Keying | None] = (),
-        dtype: DTypeLike = np.float64,
+        compact: bool = False,
     ) -> None:
         if not 0 < LOWEST_RATE_IN_PERIODS * mains_hz <= rate_hz <= HIGHEST_RATE_HZ:
             raise ValueError(
@@ -76,8 +79,10 @@ class MainsCanceller:
         ahead = int(LOOKAHEAD_S / step_s + 1e-9)
         self._timing = Timing(rate_hz, mains_hz, segment, past, hop, past + ahead)
         self._smoother = Smoother(step_s, past - SPAN - 1, past + hop + 2)
-        self._history = History(channels, (past + ahead) * segment, dtype)
-        self._dtype, self._keyed = dtype, tuple(keyed)
+        self._dtype: DTypeLike = np.float32 if compact else np.float64
+        spare = _COMPACT_SPARE if compact else 1.0
+        self._history = History(channels, (past + ahead) * segment, self._dtype, spare)
+        self._keyed = tuple(keyed)
         self._now = slice(past * segment, (past + hop) * segment)
         self._ahead = self._wanted = ahead * segment
         self._owed = self._searched_hops = 0
@@ -97,10 +102,12 @@ class MainsCanceller:
             block, self._wanted = block[:, self._wanted :], hop
             window = self._history.latest
             with np.errstate(invalid="ignore", over="ignore"):
-                # Widened first: numpy subtracts unlike types in small, slow batches.
                 part = cleaned[:, first : first + hop]
-                part[:] = self._estimate(window)
-                np.subtract(window[:, self._now], part, out=part)
+                mains = np.broadcast_to(self._estimate(window), part.shape)
+                for rows in row_groups(part, _GROUP_SAMPLES):
+                    # Widened first: numpy subtracts unlike types in small, slow batches.
+                    widened = mains[rows].astype(self._dtype, copy=False)
+                    np.subtract(window[rows, self._now], widened, out=part[rows])
         self._history.add(block)
         self._wanted -= block.shape[1]
         return cleaned

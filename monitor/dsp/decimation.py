@@ -1,9 +1,10 @@
 """Lowers the rate of a stream by a whole factor."""
 
-import numpy as np
-from scipy import signal
+import math
 
-from monitor.dsp.arrays import Reals
+import numpy as np
+
+from monitor.dsp.arrays import Reals, row_groups
 
 _ALIASES_DB = 80.0
 # The nearer the new rate comes to twice the band, the longer the filter must be.
@@ -22,10 +23,14 @@ class Decimator:
         self.delay = 0
         if self.factor == 1:
             return
-        count, beta = signal.kaiserord(_ALIASES_DB, (self.rate_hz - 2 * top_hz) / (rate_hz / 2))
+        # Kaiser's formulas. SciPy has them too, but in a module that takes 40 MB.
+        transition_rad = 2 * np.pi * (self.rate_hz - 2 * top_hz) / rate_hz
+        count = math.ceil((_ALIASES_DB - 7.95) / (2.285 * transition_rad)) + 1
         self.delay = -(-count // (2 * self.factor)) * self.factor
         block = 2 * self.delay
-        taps = signal.firwin(block + 1, 1 / self.factor, window=("kaiser", beta))
+        taps = np.kaiser(block + 1, 0.1102 * (_ALIASES_DB - 8.7))
+        taps *= np.sinc(np.arange(-self.delay, self.delay + 1) / self.factor)
+        taps /= taps.sum()
         # The filter spans two blocks, so two matrix products run it over all channels.
         weights = np.zeros((2 * block, block // self.factor), dtype=np.float32)
         for column, first in enumerate(range(0, block, self.factor)):
@@ -37,23 +42,30 @@ class Decimator:
         """Take float32 samples shaped (channels, samples), and return those now ready."""
         if self.factor == 1:
             return samples
-        block, kept = 2 * self.delay, self._kept.shape[1]
-        length = kept + samples.shape[1]
-        count = max(0, -(-(length - block) // self.factor))
+        count = max(0, -(-(self._kept.shape[1] + samples.shape[1] - 2 * self.delay) // self.factor))
+        lowered = np.empty((len(samples), count), dtype=np.float32)
+        kept = [self._lower(self._kept[r], samples[r], lowered[r]) for r in row_groups(samples)]
+        self._kept = np.vstack(kept)
+        return lowered
+
+    def _lower(self, earlier: Reals, samples: Reals, lowered: Reals) -> Reals:
+        """Fill `lowered`, and return the samples that the next call needs."""
+        block, count, start = 2 * self.delay, lowered.shape[1], earlier.shape[1]
+        length = start + samples.shape[1]
         joined = np.empty((len(samples), -(-length // block) * block), dtype=np.float32)
-        joined[:, :kept], joined[:, kept:length], joined[:, length:] = self._kept, samples, 0
-        self._kept = joined[:, count * self.factor : length].copy()
+        joined[:, :start], joined[:, start:length], joined[:, length:] = earlier, samples, 0
+        kept = joined[:, count * self.factor : length].copy()
         lost = None
         if np.isnan(joined.max()):
             lost = np.isnan(joined[:, self.delay :: self.factor][:, :count])
             _bridge(joined[:, :length])
         blocks = joined.reshape(-1, block)
-        lowered = blocks @ self._earlier
-        lowered[:-1] += blocks[1:] @ self._later
-        lowered = lowered.reshape(len(samples), -1)[:, :count]
+        sums = blocks @ self._earlier
+        sums[:-1] += blocks[1:] @ self._later
+        lowered[:] = sums.reshape(len(samples), -1)[:, :count]
         if lost is not None:
             lowered[lost] = np.nan
-        return lowered
+        return kept
 
 
 def _bridge(samples: Reals) -> None:

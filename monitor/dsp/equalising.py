@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft, signal
+from scipy import fft
 
 from monitor.dsp.arrays import Reals
 
@@ -29,6 +29,9 @@ def rms_factor(samples: Reals, rate_hz: float, gain: Gain | None) -> float:
 
 def band_equaliser(rate_hz: float, band: tuple[float, float], gain: Gain) -> Reals:
     """Second-order sections of a short filter that makes the gain 1 throughout a band."""
+    # Imported here: it takes 40 MB, which a station of raw receivers needs for their samples.
+    from scipy import signal
+
     hz = np.r_[np.linspace(*band, 64), np.linspace(0, rate_hz / 2, 64)]
     weights = np.repeat([1, _WEIGHT_OUTSIDE], 64)
     cosines = np.cos(2 * np.pi * np.outer(hz / rate_hz, np.arange(_HALF_TAPS + 1)))

@@ -18,6 +18,7 @@ SPAN = 3
 """How many segments one envelope point covers."""
 
 _FINE_LIFT = 0.06
+_MOST_SEGMENTS = 16
 
 
 class HarmonicBank:
@@ -54,6 +55,11 @@ class HarmonicBank:
 
         With `carry_on` they follow those of the last call, and give as many points as they are.
         """
+        if (count := segments.shape[1]) > _MOST_SEGMENTS:
+            # A whole window at once would take several times its own size in memory.
+            head = self.analyse(segments[:, : count // 2], first, carry_on)
+            tail = self.analyse(segments[:, count // 2 :], first + count // 2, carry_on=True)
+            return np.concatenate([head, tail])
         parts = self._product.shares(segments.reshape(-1, self.segment)).view(np.complex64)
         parts = parts.reshape(*segments.shape[:2], SPAN, len(self.orders)).swapaxes(0, 1)
         if carry_on:

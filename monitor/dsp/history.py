@@ -9,9 +9,11 @@ from monitor.dsp.arrays import Reals
 class History:
     """A sliding window over all channels. It starts as NaN."""
 
-    def __init__(self, channels: int, length: int, dtype: DTypeLike) -> None:
-        # With room to spare, the window is moved once in its own length and not on every block.
-        self._buffer: Reals = np.full((channels, 2 * length), np.nan, dtype=dtype)
+    def __init__(self, channels: int, length: int, dtype: DTypeLike, spare: float = 1.0) -> None:
+        # With room to spare, the window is moved now and then, and not on every block.
+        self._buffer: Reals = np.full(
+            (channels, length + round(spare * length)), np.nan, dtype=dtype
+        )
         self._length = self._end = length
 
     @property

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from monitor.dsp.arrays import Reals
+from monitor.dsp.arrays import Reals, row_groups
 
 _BLOCK_S = 0.02
 _FEWEST_SAMPLES = 32
@@ -26,12 +26,16 @@ class FastPeaks:
 
     def push(self, samples: Reals) -> None:
         """Take samples at the full rate, before they are cleaned."""
-        joined = np.hstack([self._rest, samples])
-        whole = max(0, joined.shape[1] - 2) // self._block * self._block
-        self._rest = joined[:, whole:].copy()
-        slopes = np.diff(joined[:, : whole + 2])
-        bends = np.subtract(slopes[:, 1:], slopes[:, :-1], out=joined[:, :whole])
-        self._peaks = np.hstack([self._peaks, self._share * _peaks(bends, self._block)])
+        whole = max(0, self._rest.shape[1] + samples.shape[1] - 2) // self._block * self._block
+        rests, peaks = [], []
+        for rows in row_groups(samples):
+            joined = np.concatenate([self._rest[rows], samples[rows]], axis=1)
+            rests.append(joined[:, whole:].copy())
+            slopes = joined[:, 1 : whole + 2] - joined[:, : whole + 1]
+            bends = np.subtract(slopes[:, 1:], slopes[:, :-1], out=joined[:, :whole])
+            peaks.append(_peaks(bends, self._block))
+        self._rest = np.concatenate(rests)
+        self._peaks = np.hstack([self._peaks, self._share * np.concatenate(peaks)])
 
     def take(self, count: int) -> Reals:
         """The oldest blocks' peaks, with 0 for unknown."""

@@ -103,7 +103,9 @@ class Band:
         )
         weakest = np.minimum(np.minimum(low, high), centre * np.float32(SIDEBAND))
         # The weakest line alone would leave the other two free to sit on a slope.
-        score = weakest * 10 + sum(np.minimum(line, 3 * weakest) for line in (low, centre, high))
+        score, most = weakest * 10, weakest * 3
+        for line in (low, centre, high):
+            score += np.minimum(line, most, out=line)
         keying, place = np.unravel_index(
             score.reshape(len(rows), -1).argmax(axis=1), score.shape[1:]
         )

@@ -4,9 +4,11 @@ import math
 
 import numpy as np
 
-from monitor.dsp.arrays import Phasors, Reals
+from monitor.dsp.arrays import Phasors, Reals, row_groups
 from monitor.dsp.harmonic_bank import turned
 from monitor.dsp.spectrum import hann, window_length
+
+_GROUP_SAMPLES = 100_000
 
 
 class LineProbe:
@@ -24,10 +26,13 @@ class LineProbe:
     def read(self, samples: Reals) -> tuple[Phasors, Reals]:
         """The lines' peak amplitudes, and each channel's RMS. An unknown sample makes all NaN."""
         window, count = hann(self._length), self._between.shape[1]
-        tapered = np.empty((len(samples), count * self._block), dtype=np.float32)
-        np.multiply(samples, window, out=tapered[:, : self._length])
-        tapered[:, self._length :] = 0
-        parts = tapered.reshape(len(samples), count, -1) @ self._within
-        lines = (parts.view(np.complex64) * self._between).sum(axis=1)
-        power = (tapered[:, None] @ tapered[..., None])[:, 0, 0]
-        return lines, np.sqrt(power / (window @ window))
+        lines, powers = [], []
+        for rows in row_groups(samples, _GROUP_SAMPLES):
+            own = rows if len(self._within) > 1 else slice(None)
+            tapered = np.empty((len(samples[rows]), count * self._block), dtype=np.float32)
+            np.multiply(samples[rows], window, out=tapered[:, : self._length])
+            tapered[:, self._length :] = 0
+            parts = tapered.reshape(len(tapered), count, -1) @ self._within[own]
+            lines.append((parts.view(np.complex64) * self._between[own]).sum(axis=1))
+            powers.append((tapered[:, None] @ tapered[..., None])[:, 0, 0])
+        return np.concatenate(lines), np.sqrt(np.concatenate(powers) / (window @ window))

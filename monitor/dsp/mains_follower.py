@@ -283,6 +283,7 @@ class Follower:
         seen[self._awake] |= counts > 0
         may_flank = self._keyed and (not self._sidebands or self._hops % _FLANK_HOPS == 0)
         if may_flank and (seen & ~self._flanked).any():
+            del envelopes, steady
             # Some of what was seen may prove to be sidebands.
             self._flank(seen | self._flanked, window)
             return self.lock(window, 0)

@@ -18,6 +18,7 @@ _FLANK_HZ = (4.0, 27.0)
 _MAIN_LOBE = 2.0
 _FEWEST_PERIODS = 3.5
 _PADDED_S = 2.0
+_ROWS_AT_ONCE = 8
 _PROMINENCE = 7.0
 # Lines this far below a channel's strongest may be no more than its distortion or rounding.
 _DYNAMIC_RANGE = 1e-8
@@ -41,7 +42,12 @@ def find_mains(
         return None
     highest = min(highest, int(rate_hz / 2 / (nominal_hz + RANGE_HZ)))
     orders = np.arange(1, highest + 1)
-    power, bin_hz = _spectrum(samples, rate_hz, (highest + 1) * (nominal_hz + RANGE_HZ))
+    top_hz = (highest + 1) * (nominal_hz + RANGE_HZ)
+    parts = [
+        _spectrum(samples[i : i + _ROWS_AT_ONCE], rate_hz, top_hz)
+        for i in range(0, len(samples), _ROWS_AT_ONCE)
+    ]
+    power, bin_hz = np.vstack([part for part, _ in parts]), parts[0][1]
     floor = _DYNAMIC_RANGE * power.max(axis=1, keepdims=True)
     near_hz = max(_FLANK_HZ[0], _MAIN_LOBE / length_s)
     standing = power > np.maximum(_PROMINENCE * _flanks(power, bin_hz, near_hz), floor)

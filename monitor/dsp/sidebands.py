@@ -20,6 +20,9 @@ _SIDES = np.array([-1.0, 1.0])
 # In points. The first passes what lies near a harmonic, and the second one sideband alone.
 _FLANK_TAPS, _PAIR_TAPS = 7, 13
 _STRIDE = 3
+# Further from their carrier than this, sidebands are 50 dB down.
+_REACH_HZ = 2000.0
+_MOST_SEGMENTS = 14
 _JUDGED_EVERY = 3
 # Noise, a neighbour or a tone makes the two flanks disagree. Between these, trust goes from 0 to 1.
 _AGREEMENT = (0.5, 0.8)
@@ -60,7 +63,11 @@ class Sidebands:
 
     def add(self, segments: Reals, first: int) -> None:
         """Take the whole window's segments at first, and after that each hop's."""
-        lines = self._bank.analyse(segments[self._rows], first, carry_on=bool(len(self._pairs)))
+        carry_on, starts = bool(len(self._pairs)), range(0, segments.shape[1], _MOST_SEGMENTS)
+        parts = ((i, segments[self._rows, i : i + _MOST_SEGMENTS]) for i in starts)
+        lines = np.concatenate(
+            [self._bank.analyse(x, first + i, carry_on or i > 0) for i, x in parts]
+        )
         count = len(lines)
         flanks = lines[..., : 2 * len(self._orders)].reshape(count, len(self._rows), 2, -1)
         pairs = lines[:, np.arange(len(self._rows))[:, None], self._pair_columns]
@@ -113,12 +120,17 @@ class Sidebands:
 def sidebands_of(
     bank: HarmonicBank, orders: Integers, keyed: Sequence[Keying | None]
 ) -> list[Sidebands]:
-    """One for each keying frequency among the channels."""
-    groups: dict[float, dict[int, float]] = {}
+    """One for each keying frequency among the channels, with low and high carriers apart."""
+    groups: dict[tuple[float, float], dict[int, float]] = {}
     for row, keying in enumerate(keyed):
         if keying:
-            groups.setdefault(keying[1], {})[row] = keying[0]
-    return [Sidebands(bank, orders, *group) for group in groups.items()]
+            groups.setdefault((keying[1], keying[0] // _REACH_HZ), {})[row] = keying[0]
+    found = []
+    for (keying_hz, _), carriers_hz in groups.items():
+        away_hz = np.abs(orders[:, None] * bank.tuned_hz - list(carriers_hz.values())).min(axis=1)
+        near = away_hz <= max(_REACH_HZ, away_hz.min())
+        found.append(Sidebands(bank, orders[near], keying_hz, carriers_hz))
+    return found
 
 
 def _trust(flanks: Phasors, shares: Reals, harmonics: Phasors) -> Reals:

@@ -77,9 +77,11 @@ class Smoother:
             share = _power(bank.foreign @ flat) / (_power(flat[known]) / known.sum() + _TINY)
             trust = 1 / (1 + bank.excess * share / _HARMLESS)
         for part, context, trusted in zip(wider, bank.context, trust, strict=True):
-            sure = (context @ flat).view(np.complex64)
-            squares = np.square(sure, out=sure)
-            straight = np.abs(squares.sum(axis=0)) / (np.abs(squares).sum(axis=0) + _TINY)
+            sure = context @ flat
+            squares = np.einsum("ij,ij->j", sure, sure)
+            crossed = np.einsum("ij,ij->j", sure[:, :-1], sure[:, 1:])[::2]
+            real, imaginary = squares[::2], squares[1::2]
+            straight = np.hypot(real - imaginary, 2 * crossed) / (real + imaginary + _TINY)
             part *= (np.clip((straight - 0.5) / 0.3, 0, 1) * trusted).repeat(2, axis=-1)
             narrow += part
         return np.asarray(narrow.view(np.complex64))

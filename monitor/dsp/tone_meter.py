@@ -189,7 +189,9 @@ class ToneMeter:
 
     def _stray(self, spectrum: Spectrum, carrier_hz: Reals) -> tuple[Reals, Reals]:
         lowest = round(_LOWEST_CARRIER_HZ / spectrum.bin_hz)
-        top_hz = (np.abs(spectrum.bins[:, lowest:]).argmax(axis=1) + lowest) * spectrum.bin_hz
+        top_hz = (
+            np.array([np.abs(row[lowest:]).argmax() for row in spectrum.bins]) + lowest
+        ) * spectrum.bin_hz
         found_hz, heights = spectrum.peak(top_hz[:, None, None] + self._triples_hz, 1.0)
         line = heights[:, 0, 1]
         keyed = heights.min(axis=2).max(axis=1) > 0.4 * SIDEBAND * line

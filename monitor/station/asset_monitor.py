@@ -57,7 +57,7 @@ class Signal:
     @property
     def samples(self) -> Samples:
         """The tick's scaled samples, which follow on from the last tick's. NaN is unknown."""
-        row: Samples = self.frame.samples[self.channel]
+        row: Samples = np.asarray(self.frame.samples[self.channel], dtype=np.float64)
         return row * self.wire.scale + self.wire.offset
 
     @property

@@ -5,12 +5,14 @@ from collections import deque
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from drivers.source import Block, Layout, Samples
 
 # Times that differ by less than this share of a sample period are rounding, not steering.
 _SLACK = 1e-3
+# Faster sources are held as float32, which halves their memory and keeps all 24 bits of a card.
+_AUDIO_HZ = 16_000
 
 
 @dataclass(slots=True)
@@ -58,6 +60,7 @@ class Framer:
     def __init__(self, layout: Layout) -> None:
         self._rate_hz = layout.rate_hz
         self._channels = len(layout.channels)
+        self._dtype: DTypeLike = np.float32 if layout.rate_hz > _AUDIO_HZ else np.float64
         self._runs: deque[_Run] = deque()
         self._origin_s = 0.0
         self._cut = 0
@@ -105,7 +108,8 @@ class Framer:
             first = max(first, round(position))
         if abs(position - first) > _SLACK:
             self._origin_s = block.start_s - first / self._rate_hz
-        samples = np.asarray(block.samples, dtype=np.float64)
+        with np.errstate(over="ignore"):
+            samples = np.asarray(block.samples, dtype=self._dtype)
         if np.isinf(samples).any():
             samples = np.where(np.isinf(samples), np.nan, samples)
         self._end = first + samples.shape[1]
@@ -121,7 +125,7 @@ class Framer:
     def cut(self, time_s: float) -> Frame:
         """Remove and return the samples before this time."""
         start, stop = self._cut, max(self._cut, self._index(time_s))
-        samples, filled = np.empty((self._channels, stop - start)), 0
+        samples, filled = np.empty((self._channels, stop - start), self._dtype), 0
         clipped = None
         missing = stop - start
         unrecorded = np.ones(samples.shape, dtype=bool) if self.rest else None

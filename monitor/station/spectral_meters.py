@@ -49,8 +49,8 @@ class SpectralMeters:
         self._rate_hz = rate_hz = decimator.rate_hz
         self._length = window_length(rate_hz)
         keyed = [(r.carrier_hz, r.modulation_hz) if r.measure == "tone" else None for r in requests]
-        self._canceller = MainsCanceller(rate_hz, count, mains_hz, keyed=keyed, dtype=np.float32)
-        self._clean = History(count, self._length, np.float32)
+        self._canceller = MainsCanceller(rate_hz, count, mains_hz, keyed=keyed, compact=True)
+        self._clean = History(count, self._length, np.float32, spare=0.5)
         self._fast = None
         if decimator.factor > 1:
             self._fast = FastPeaks(rate_hz, count, decimator.factor, decimator.delay)

@@ -56,9 +56,11 @@ def scaled(signals: Sequence[Signal], frame: Frame) -> Reals:
     with np.errstate(over="ignore"):
         for row, signal in zip(chunk, signals, strict=True):
             wire, samples = signal.wire, frame.samples[signal.channel]
-            # An offset may cancel most of a sample, so it is added before any digits are dropped.
-            row[:] = samples * wire.scale + wire.offset if wire.offset else samples
-            row *= 1.0 if wire.offset else wire.scale
+            if wire.offset:
+                # It may cancel most of a sample, so it is added before any digits are dropped.
+                row[:] = samples * np.float64(wire.scale) + wire.offset
+            else:
+                np.multiply(samples, wire.scale, out=row)
     return chunk
 
 

@@ -14,7 +14,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.optimize import least_squares
 
 from rules.rail_line.circuit import RailCircuit
 from rules.rail_line.two_port import TwoPort
@@ -183,6 +182,9 @@ class BallastCurve:
         off = offsets(start)[driest]
         start[:2] = off.real / spread[0], off.imag * phased[driest] / spread[1]
         bounds = (-_FURTHEST_SIGMAS, _FURTHEST_SIGMAS)
+        # Imported here: only a fit needs it, and it takes 16 MB.
+        from scipy.optimize import least_squares
+
         fit = least_squares(residuals, np.clip(start, *bounds), bounds=bounds)
         self.calibration_misfit = float(np.abs(fit.fun).max())
         covariance = np.linalg.inv(fit.jac.T @ fit.jac) * np.outer(spreads, spreads)

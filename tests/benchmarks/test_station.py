@@ -16,11 +16,11 @@ import tomli_w
 from monitor.simulation.waveforms import keyed_carrier, traction
 from tests.benchmarks import large_station
 from tests.support.processes import WAYSIDE, Subscriber
+from tests.support.sites import released_command
 
 ROOT = Path(__file__).parents[2]
 GOAL_MB = 250
-MOST_WITH_WAVEFORMS_MB = 320
-"""Waveforms miss the goal. This is a tenth above what they were measured to take."""
+AUDIO_HZ, WATCHED_S = 48_000, 70
 LIBRARIES = "import numpy, scipy.signal, sklearn.neighbors, psutil"
 
 
@@ -50,40 +50,71 @@ def test_help_answers_at_once(figure):
     assert ours < 0.5
 
 
-@pytest.mark.parametrize("receivers", ["level", "waveform"])
-def test_the_memory_of_a_large_station(tmp_path, processes, mosquitto, figure, receivers):
-    """`wayside run` for 70 s, by when the black box is full. Waveforms come at 8 kHz."""
-    sources = ("rack", "card") if receivers == "waveform" else ("rack",)
-    rack = np.array(list(large_station.levels().values()), np.float32)
-    soundfile.write(tmp_path / "rack.wav", rack.T, large_station.RATE_HZ, "FLOAT")
-    time_s = np.arange(80 * 8000) / 8000
-    level = np.interp(time_s, np.arange(rack.shape[1]) / large_station.RATE_HZ, rack[2])
-    raw = (keyed_carrier(time_s, 480, 8, level) + traction(time_s)).astype(np.float32)
-    soundfile.write(tmp_path / "card.wav", np.tile(raw[:, None], 64), 8000, "FLOAT")
-    tables = {
-        "site": {"id": "large", "state_dir": "state"},
-        "mqtt": {"port": mosquitto.port},
-        "sources": {name: {"driver": "file", "path": f"{name}.wav"} for name in sources},
-        **large_station.assets(waveforms="card" in sources),
-    }
-    (tmp_path / "site.toml").write_text(tomli_w.dumps(tables))
-    with Subscriber(mosquitto.port) as heard:
-        station = psutil.Process(processes.wayside("run", tmp_path / "site.toml").pid)
+def record_card(path, rack, subtype):
+    """64 receivers at 48 kHz, in a range of 10 V."""
+    with soundfile.SoundFile(path, "w", AUDIO_HZ, 64, subtype) as card:
+        for second in range(WATCHED_S + 15):
+            time_s = second + np.arange(AUDIO_HZ) / AUDIO_HZ
+            level = np.interp(time_s, np.arange(rack.shape[1]) / large_station.RATE_HZ, rack[2])
+            raw = (keyed_carrier(time_s, 480, 8, level) + traction(time_s)) / 10
+            card.write(np.tile(raw[:, None].astype(np.float32), 64))
+
+
+def watched(processes, port, command, site, has_points):
+    """The most resident memory in MB, and the share of a core, of `run` with this command."""
+    with Subscriber(port) as heard:
+        process = processes.start(*command, "run", site)
+        station = psutil.Process(process.pid)
         heard.wait(type="reading", asset="63P")
         station.cpu_percent()
         sizes = []
-        for _ in range(70):
-            time.sleep(1)
+        for _ in range(10 * WATCHED_S):
+            time.sleep(0.1)
             sizes.append(station.memory_info().rss / 1e6)
-        assert heard.all(type="throw", asset="31") and not heard.all(code="SYS_MONITOR_FAULT")
-    figure(
-        f"64 circuits and 32 points: at most {max(sizes):.0f} MB, "
-        f"{max(sizes) / libraries_mb():.1f} times Python with its libraries alone; "
-        f"{station.cpu_percent():.0f}% of one core"
-    )
-    if receivers == "waveform" and GOAL_MB <= max(sizes) < MOST_WITH_WAVEFORMS_MB:
+        assert bool(heard.all(type="throw", asset="31")) == has_points
+        assert not heard.all(code="SYS_MONITOR_FAULT")
+        busy = station.cpu_percent()
+        process.terminate()
+        process.wait(60)
+    return max(sizes), busy
+
+
+@pytest.mark.parametrize(
+    ("receivers", "points"), [("level", 32), ("PCM_16", 32), ("PCM_16", 0), ("PCM_24", 0)]
+)
+def test_the_memory_of_a_large_station(tmp_path, processes, mosquitto, figure, receivers, points):
+    """`wayside run` for 70 s, by when the black box is full. Waveforms come at 48 kHz."""
+    sources = ("rack",) if receivers == "level" else ("rack", "card")
+    rack = np.array(list(large_station.levels().values()), np.float32)
+    soundfile.write(tmp_path / "rack.wav", rack.T, large_station.RATE_HZ, "FLOAT")
+    assets = large_station.assets(waveforms="card" in sources)
+    assets["points"] = assets["points"][:points]
+    if "card" in sources:
+        record_card(tmp_path / "card.wav", rack, receivers)
+        for circuit in assets["track_circuits"]:
+            circuit["inputs"]["receiver"]["scale"] = 10.0
+    commands = {"now": (WAYSIDE,), "release": released_command(tmp_path / "release")}
+    sizes_mb = {}
+    for name, command in commands.items():
+        tables = {
+            "site": {"id": name, "state_dir": f"{name}-state"},
+            "mqtt": {"port": mosquitto.port},
+            "sources": {each: {"driver": "file", "path": f"{each}.wav"} for each in sources},
+            **assets,
+        }
+        (tmp_path / "site.toml").write_text(tomli_w.dumps(tables))
+        sizes_mb[name], busy = watched(
+            processes, mosquitto.port, command, tmp_path / "site.toml", points > 0
+        )
+        figure(
+            f"{name}, 64 circuits and {points} points: at most {sizes_mb[name]:.0f} MB, "
+            f"{sizes_mb[name] / libraries_mb():.1f} times Python with its libraries alone; "
+            f"{busy:.0f}% of one core"
+        )
+    (tmp_path / "card.wav").unlink(missing_ok=True)
+    if "card" in sources and GOAL_MB <= sizes_mb["now"] < sizes_mb["release"]:
         pytest.xfail("missed: raw receivers and their black box take more")
-    assert max(sizes) < GOAL_MB
+    assert sizes_mb["now"] < GOAL_MB
 
 
 def test_memory_over_a_week(tmp_path, figure):

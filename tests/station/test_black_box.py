@@ -10,6 +10,7 @@ from drivers.file import FileSource
 from monitor.config.site import load_site
 from monitor.kinds.point.simulation.machine import SeriesMotor, simulate_throw
 from monitor.kinds.point.simulation.turnout import Conditions
+from monitor.station.black_box.piece import Piece
 from monitor.station.black_box.recorder import BlackBox
 from monitor.station.replay import Replay
 from tests.support.stations import Arrays, of_type, replay_of
@@ -108,3 +109,13 @@ def test_a_replay_knows_where_the_converter_clipped(tmp_path, level, clipped):
     alarms, (folder,) = capture(tmp_path, {"track_circuits": [circuit]}, source)
     for raised in (alarms, replayed(folder)):
         assert {alarm.code for alarm in raised} == {"FR15", *["SYS_INPUT_CLIPPED"] * clipped}
+
+
+@pytest.mark.parametrize("bits", [16, 24])
+def test_a_piece_gives_back_exactly_what_it_was_given(bits):
+    codes = np.random.default_rng(1).integers(-(2 ** (bits - 1)), 2 ** (bits - 1), (3, 12_000))
+    samples = (codes / 2 ** (bits - 1)).astype(np.float32)
+    assert np.array_equal(Piece(samples, [0, 2])[[0, 1]], samples[[0, 2]])
+    for odd in (np.nan, 1.0, -7.5):
+        samples[2, -1] = odd
+        assert np.array_equal(Piece(samples, [0, 1, 2])[2], samples[2], equal_nan=True)

@@ -1,9 +1,13 @@
 """Raw waveforms through the pipeline: what is measured on them."""
 
+import threading
+
 import numpy as np
 import pytest
 
 from drivers.errors import InputError
+from monitor.station import second_core
+from monitor.station.waveforms import WaveformMeters
 from tests.support import rails, stations
 from tests.support.rails import (
     filtered,
@@ -189,3 +193,24 @@ def test_a_slow_change_is_followed_and_phases_stay_comparable():
     steps_v = np.diff(series(events, "receiver_v", 2, 8))
     assert steps_v == pytest.approx(0.004, abs=0.003)
     assert series(events, "phase_deg") == pytest.approx(np.degrees(-0.5), abs=1)
+
+
+def test_a_second_core_gives_the_same_events(monkeypatch):
+    circuits = [rails.circuit(["receiver"], asset=name) for name in "ab"]
+    circuits[1]["inputs"]["receiver"]["source"] = "other"
+    sources = {
+        name: stations.Arrays(rate_hz=8000, columns={"receiver": keyed(T, hz, 8, 0.8) + TRACTION})
+        for name, hz in (("rec", 480), ("other", 485))
+    }
+    alone = stations.run({"track_circuits": circuits}, **sources)
+    threads, push = set(), WaveformMeters.push
+
+    def noted(meters, chunk):
+        threads.add(threading.get_ident())
+        return push(meters, chunk)
+
+    monkeypatch.setattr(WaveformMeters, "push", noted)
+    monkeypatch.setattr(second_core, "_LEAST_SAMPLES_A_SECOND", 1)
+    monkeypatch.setattr(second_core, "_cores", lambda: 2)
+    assert stations.run({"track_circuits": circuits}, **sources) == alone
+    assert len(threads) == 2

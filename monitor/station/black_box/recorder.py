@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
 from drivers.errors import InputError
 from drivers.source import Layout
@@ -27,6 +26,7 @@ from monitor.station.black_box.capture import (
 )
 from monitor.station.black_box.context import context_of
 from monitor.station.black_box.memory import Checkpoint
+from monitor.station.black_box.piece import Piece
 from monitor.station.black_box.traces import trace_of
 from monitor.station.framing import Frame
 from monitor.station.pipeline import Pipeline
@@ -72,7 +72,7 @@ class BlackBox:
         if self._settings.quota_mb and self._before_s < self._settings.before_s:
             log.info("black_box.memory_mb holds %.0f s before an alarm", self._before_s)
         ticks = max(1, round(self._before_s / tick.length_s))
-        self._rings: dict[str, deque[tuple[float, NDArray[np.float32]]]]
+        self._rings: dict[str, deque[tuple[float, Piece]]]
         self._rings = {source: deque(maxlen=ticks) for source in self._rows}
         self._learned: dict[str, deque[tuple[float, bytes]]] = defaultdict(deque)
         self._open: list[_Open] = []
@@ -93,7 +93,7 @@ class BlackBox:
             return
         for source, rows in self._rows.items():
             frame = frames[source]
-            self._rings[source].append((frame.start_s, frame.samples[rows].astype(np.float32)))
+            self._rings[source].append((frame.start_s, Piece(frame.samples, rows)))
         for item in self._open:
             for source, track in item.capture.tracks.items():
                 track.pieces.append(frames[source].samples[track.channels].astype(np.float32))
