@@ -1,10 +1,11 @@
 """Other ways to remove mains harmonics. Each is told where they are."""
 
 import itertools
+from functools import cache
 
 import mne
 import numpy as np
-from scipy import signal
+from scipy import fft, signal
 
 from tests.support.rails import RATE_HZ
 
@@ -40,6 +41,27 @@ def mne_notch(
         fir_design=design,
         verbose="error",
     )
+
+
+@cache
+def _mne_response(length, lines_hz, settings):
+    impulse = signal.unit_impulse(length, "mid")
+    return fft.rfft(fft.ifftshift(mne_notch(impulse, np.array(lines_hz), *settings))).real
+
+
+def mne_tuned(samples, lines_hz, wanted, scored):
+    """Each row through MNE, with the settings that bring it nearest to `wanted` where it is scored.
+
+    To save minutes, the search uses MNE's impulse responses. The winners then go through MNE.
+    """
+    spectra, length, errors = fft.rfft(samples), samples.shape[1], []
+    for settings in MNE_SETTINGS:
+        out = fft.irfft(spectra * _mne_response(length, tuple(lines_hz), settings), length)
+        errors.append(np.linalg.norm(out[:, scored] - wanted[:, scored], axis=1))
+    best, out = np.argmin(errors, axis=0), np.empty_like(samples)
+    for index in set(best):
+        out[best == index] = mne_notch(samples[best == index], lines_hz, *MNE_SETTINGS[index])
+    return out
 
 
 def scipy_notches(samples, lines_hz, width_hz):

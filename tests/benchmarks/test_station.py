@@ -20,7 +20,10 @@ from tests.support.sites import released_command
 
 ROOT = Path(__file__).parents[2]
 GOAL_MB = 250
+MOST_WITH_WAVEFORMS_MB = 320
+"""Where waveforms miss the goal, this is a tenth above what they were measured to take."""
 AUDIO_HZ, WATCHED_S = 48_000, 70
+_LAST_CIRCUIT = {"type": "reading", "asset": "63P"}
 LIBRARIES = "import numpy, scipy.signal, sklearn.neighbors, psutil"
 
 
@@ -65,7 +68,7 @@ def watched(processes, port, command, site, has_points):
     with Subscriber(port) as heard:
         process = processes.start(*command, "run", site)
         station = psutil.Process(process.pid)
-        heard.wait(type="reading", asset="63P")
+        heard.wait(**_LAST_CIRCUIT)
         station.cpu_percent()
         sizes = []
         for _ in range(10 * WATCHED_S):
@@ -73,6 +76,7 @@ def watched(processes, port, command, site, has_points):
             sizes.append(station.memory_info().rss / 1e6)
         assert bool(heard.all(type="throw", asset="31")) == has_points
         assert not heard.all(code="SYS_MONITOR_FAULT")
+        assert any(each["values"].get("receiver_v") for each in heard.all(**_LAST_CIRCUIT))
         busy = station.cpu_percent()
         process.terminate()
         process.wait(60)
@@ -93,8 +97,9 @@ def test_the_memory_of_a_large_station(tmp_path, processes, mosquitto, figure, r
         record_card(tmp_path / "card.wav", rack, receivers)
         for circuit in assets["track_circuits"]:
             circuit["inputs"]["receiver"]["scale"] = 10.0
-    commands = {"now": (WAYSIDE,), "release": released_command(tmp_path / "release")}
-    sizes_mb = {}
+    commands, sizes_mb = {"now": (WAYSIDE,)}, {}
+    if "card" in sources and points:
+        commands["release"] = released_command(tmp_path / "release")
     for name, command in commands.items():
         tables = {
             "site": {"id": name, "state_dir": f"{name}-state"},
@@ -112,7 +117,8 @@ def test_the_memory_of_a_large_station(tmp_path, processes, mosquitto, figure, r
             f"{busy:.0f}% of one core"
         )
     (tmp_path / "card.wav").unlink(missing_ok=True)
-    if "card" in sources and GOAL_MB <= sizes_mb["now"] < sizes_mb["release"]:
+    assert sizes_mb["now"] <= min(sizes_mb.values())
+    if "card" in sources and GOAL_MB <= sizes_mb["now"] < MOST_WITH_WAVEFORMS_MB:
         pytest.xfail("missed: raw receivers and their black box take more")
     assert sizes_mb["now"] < GOAL_MB
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import soundfile
 
-from tests.benchmarks.mains_peers import MNE_SETTINGS, mne_notch, scipy_notches, two_bin
+from tests.benchmarks.mains_peers import mne_tuned, scipy_notches, two_bin
 from tests.benchmarks.tonal_scenes import OFFSETS_HZ, SIGNALS, UNDER, run_in, spread, traction
 from tests.support import rails
 from tests.support.rails import RATE_HZ, cleaned, cleaned_in_pipeline, db, filtered, keyed, times
@@ -58,7 +58,7 @@ def test_canceller_against_peers(scene, outside_data, tmp_path, figure):
         tries = {
             "pipeline": [list(map(cleaned_in_pipeline, heard, SIGNALS))],
             "release": [np.load(tmp_path / "rows.npy")],
-            "MNE": (mne_notch(heard, lines_hz, *settings) for settings in MNE_SETTINGS),
+            "MNE": [mne_tuned(heard, lines_hz, wanted, scored)],
             "SciPy notches": (scipy_notches(heard, lines_hz, hz) for hz in (0.5, 1, 2, 4)),
             "two-bin": ([two_bin(row, lines_hz, s) for row in heard] for s in (0.25, 0.5, 1)),
         }
