@@ -73,9 +73,10 @@ def test_canceller_against_peers(scene, outside_data, tmp_path, figure):
     for name, values in leads_db.items():
         figure(f"pipeline above {name}: {spread(values)}")
     assert np.median(leads_db["release"]) > -0.5
+    assert min(leads_db["MNE"]) > -3 and np.median(leads_db["MNE"]) > (3 if shape is keyed else 0)
     if shape is keyed and min(leads_db["MNE"]) < 10 and (beside or noise > 0.01):
         pytest.xfail("missed: noise and a neighbour's sidebands go with the harmonics")
-    assert min(leads_db["MNE"]) >= (10 if shape is keyed else -1)
+    assert min(leads_db["MNE"]) >= (10 if shape is keyed else 0)
 
 
 @pytest.mark.parametrize(
