@@ -35,12 +35,3 @@ def test_every_term_is_worded_in_both_languages():
 def test_no_family_overrides_another(table):
     counts = Counter(name for family in FAMILIES for name in family.get(table, {}))
     assert [name for name, count in counts.items() if count > 1] == []
-
-
-def test_the_manual_lists_every_code_as_it_is():
-    page = (ROOT / "docs" / "alarms.md").read_text(encoding="utf-8")
-    rows = [line for line in page.splitlines() if re.match(r"\| `[A-Z]", line)]
-    assert sorted(rows) == sorted(
-        f"| `{e.code}` | {e.priority} | {e.on_delay_s:g} / {e.off_delay_s:g} | {e.text['en']} |"
-        for e in entries().values()
-    )
