@@ -8,13 +8,10 @@ import serial
 
 from drivers.errors import DeviceError
 
-_BUSY = "the port is in use by another program, or by another source"
-_CAUSES = {
-    errno.ENOENT: "no such port: is the adapter plugged in? `wayside probe` lists the ports",
-    errno.EACCES: "no permission to open the port: add this user to the group dialout",
-    errno.EBUSY: _BUSY,
-    errno.EAGAIN: _BUSY,
-}
+BUSY = "the port is in use by another program, or by another source"
+ABSENT = "no such port: is the adapter plugged in? `wayside probe` lists the ports"
+FORBIDDEN = "no permission to open the port: add this user to the group dialout"
+_CAUSES = {errno.ENOENT: ABSENT, errno.EACCES: FORBIDDEN, errno.EBUSY: BUSY, errno.EAGAIN: BUSY}
 
 
 def open_port(path: Path, baud: int, parity: str = "N", stop_bits: int = 1) -> serial.Serial:

@@ -9,39 +9,47 @@ from math import ceil
 from pathlib import Path
 from typing import Any
 
-from drivers.errors import DeviceError, InputError
+from drivers.errors import InputError
 from drivers.reopening import keep_streaming
 from drivers.source import Block, Clock, Recording, Source
-from monitor.config.site import Site, load_site, parse_site
+from monitor.cli.device_errors import silent_device, worded_device_error
+from monitor.config.site import Site, SiteTable, load_site, parse_site
+from monitor.presentation.wording import Wording
+from rules.catalogue import Language
 
 log = logging.getLogger(__name__)
 
 _USUAL_IDS = {"ad7714": "rack", "audio": "card", "file": "rec"}
 
 
-def source_of_site(site: Site, path: Path, name: str | None) -> tuple[str, Source]:
+def source_of_site(site: Site, path: Path, name: str | None, w: Wording) -> tuple[str, Source]:
     """A source of a site file with its id, which may be left out where there is only one."""
     sources = site.sources
     if name is None and len(sources) == 1:
         return next(iter(sources.items()))
     if name is None or name not in sources:
-        raise InputError(f"{path}: name one of its sources: {', '.join(sources) or 'it has none'}")
+        names = ", ".join(sources) or w("it has none")
+        raise InputError(w("{file}: name one of its sources: {names}", file=path, names=names))
     return name, sources[name]
 
 
 def choose_source(
-    target: Path | None, name: str | None, settings: dict[str, Any]
-) -> tuple[str, Source, float]:
-    """The source that a command line means, with its id and the mains frequency there.
+    target: Path | None, name: str | None, settings: dict[str, Any], language: Language | None
+) -> tuple[str, Source, SiteTable]:
+    """The source that a command line means, with its id and its site's own table.
 
     `settings` are a driver's keys as flags gave them, with None for those left out.
     """
     given = {key: value for key, value in settings.items() if value is not None}
+    w = Wording(language or "en")
     if target and target.suffix.lower() == ".toml":
-        if given:
-            raise InputError(f"{target}: a site's source takes its settings from the file")
         site = load_site(target)
-        return *source_of_site(site, target, name), site.site.mains_hz
+        w = Wording(language or site.site.language)
+        if given:
+            raise InputError(
+                w("{file}: a site's source takes its settings from the file", file=target)
+            )
+        return *source_of_site(site, target, name, w), site.site
     if target is None:
         driver, device = "audio", given["device"]
         given["device"] = int(device) if device.isdecimal() else device
@@ -50,23 +58,25 @@ def choose_source(
     elif target.exists():
         driver, given["path"] = "file", target
     else:
-        raise InputError(f"{target}: no such port or file. `wayside probe` lists the ports")
+        raise InputError(
+            w("{file}: no such port or file. `wayside probe` lists the ports", file=target)
+        )
     name = name or _USUAL_IDS[driver]
     tables = {"site": {"id": "probe"}, "sources": {name: {"driver": driver, **given}}}
     site = parse_site(tables, Path(target.name if target else "--audio"))
-    return name, site.sources[name], site.site.mains_hz
+    return name, site.sources[name], site.site
 
 
-def first_seconds(source: Source, seconds: float | None) -> Iterator[Block]:
+def first_seconds(source: Source, seconds: float | None, w: Wording) -> Iterator[Block]:
     """As `listen`, but a recording that is not being watched is read at full speed."""
     if seconds is None or not isinstance(source, Recording):
-        return listen(source, seconds)
+        return listen(source, seconds, w)
     rate_hz = source.layout().rate_hz
     parts = (part for block in source.blocks() for part in block.split(ceil(rate_hz / 4), rate_hz))
     return chain([next(parts)], takewhile(lambda part: part.start_s < seconds, parts))
 
 
-def listen(source: Source, seconds: float | None) -> Iterator[Block]:
+def listen(source: Source, seconds: float | None, w: Wording) -> Iterator[Block]:
     """Blocks until the time is up, or Ctrl-C. A device lost on the way is opened again."""
     clock = Clock()
     for number in (signal.SIGINT, signal.SIGTERM):
@@ -81,9 +91,9 @@ def listen(source: Source, seconds: float | None) -> Iterator[Block]:
             heard, lost = True, False
             yield item
         elif not heard:
-            raise item
+            raise worded_device_error(item, w)
         elif not lost:
             lost = True
             log.warning("%s", item)
     if not heard:
-        raise DeviceError("no samples arrived: check the device's power, cable and baud rate")
+        raise silent_device(w)

@@ -7,7 +7,9 @@ import numpy as np
 import pytest
 import soundfile
 
+from drivers.serial_port import open_port
 from tests.support.boards import PtyBoard
+from tests.support.modbus_bus import SimulatedBus
 from tests.support.processes import analyze, wayside
 
 
@@ -66,7 +68,7 @@ def test_carriers_are_found_under_mains_and_scaled(rails):
 @pytest.mark.parametrize(
     ("flags", "cause"),
     [
-        (["--meter", "2=1"], "too small or unsteady"),
+        (["--meter", "2=1"], "channel 2: it is dead"),
         (["--meter", "7=1"], "no channel 7"),
         (["--meter", "high"], "CHANNEL=VALUE"),
         (["--baud", "9600"], "baud: unknown key"),
@@ -80,6 +82,35 @@ def test_a_silent_port_is_said_to_be_silent(tmp_path):
     with PtyBoard(tmp_path / "tty", rate_hz=0):
         done = wayside("probe", tmp_path / "tty", "--seconds", 0.5, status=1)
     assert "no samples arrived" in done.stderr
+
+
+@pytest.mark.parametrize("flags", [["0=2"], ["1=230", "--zero", "1=1"]], ids=["1 mV", "open loop"])
+def test_a_dead_channel_gets_no_scale(tmp_path, flags):
+    with PtyBoard(tmp_path / "tty", (0.001, 0, 0, 0)):
+        done = wayside("probe", tmp_path / "tty", "--seconds", 0.5, "--meter", *flags, status=2)
+    assert "it is dead" in done.stderr and "scale" not in done.stdout
+
+
+@pytest.mark.parametrize(
+    ("language", "cure"), [("en", "stop the daemon"), ("uk", "зупиніть служб")]
+)
+def test_a_busy_port_has_its_cure(tmp_path, language, cure):
+    with PtyBoard(tmp_path / "tty") as board, open_port(board.port, 115200):
+        assert cure in wayside("probe", board.port, "--language", language, status=1).stderr
+
+
+def test_modbus_channels_show_their_units_and_addresses(tmp_path):
+    with SimulatedBus("tcp", dead=[9]) as bus:
+        bus.register = lambda unit, address: 1000 * unit + address
+        (tmp_path / "site.toml").write_text(
+            '[site]\nid = "s"\nlanguage = "uk"\n[sources.io]\ndriver = "modbus"\ntimeout_s = 0.1\n'
+            f'host = "127.0.0.1"\nport = {bus.keys["port"]}\nreads = [\n'
+            '{ unit = 2, table = "input", address = 7, count = 2 },\n'
+            '{ unit = 9, table = "holding", address = 4, count = 2, type = "float32" }]\n'
+        )
+        output = wayside("probe", tmp_path / "site.toml", "--seconds", 1.5).stdout
+    assert row(output, 1).split()[1] == "2008" and row(output, 1).endswith("модуль 2, IR 8")
+    assert row(output, 3).endswith("модуль 9, HR 6, немає значення")
 
 
 @pytest.mark.parametrize("name", ["night.csv.gz", "night.wav"])

@@ -29,15 +29,18 @@ def command(
     from monitor.cli.sources import listen, source_of_site
     from monitor.config.site import load_site
     from monitor.events import rfc3339
+    from monitor.presentation.wording import Wording
 
-    name, chosen = source_of_site(load_site(file), file, source)
+    site = load_site(file)
+    w = Wording(site.site.language)
+    name, chosen = source_of_site(site, file, source, w)
     layout = chosen.layout()
     writer = open_writer(out, layout)
     epoch, flushed_s = time.time(), 0.0
     start: float | None = None
     try:
         with closing(writer):
-            for block in listen(chosen, seconds):
+            for block in listen(chosen, seconds, w):
                 start = start or epoch + block.start_s
                 writer.write(epoch + block.start_s, block.samples, block.gap)
                 if block.start_s > flushed_s + 1:
