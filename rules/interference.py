@@ -1,7 +1,7 @@
 """What traction current may carry, and what it does to receivers and choke transformers."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -68,6 +68,12 @@ def bands_of(traction: Traction) -> list[Band]:
     return [band for band in BANDS if band.hz != 50 or traction == "dc"]
 
 
+def band_through_chokes(carrier_hz: float) -> Band | None:
+    """The band of a carrier from 420 to 780 Hz."""
+    bands = (band for band in BANDS if band.hz in THROUGH_CHOKES_HZ)
+    return next((band for band in bands if band.low_hz <= carrier_hz <= band.high_hz), None)
+
+
 def asymmetry_pct(rail_a: float, rail_b: float) -> float:
     """From the sizes of the two currents, of which one at least is not 0."""
     return 100 * abs(rail_a - rail_b) / (rail_a + rail_b)
@@ -82,6 +88,11 @@ RELEASE_RATIO = 0.8
 """A ПП1 receiver drops its relay at this share of the current at which it picks up."""
 
 
+def spare_ma(signal_ma: Any) -> Any:
+    """The interference that a ПП1 receiver can take beside the signal that passes a break."""
+    return RELEASE_RATIO * (3.509 - 1.485 * signal_ma)
+
+
 def broken_rail_margin_ma(
     harmonic_a: float, signal_ma: float, length_km: float, choke_ratio: float
 ) -> float:
@@ -91,7 +102,7 @@ def broken_rail_margin_ma(
     """
     lengths_km, shares = zip(*_BROKEN_RAIL_SHARE_BY_KM.items(), strict=True)
     share = float(np.interp(length_km, lengths_km, shares))
-    return RELEASE_RATIO * (3.509 - 1.485 * signal_ma) - 1000 * harmonic_a * share / choke_ratio
+    return float(spare_ma(signal_ma)) - 1000 * harmonic_a * share / choke_ratio
 
 
 def magnetising_a(dc_a: float, asymmetry_pct: float) -> float:

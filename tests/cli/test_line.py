@@ -1,5 +1,6 @@
 import json
 import tomllib
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,7 @@ from drivers.errors import InputError
 from monitor.cli.main import build_app
 from monitor.kinds.track_circuit.table import TrackLimits
 from tests.support.browser import chromium, expect, new_page
-from tests.support.ladder import Ladder, at, worked_25hz
+from tests.support.ladder import Ladder, at, three_wires, worked_25hz
 from tests.support.processes import wayside
 
 EXAMPLE = Path(__file__).parents[2] / "deploy/examples/line-25hz.toml"
@@ -172,3 +173,27 @@ def test_the_page_draws_its_plots_with_no_network(tmp_path):
         expect(page.locator(".chart:has(.main-svg)")).to_have_count(7)
         expect(page.locator("h2")).to_have_text("<b>2СП</script>: 25 Гц, 2,1 км")
         assert page.complaints == []
+
+
+def test_the_largest_harmonic_is_that_of_a_ladder_networks_worst_case():
+    found = line_json("--carrier-hz", 420, "--length-km", 1, "--source-v", 4)["interference"]
+    ends_ohm = 0.25 + 400 / 38**2, 0.25 + 240 / 38**2
+
+    def most_a(break_km, ballast, rail=4.41, way=True):
+        _, harmonic_v, signal = three_wires(1, 420, at(rail, 80), ballast, break_km, ends_ohm, way)
+        signal_ma = 1000 * 4 * HIGH * 7 / 38 * signal / ends_ohm[1] / 38
+        influence = harmonic_v / ends_ohm[1]
+        return 0.8 * (3.509 - 1.485 * signal_ma) * 38 / 1000 / influence, influence, signal_ma
+
+    worst = min(most_a(found["break_km"], found["ballast_ohm_km"], way=way) for way in (0, 1))
+    names = ("harmonic_max_a", "influence", "signal_ma")
+    assert [found[name] for name in names] == approx(worst, rel=0.01)
+    others = product((0, 0.5, 1), (0.5, 3, 50), (4.41, 5.39), (False, True))
+    assert min(most_a(*case)[0] for case in others) > 0.99 * found["harmonic_max_a"]
+
+
+def test_no_harmonic_is_allowed_without_a_margin_or_for_another_receiver():
+    assert line_json(*TONAL, "--source-v", 99)["interference"]["harmonic_max_a"] == 0
+    assert "no margin for a harmonic" in line(*TONAL, "--source-v", 99)
+    assert line_json(EXAMPLE)["interference"] is None
+    assert line_json(*TONAL, "--pick-up-v", 0.1)["interference"] is None

@@ -105,3 +105,38 @@ def tonal(length_km=1.0, rail_ohm_per_km=at(5.4, 80)):  # noqa: B008
     feed_end = [(1 / gain, 300 / gain, 0, gain), (40, at(12, 20), 0, 1 / 40)]
     receiver_end = [(1 / 40, at(9, 30), 0, 40), (1, 60, 1e-4j, 1 + 60e-4j)]
     return Ladder(length_km, rail_ohm_per_km, feed_end, receiver_end, 150.0)
+
+
+def three_wires(length_km, hz, loop, ballast, break_km, ends_ohm, enters_at_feed, sections=200):
+    """Two rails over the earth, one broken, as coupled branches. The chokes are ideal.
+
+    Returns the voltages across the feed and receiver ends for one ampere in the contact wire,
+    and that across the receiver end for one volt behind the feed end's impedance.
+    """
+
+    def mutual(apart_m):
+        reach = 1.7811 * apart_m * np.sqrt(2 * np.pi * hz * 4e-7 * np.pi * 0.02)
+        return 2 * np.pi * hz * 1e-4 * (np.pi / 2 + 1j * (2 * np.log(2 / reach) + 1))
+
+    between, wire, step_km = mutual(1.6), mutual(6.053), length_km / sections
+    own, to_earth = between + loop / 2, 1 / (2.3 * ballast)
+    leak = to_earth * step_km / 2 * np.array([[2.8, -1.8], [-1.8, 2.8]])
+    nodes = 2 * sections + 2
+    matrix, driven = np.zeros((nodes, nodes), complex), np.zeros((nodes, 2), complex)
+    way = 1 if enters_at_feed else -1
+    for section in range(sections):
+        left, right = slice(2 * section, 2 * section + 2), slice(2 * section + 2, 2 * section + 4)
+        branch = np.array([[own, between], [between, own]]) * step_km
+        branch[0, 0] += 1e9 * (section == min(int(break_km / step_km), sections - 1))
+        siemens = np.linalg.inv(branch)
+        for one, other, sign in ((left, right, -1), (right, left, 1)):
+            matrix[one, one] += siemens + leak
+            matrix[one, other] -= siemens
+            driven[one, 0] += sign * way * siemens.sum(axis=1) * wire * step_km
+    beyond = 2 / np.sqrt((own + between) / to_earth)
+    for end, ohm, enters in zip((slice(2), slice(-2, None)), ends_ohm, (way, -way), strict=True):
+        matrix[end, end] += np.array([[1, -1], [-1, 1]]) / ohm + (beyond + (enters < 0) / 0.5) / 4
+        driven[end, 0] += enters / 2
+    driven[:2, 1] = np.array([1, -1]) / ends_ohm[0]
+    volts = spsolve(coo_array(matrix).tocsc(), driven)
+    return abs(volts[0, 0] - volts[1, 0]), *abs(volts[-2] - volts[-1])

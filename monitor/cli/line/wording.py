@@ -2,6 +2,7 @@
 
 import cmath
 import math
+from dataclasses import asdict
 from typing import Any
 
 from monitor.cli.line.subjects import Subject
@@ -83,6 +84,7 @@ def conclusions(subject: Subject, w: Wording) -> list[str]:
     ]
     if ohm_km := study.critical_ohm_km:
         lines += [w("Below {ohm_km} Ω·km of ballast the receiver may not pick up.", ohm_km=ohm_km)]
+    lines += _harmonic(subject, w)
     if design.code:
         code = {"hz": design.code.carrier_hz, "v": study.code_source_min_v}
         lines += [w("The {hz} Hz cab code needs a source of {v} V (line.code_source_v).", **code)]
@@ -91,6 +93,24 @@ def conclusions(subject: Subject, w: Wording) -> list[str]:
     if keys := ", ".join(subject.assumed):
         lines += [w("Assumed, until the line table gives them: {keys}.", keys=keys)]
     return lines
+
+
+def _harmonic(subject: Subject, w: Wording) -> list[str]:
+    if not (found := subject.harmonic):
+        return [w("The largest harmonic is calculated only for a ПП1 receiver at 420 to 780 Hz.")]
+    return [
+        w("With a rail broken, the circuit stands a harmonic of {a} A.", a=found.harmonic_max_a)
+        if found.harmonic_max_a
+        else w("With a rail broken, the signal alone leaves no margin for a harmonic."),
+        w(
+            "The worst break for a harmonic is at {km} km, with {ohm_km} Ω·km of ballast: "
+            "influence coefficient {influence}, signal {ma} mA.",
+            km=found.break_km,
+            ohm_km=found.ballast_ohm_km,
+            influence=found.influence,
+            ma=found.signal_ma,
+        ),
+    ]
 
 
 def limits_toml(subject: Subject, words: Wording) -> str:
@@ -135,6 +155,7 @@ def as_json(subject: Subject) -> dict[str, Any]:
         "critical_ballast_ohm_km": study.critical_ohm_km,
         "holds": study.holds,
         "checks": {name: _check_json(check) for name, check in study.checks.items()},
+        "interference": subject.harmonic and asdict(subject.harmonic),
         "assumed": subject.assumed,
         "limits": suggested_limits(study),
     }

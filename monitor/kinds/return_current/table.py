@@ -1,11 +1,12 @@
 """`[[return_currents]]`"""
 
-from typing import Self
+from collections.abc import Container
+from typing import Any, Self
 
 from pydantic import Field, PositiveFloat, model_validator
 
 from drivers.settings import Settings
-from monitor.config.asset import Asset, Input
+from monitor.config.asset import Asset, Id, Input
 from rules.interference import ASYMMETRY_MAX_PCT, MAGNETISING_MAX_A, Traction, bands_of
 
 
@@ -85,3 +86,13 @@ class ReturnCurrent(Asset):
     """Of the track circuit, for the margin with a rail broken."""
     broken_rail_signal_ma: float = Field(default=1.0, ge=0)
     """The signal that still reaches the receiver past a broken rail. The default is assumed."""
+    band_limits_from: tuple[Id, ...] = Field(default=(), max_length=8)
+    """Track circuits. The largest harmonic that each can stand is the limit of its band."""
+
+    def related(self) -> tuple[str, ...]:
+        return self.band_limits_from
+
+    def among(self, present: Container[str], table: dict[str, Any]) -> dict[str, Any]:
+        if self.band_limits_from:
+            table["band_limits_from"] = [name for name in self.band_limits_from if name in present]
+        return table

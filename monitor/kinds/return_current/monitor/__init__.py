@@ -5,6 +5,7 @@ from typing import Any
 
 from pydantic import JsonValue
 
+from monitor.kinds.return_current.monitor.circuits import tolerances
 from monitor.kinds.return_current.monitor.icing import ChokeWatch, IcingWatch
 from monitor.kinds.return_current.monitor.probes import Rails, WholeCurrent
 from monitor.kinds.return_current.table import ReturnCurrent
@@ -25,6 +26,9 @@ class ReturnCurrentMonitor(AssetMonitor):
         wiring = self.signals, asset.traction, surroundings.site.site.mains_hz
         self._asset = asset
         self._limits = asset.limits.in_force(asset.traction)
+        self._tolerances = tolerances(asset, surroundings.site)
+        for band, (limit_a, _) in self._tolerances.items():
+            self._limits[band.name] = getattr(asset.limits, band.name) or limit_a
         self._bands = interference.bands_of(asset.traction)
         self._whole = WholeCurrent(*wiring)
         self._rails = Rails(*wiring) if "rail_a" in self.signals else None
@@ -109,7 +113,7 @@ class ReturnCurrentMonitor(AssetMonitor):
                     "receiver_equivalent_ma": at_receiver_ma,
                     "receiver_equivalent_max_ma": self._limits["receiver_equivalent_max_ma"],
                     **basis,
-                    "broken_rail_margin_ma": self._margin_ma(level_a),
+                    "broken_rail_margin_ma": self._margin_ma(band, level_a),
                 }
                 if not math.isnan(level_a):
                     tonal.append((level_a, at_receiver_ma, band))
@@ -118,7 +122,7 @@ class ReturnCurrentMonitor(AssetMonitor):
             values["broken_rail_margin_ma"] = None
             return
         level_a, at_receiver_ma, band = max(tonal, key=lambda found: found[0])
-        values["broken_rail_margin_ma"] = self._margin_ma(level_a)
+        values["broken_rail_margin_ma"] = min(self._margin_ma(b, a) for a, _, b in tonal)
         # A band that is over its own limit tells the receiver's current in its own alarm.
         told = level_a > self._limits[band.name] and "EMC_RECEIVER" not in self.outlet.active
         if "asymmetry_pct" in basis or at_receiver_ma <= self._limits["receiver_equivalent_max_ma"]:
@@ -130,7 +134,9 @@ class ReturnCurrentMonitor(AssetMonitor):
                 **{band.name: level_a, **basis},
             )
 
-    def _margin_ma(self, level_a: float) -> float:
+    def _margin_ma(self, band: Band, level_a: float) -> float:
+        if band in self._tolerances:
+            return self._tolerances[band][1].margin_ma(level_a)
         asset = self._asset
         return interference.broken_rail_margin_ma(
             level_a, asset.broken_rail_signal_ma, asset.length_km, asset.choke_ratio

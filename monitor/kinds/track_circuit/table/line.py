@@ -7,7 +7,7 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, Field, PlainSerializer, PlainValidator, model_validator
 
 from drivers.settings import Settings
-from rules.rail_line import circuit, two_port, typical
+from rules.rail_line import circuit, three_wire, two_port, typical
 from rules.rail_line.circuit import RailCircuit
 from rules.rail_line.two_port import TwoPort
 
@@ -119,6 +119,10 @@ class LineSettings(Settings):
     code_source_v: Amount | None = None
     code_feed_end: Parts | None = None
 
+    # The largest harmonic.
+    earth_s_per_m: float = Field(default=three_wire.EARTH_S_PER_M, ge=1e-5, le=1)
+    substation_ohm: float = Field(default=three_wire.SUBSTATION_OHM, ge=1e-3, le=1e6)
+
     # Live ballast. Each tolerance is the most that the value is likely to be wrong by. Assumed.
     calibration: tuple[CalibrationPoint, ...] = Field(default=(), max_length=50)
     gain_tolerance_pct: float = Field(default=5.0, ge=0.01, le=100)
@@ -131,6 +135,10 @@ class LineSettings(Settings):
     def described(self) -> bool:
         """Whether the end equipment is the circuit's own, and not assumed."""
         return self.feed_end is not None
+
+    @property
+    def earth(self) -> three_wire.Earth:
+        return three_wire.Earth(self.earth_s_per_m, self.substation_ohm)
 
     def check(self, carrier_hz: float | None, length_km: float | None) -> None:
         """For the circuit's validator. Raises `ValueError` where the circuit lacks something."""
