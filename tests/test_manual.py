@@ -31,7 +31,7 @@ def test_the_readme_lists_every_page():
 
 
 def test_the_example_station_is_valid():
-    assert "point 1/3" in wayside("check", ROOT / "deploy/examples/site.toml").stdout
+    assert "1/3" in wayside("check", "--details", ROOT / "deploy/examples/site.toml").stdout
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

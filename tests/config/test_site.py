@@ -136,7 +136,7 @@ def test_any_value_anywhere_gives_a_site_or_an_error_that_names_the_file(tmp_pat
 
 
 def test_check_lists_what_the_wiring_supports(tmp_path):
-    circuit = wayside("check", saved(tmp_path)).stdout.split("\n\n")[1].splitlines()
+    circuit = wayside("check", saved(tmp_path), "--details").stdout.split("\n\n")[1].splitlines()
     assert circuit[0] == "track circuit 2-4СП"
     assert "FR4," in circuit[1]
     assert any(line.startswith("  off: FR15") and "supply" in line for line in circuit)

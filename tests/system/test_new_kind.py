@@ -54,7 +54,7 @@ def test_the_new_kind_is_checked_shown_called_and_reported(extended, processes, 
     site = tmp_path / "south.toml"
     site.write_text(SITE.format(webhook=peer.webhook))
     (tmp_path / "rec.csv").write_text("depth\n" + "37.5\n" * 2000)
-    assert "pit K1\n  on:  PIT_FLOODED" in wayside("check", site, env=extended).stdout
+    assert "pit K1\n  on:  PIT_FLOODED" in wayside("check", site, "--details", env=extended).stdout
 
     address = address_of(processes.wayside("run", site, env=extended)).rstrip("/")
     (message,) = eventually(peer.messages, "the feed's message")

@@ -57,7 +57,8 @@ def test_the_command_reads_a_recording_and_names_the_bands_beyond_its_rate(tmp_p
         command = [Path(sys.executable).with_name("wayside"), *words, tmp_path / "site.toml"]
         return subprocess.run(command, capture_output=True, text=True, check=True).stdout
 
-    assert "off: EMC_4545 (not measured: needs 9259 samples/s, has 8000)" in wayside("check")
+    rules = wayside("check", "--details")
+    assert "off: EMC_4545 (not measured: needs 9259 samples/s, has 8000)" in rules
     events = [json.loads(line) for line in wayside("analyze", "--json").splitlines()]
     values = [e["values"] for e in events if e["type"] == "reading" and e["asset"] == "DT1"][-1]
     assert values["band_420_a"] == approx(0.37, rel=0.02)
