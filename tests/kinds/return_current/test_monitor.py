@@ -183,6 +183,13 @@ def test_icing_under_600_a_magnetises_the_choke_with_144_a(columns, rate_hz, per
     assert last(events, "dc_pulse_count") == 4
 
 
+@pytest.mark.parametrize("rate_hz", [110, 120, 130, 171.43])
+def test_each_dc_pulse_counts_once_where_a_period_is_no_whole_number_of_samples(rate_hz):
+    events = run_return(rate_hz, current=icing(times(10, rate_hz)))
+    assert last(events, "dc_pulse_count") == 4
+    assert max(readings(events, "dc_a")) == approx(120, rel=0.03)
+
+
 def test_icing_on_balanced_rails_spares_the_choke():
     events = run_return(RATE, **split(icing(T, share=-0.18), 0.04))
     assert raised(events) == ["EMC_ICING"]
