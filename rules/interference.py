@@ -51,6 +51,9 @@ THROUGH_CHOKES_HZ = (420, 480, 580, 720, 780)
 RECTIFIER_FAULT_ORDERS = (2, 4)
 """A sound DC substation gives only multiples of the sixth or twelfth mains harmonic."""
 
+SIX_PULSE_ORDER = 6
+"""A 12-pulse rectifier gives it only with unequal star and delta windings, or a bad supply."""
+
 ASYMMETRY_MAX_PCT: dict[Traction, float] = {"ac": 4.0, "dc": 12.0}
 
 MAGNETISING_MAX_A = 9.0

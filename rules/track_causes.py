@@ -16,6 +16,9 @@ FALLEN = 0.9
 SIGNAL_LOST = 0.4
 """With less of the receiver's usual level than this, more than a jumper has failed."""
 
+SATURATION_LEAVES = 0.2
+"""A choke under 20 A of DC left 38% of a relay's voltage. A train or a short leaves less."""
+
 FEED_RISEN = 1.03
 """A smaller rise of the feed current is within a transducer's drift."""
 
@@ -43,6 +46,7 @@ class Cause(StrEnum):
     WET_BALLAST = "wet_ballast"
     INTERFERENCE = "interference"
     CHOKE_SATURATION = "choke_saturation"
+    ICING = "icing"
     POWER_SUPPLY = "power_supply"
     EQUIPMENT = "equipment"
     INPUT_FAULT = "input_fault"
@@ -105,6 +109,8 @@ class Symptoms:
     """The mains fundamental has appeared at the receiver."""
     asymmetry_pct: float | None = None
     choke_saturated: bool = False
+    with_dc_pulses: bool = False
+    """The circuit works at 25 Hz, and its trouble came with DC pulses that upset its choke."""
     unkeyed_energy: bool = False
     """There is energy at the carrier that does not have the circuit's keying."""
     traction_in_band: bool = False
@@ -137,6 +143,8 @@ CAUSES = (
     Row(Cause.EQUIPMENT,        codes=_OF_EQUIPMENT),
     Row(Cause.EQUIPMENT,        "feed_end_failed"),
     Row(Cause.FAILED_JOINT,     "phase_reversed"),
+    # An arc upsets the circuits on both sides of a joint at once, as a failed joint does.
+    Row(Cause.ICING,            "with_dc_pulses dipped -sagged -feed_fell -one_rail"),
     Row(Cause.FAILED_JOINT,     "across_a_joint feed_rose"),
     Row(Cause.FAILED_JOINT,     "across_a_joint phase_wrong"),
     Row(Cause.UNDETERMINED,     "across_a_joint"),
@@ -236,6 +244,7 @@ def _unbalanced(seen: Symptoms) -> bool:
 
 SIGNS: dict[str, Callable[[Symptoms], bool]] = {
     "fell": _fell,
+    "dipped": lambda seen: _fell(seen) and (seen.receiver_ratio or 0) > SATURATION_LEAVES,
     "stepped": lambda seen: _fell(seen) and seen.sharp,
     "signal_lost": _signal_lost,
     "shorted": _shorted,

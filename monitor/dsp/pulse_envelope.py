@@ -88,6 +88,12 @@ class PulseEnvelopes:
                 carrier = steady
         return _along(smooth, carrier)
 
+    def floor(self, row: int, length_s: float) -> float | None:
+        """The level in the pauses, of whatever phase. They must take a third of the stretch."""
+        means = self._means.latest[row, -round(length_s / STEP_S) :]
+        level = float(np.quantile(np.abs(np.convolve(means, _SMOOTHING, "valid")), 0.2))
+        return level if math.isfinite(level) else None
+
 
 def _along(phasors: Phasors | Reals, reference: Phasors | Reals) -> Reals:
     return np.asarray((phasors * reference.conj()).real / (np.abs(reference) + 1e-30))

@@ -125,4 +125,4 @@ def tolerance(study: Study, earth: Earth) -> Tolerance | None:
 
 
 def _rail_a_per_v(receiver_end: TwoPort, receiver_ohm: complex) -> float:
-    return float(abs(receiver_end.input_for(1.0, 1 / receiver_ohm)[1]))
+    return float(np.abs(receiver_end.input_for(1.0, 1 / receiver_ohm)[1]))

@@ -1,7 +1,7 @@
 """`[[return_currents]]`"""
 
 from collections.abc import Container
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 from pydantic import Field, PositiveFloat, model_validator
 
@@ -38,8 +38,10 @@ class ReturnLimits(Settings):
     """The most DC pulses in a minute that are put down to switching."""
     rectifier_max_a: PositiveFloat = 2.0
     """For the second and fourth mains harmonics together, on DC traction."""
+    six_pulse_max_a: PositiveFloat = 2.0
+    """For the sixth mains harmonic, from a 12-pulse rectifier."""
 
-    def in_force(self, traction: Traction) -> dict[str, float]:
+    def in_force(self, traction: Traction, rectifier_pulses: int = 6) -> dict[str, float]:
         """Every limit that is given, or is the default for this traction."""
         defaults = {band.name: band.limit_a for band in bands_of(traction)}
         defaults["asymmetry_max_pct"] = ASYMMETRY_MAX_PCT[traction]
@@ -48,6 +50,8 @@ class ReturnLimits(Settings):
         # `[defaults]` may serve both kinds of traction, so a limit of the other kind is no error.
         foreign = ("band_50_", "rectifier_") if traction == "ac" else ("dc_pulse_",)
         limits = defaults | self.model_dump(exclude_none=True)
+        if (traction, rectifier_pulses) != ("dc", 12):
+            del limits["six_pulse_max_a"]
         return {name: limit for name, limit in limits.items() if not name.startswith(foreign)}
 
 
@@ -86,6 +90,8 @@ class ReturnCurrent(Asset):
     """Of the track circuit, for the margin with a rail broken."""
     broken_rail_signal_ma: float = Field(default=1.0, ge=0)
     """The signal that still reaches the receiver past a broken rail. The default is assumed."""
+    rectifier_pulses: Literal[6, 12] = 6
+    """Of the DC substations that feed the line."""
     band_limits_from: tuple[Id, ...] = Field(default=(), max_length=8)
     """Track circuits. The largest harmonic that each can stand is the limit of its band."""
 

@@ -5,13 +5,14 @@ from typing import Any
 
 from pydantic import JsonValue
 
-from monitor.kinds.return_current.monitor.circuits import tolerances
+from monitor.kinds.return_current.monitor.circuits import passing, tolerances
 from monitor.kinds.return_current.monitor.icing import ChokeWatch, IcingWatch
 from monitor.kinds.return_current.monitor.probes import Rails, WholeCurrent
 from monitor.kinds.return_current.table import ReturnCurrent
 from monitor.station.asset_monitor import AssetMonitor, Surroundings
 from monitor.station.outlet import Finding, Tick
 from rules import interference
+from rules.harmonic_origins import origin_of
 from rules.interference import THROUGH_CHOKES_HZ, Band
 
 _NEEDS_RAILS = "needs rail_a and rail_b"
@@ -24,8 +25,8 @@ class ReturnCurrentMonitor(AssetMonitor):
     def __init__(self, asset: ReturnCurrent, surroundings: Surroundings) -> None:
         super().__init__(surroundings)
         wiring = self.signals, asset.traction, surroundings.site.site.mains_hz
-        self._asset = asset
-        self._limits = asset.limits.in_force(asset.traction)
+        self._asset, self._site, self._peers = asset, surroundings.site, surroundings.peers
+        self._limits = asset.limits.in_force(asset.traction, asset.rectifier_pulses)
         self._tolerances = tolerances(asset, surroundings.site)
         for band, (limit_a, _) in self._tolerances.items():
             self._limits[band.name] = getattr(asset.limits, band.name) or limit_a
@@ -67,6 +68,9 @@ class ReturnCurrentMonitor(AssetMonitor):
         if self._asset.traction == "dc":
             self.outlet.values["rectifier_a"] = whole.now.rectifier_a
             self._judge("EMC_RECTIFIER", "rectifier_a", whole.now.rectifier_a, "rectifier_max_a")
+        if "six_pulse_max_a" in self._limits:
+            level_a = self.outlet.values["six_pulse_a"] = whole.now.six_pulse_a
+            self._judge("EMC_TWELVE_PULSE", "six_pulse_a", level_a, "six_pulse_max_a")
         if self._icing:
             self._icing.step(tick, whole.now)
         if rails and (rails.raw or self._asset.traction == "dc"):
@@ -92,6 +96,9 @@ class ReturnCurrentMonitor(AssetMonitor):
             "EMC_ICING": whole.harmonic_lack(1) if ac else "on AC traction only",
             "EMC_CHOKE": choke,
             "EMC_RECTIFIER": _DC_ONLY if ac else whole.harmonic_lack(2),
+            "EMC_TWELVE_PULSE": whole.harmonic_lack(interference.SIX_PULSE_ORDER)
+            if "six_pulse_max_a" in self._limits
+            else f"{_DC_ONLY}, with rectifier_pulses = 12",
             "SYS_PROBE_REVERSED": None if raw_rails else f"{_NEEDS_RAILS} as waveforms",
             "SYS_INPUT_GAPS": None if whole.raw or raw_rails else "needs a waveform",
         }
@@ -117,7 +124,7 @@ class ReturnCurrentMonitor(AssetMonitor):
                 }
                 if not math.isnan(level_a):
                     tonal.append((level_a, at_receiver_ma, band))
-            self._judge(band.code, band.name, level_a, band.name, **more)
+            self._judge(band.code, band.name, level_a, band.name, band, **more)
         if not tonal:
             values["broken_rail_margin_ma"] = None
             return
@@ -131,6 +138,7 @@ class ReturnCurrentMonitor(AssetMonitor):
                 "receiver_equivalent_ma",
                 0.0 if told else at_receiver_ma,
                 "receiver_equivalent_max_ma",
+                band,
                 **{band.name: level_a, **basis},
             )
 
@@ -174,7 +182,16 @@ class ReturnCurrentMonitor(AssetMonitor):
         if all(signal.level is not None for signal in self.signals.values()):
             self.outlet.judge("SYS_INPUT_GAPS", blind, Finding({"inputs": list(self.signals)}))
 
-    def _judge(self, code: str, name: str, value: float, limit_name: str, **more: Any) -> None:
+    def _judge(
+        self,
+        code: str,
+        name: str,
+        value: float,
+        limit_name: str,
+        band: Band | None = None,
+        /,
+        **more: Any,
+    ) -> None:
         if self._lacks[code] or math.isnan(value):
             return
         limit = self._limits[limit_name]
@@ -183,4 +200,21 @@ class ReturnCurrentMonitor(AssetMonitor):
         shown = "limit_a" if limit_name == name else limit_name
         if any(signal.clipped for signal in self.signals.values()):
             more["input_clipped"] = True
-        self.outlet.judge(code, over, lambda: Finding({name: value, shown: limit, **more}))
+        self.outlet.judge(
+            code,
+            over,
+            lambda: self._finding({name: value, shown: limit, **more}, band if over else None),
+        )
+
+    def _finding(self, evidence: dict[str, Any], band: Band | None) -> Finding:
+        """With a band: where its strongest line comes from, and which movement was passing."""
+        if band is None:
+            return Finding(evidence)
+        track = self._whole.track()
+        line = track.line((band.low_hz, band.high_hz))
+        origin = origin_of(line, track.height, self._asset.traction, self._site.site.mains_hz)
+        evidence |= {"origin": origin, **passing(self._asset, self._site, self._peers)}
+        if not line or origin == "undetermined":
+            return Finding(evidence)
+        evidence |= {"line_hz": round(line[0], 1), "line_hz_per_s": round(line[1], 1) + 0.0}
+        return Finding(evidence, about=[origin])

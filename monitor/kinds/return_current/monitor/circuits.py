@@ -1,14 +1,35 @@
 """What a return current takes from the track circuits that it flows through."""
 
+from collections.abc import Mapping
+from typing import Any
+
 from monitor.config.site import Site
 from monitor.kinds.return_current.table import ReturnCurrent
 from monitor.kinds.track_circuit.table import TrackCircuit
 from monitor.kinds.track_circuit.table.design import design_of
 from monitor.kinds.track_circuit.table.line import LineSettings
-from monitor.station.asset_monitor import WiringError
+from monitor.station.asset_monitor import AssetMonitor, WiringError
 from rules.interference import Band, band_through_chokes
 from rules.rail_line.modes import study
 from rules.rail_line.three_wire import Tolerance, tolerance
+
+
+def passing(asset: ReturnCurrent, site: Site, peers: Mapping[str, AssetMonitor]) -> dict[str, Any]:
+    """The movement on a circuit of this current, or else on one next to it, as evidence.
+
+    A train gets its number only once the station model has followed it across a border.
+    """
+    circuits = site.assets_of(TrackCircuit)
+    own = [c for c in circuits if c.return_current == asset.id or c.id in asset.band_limits_from]
+    beside = [c for c in circuits for o in own if c.id in o.adjoining() or o.id in c.adjoining()]
+    for circuit in (*own, *beside):
+        values = peers[circuit.id].outlet.values
+        if values.get("occupied") and values.get("accounted") != 0:
+            number = values.get("movement_number")
+            return {"occupied_circuit": circuit.id} | (
+                {"movement_number": number} if number else {}
+            )
+    return {}
 
 
 def tolerances(asset: ReturnCurrent, site: Site) -> dict[Band, tuple[float, Tolerance]]:

@@ -12,11 +12,15 @@ from monitor.dsp.band_levels import Edges, FilterBand, HannBands, Windows, least
 from monitor.dsp.canceller import HIGHEST_RATE_HZ
 from monitor.dsp.direct_current import direct_component
 from monitor.dsp.equalising import rms_factor
+from monitor.dsp.history import History
+from monitor.dsp.line_track import LineTrack
 from monitor.station.asset_monitor import Signal, WiringError
-from rules.interference import RECTIFIER_FAULT_ORDERS, WINDOW_S, Traction, bands_of
+from rules.interference import RECTIFIER_FAULT_ORDERS, SIX_PULSE_ORDER, WINDOW_S, Traction, bands_of
 
 _LINE_HALF_WIDTH_HZ = 4.0
 _ABSURD_A = 1e9
+# No more than the interference fills by the time of its alarm.
+_TRACKED_HOPS = 9
 
 
 @dataclass(slots=True)
@@ -26,6 +30,7 @@ class Measures:
     traction_a: float = math.nan
     mains_a: float = math.nan
     rectifier_a: float = math.nan
+    six_pulse_a: float = math.nan
     by_window: dict[int, float] = field(default_factory=dict)
     by_filter: dict[int, float] = field(default_factory=dict)
     dc_a: Reals = field(default_factory=lambda: np.empty(0))
@@ -45,10 +50,11 @@ class WholeCurrent:
             return
         rate_hz, gain = self._first.rate_hz, self._first.gain
         self._windows = Windows(1, rate_hz, WINDOW_S)
+        self._recent = History(1, _TRACKED_HOPS * self._windows.hop, np.float32)
         bands = {b.hz: (b.low_hz, b.high_hz) for b in bands_of(traction)}
         bands = {hz: edges for hz, edges in bands.items() if not self.lack(edges[1])}
         self._filters = {hz: FilterBand(rate_hz, edges, gain) for hz, edges in bands.items()}
-        lines = [_line(order * mains_hz) for order in (1, *RECTIFIER_FAULT_ORDERS)]
+        lines = [_line(order * mains_hz) for order in (1, *RECTIFIER_FAULT_ORDERS, SIX_PULSE_ORDER)]
         self._lines = [edges for edges in lines if not self.lack(edges[1])]
         self._hann = HannBands(rate_hz, self._windows.length, [*bands.values(), *self._lines], gain)
 
@@ -65,6 +71,11 @@ class WholeCurrent:
     def harmonic_lack(self, order: int) -> str | None:
         return self.lack(_line(order * self._mains_hz)[1])
 
+    def track(self) -> LineTrack:
+        """Of the last 1.35 s. It is worked out only for an alarm."""
+        recent = self._recent.latest[0].astype(float)
+        return LineTrack(recent, self._first.rate_hz, self._windows.hop)
+
     def step(self) -> None:
         if not self.raw:
             self.now.traction_a = sum(_size(signal, self._ac) for signal in self._signals)
@@ -80,10 +91,13 @@ class WholeCurrent:
 
     def _measure(self, window: Reals) -> None:
         now, hop = self.now, window[-self._windows.hop :]
+        self._recent.add(hop[None])
         levels = self._hann.levels(window)
         now.by_window = dict(zip(self._filters, levels, strict=False))
         now.by_filter = {hz: band.push(hop) for hz, band in self._filters.items()}
         now.mains_a, *faults = levels[len(self._filters) :] or [math.nan]
+        if len(faults) > len(RECTIFIER_FAULT_ORDERS):
+            now.six_pulse_a = faults.pop()
         now.rectifier_a = math.hypot(*faults) if faults else math.nan
         now.traction_a = _rms(window, self._first)
 

@@ -14,6 +14,7 @@ VIEW = KindView(
         Quantity("asymmetry_pct", "%", chart="limited"),
         Quantity(BAND, "A", chart="limited", worst_of="worst_band", card=None),
         Quantity("rectifier_a", "A", chart="limited"),
+        Quantity("six_pulse_a", "A", chart="limited"),
         Quantity("dc_pulse_count", chart="limited"),
         Quantity("magnetising_a", "A", chart="limited"),
         Quantity(r"band_\d+_filter_a", "A", chart="on_request", card="signal_details"),

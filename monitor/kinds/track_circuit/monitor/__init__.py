@@ -5,7 +5,7 @@ from typing import Any
 
 from pydantic import JsonValue
 
-from monitor.kinds.track_circuit.monitor import phase, traction, wiring
+from monitor.kinds.track_circuit.monitor import pauses, phase, traction, wiring
 from monitor.kinds.track_circuit.monitor.alarms import GENERATOR_DEAD, TableAlarms
 from monitor.kinds.track_circuit.monitor.cab_code import CabCodeWatch
 from monitor.kinds.track_circuit.monitor.coding import Coding
@@ -79,6 +79,8 @@ class TrackCircuitMonitor(AssetMonitor):
         estimated = circuit.line and "ballast" not in signals
         self._ballast = EstimatedBallast(circuit, signals, outlet) if estimated else None
         self._lacks = wiring.lacks(circuit, [end.inputs for end in self._ends], place.section)
+        if (circuit.type, circuit.carrier_hz) == ("coded", 50):
+            self._lacks[pauses.CODE] = pauses.lack(self._ends)
         if self._ballast:
             self._lacks["FR16"] = self._ballast.watch.lack
         codes = [c for c in (*FUNCTIONS, GENERATOR_DEAD, UNEXPLAINED) if not self._lacks[c]]
@@ -130,6 +132,8 @@ class TrackCircuitMonitor(AssetMonitor):
             self._symptoms.traction = traction.TractionLink(
                 beside, outlet, self._circuit.carrier_hz
             )
+        if self._symptoms.traction:
+            self._symptoms.traction.listen(now_s)
         self._tonal.counted = not (self._shows or self._place.trains_beside())
         self._tonal.step(tick)
         if self._coded:
@@ -140,6 +144,8 @@ class TrackCircuitMonitor(AssetMonitor):
         self._alarms.step(now_s)
         if self._lacks.get(phase.CODE, "not phase-sensitive") is None:
             phase.judge_phase(self._vicinity, self._diagnosis, outlet)
+        if self._lacks.get(pauses.CODE, "not coded at 50 Hz") is None:
+            pauses.judge_pauses(self._ends, self._diagnosis, outlet)
         if not self._lacks["TC_RAIL_OPEN"]:
             self._open_rail.step(now_s)
             self._note("denied", self._open_rail.broken)

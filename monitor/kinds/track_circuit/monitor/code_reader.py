@@ -21,6 +21,7 @@ _SIDEBANDS_HZ = 12.5
 _LEVEL_S, _LEAST_LEVEL_S = 1.3, 0.9
 _DECODE_EVERY_S = 0.5
 _HELD_S = 5.0
+_PAUSES_S = 3.5
 _RECENT_S, _KEPT_S = 12.0, 62.0
 
 # The noise in which so many periods give the aspect, as a share of the pulses' height.
@@ -115,6 +116,13 @@ class CodeReader:
             return False
         on = self._envelopes.latest(self._loudest()[1], 5.0) > self.level / 2
         return bool(np.count_nonzero(on[1:] != on[:-1]) >= 4)
+
+    def pause_level(self) -> float | None:
+        """What stands on the carrier between the pulses of a waveform whose code is being read."""
+        if not (self.code and self.level) or self._row is None:
+            return None
+        level = self._envelopes.floor(self._row, _PAUSES_S)
+        return level if level is not None and level < 0.8 * self.level else None
 
     def _level(self) -> float | None:
         level = self._loudest()[0]

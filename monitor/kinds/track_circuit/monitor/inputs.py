@@ -70,6 +70,8 @@ class EndInputs:
         self.between_pulses_s = _PULSE_HOLD_S * (circuit.type == "coded")
         self._circuit = circuit
         self._phasors: dict[str, complex] = {}
+        self.code_readers: dict[str, CodeReader] = {}
+        """Of a coded circuit's waveforms, by role."""
         self._plain = {role: s for role, s in self.signals.items() if role in READING_OF}
         self._meters = {role: meter for role in self.signals if (meter := self._meter(role))}
         if "local" in self.signals and "receiver" in self.signals and "phase" not in self.signals:
@@ -124,7 +126,8 @@ class EndInputs:
         if circuit.type != "coded" or role not in (*_OF_THE_RAILS, "relay", "relay_contact"):
             return None
         if raw:
-            return partial(_pulse_v, CodeReader(self.names[role], signal, round(carrier_hz)))
+            self.code_readers[role] = CodeReader(self.names[role], signal, round(carrier_hz))
+            return partial(_pulse_v, self.code_readers[role])
         return _PulseHold(signal) if signal.rate_hz >= _SMOOTHED_HZ else None
 
     def _check_coils(self) -> None:

@@ -110,6 +110,9 @@ class SymptomReader:
             mains_rose=usual.rose("mains", times=4, by=pick_up_v),
             asymmetry_pct=traction.asymmetry_pct if traction else None,
             choke_saturated=bool(traction and traction.choke_saturated),
+            with_dc_pulses=bool(
+                traction and traction.with_dc_pulses(end.upset_since_s or self.now_s, self.now_s)
+            ),
             unkeyed_energy=unkeyed,
             traction_in_band=bool(traction and traction.in_band),
         )

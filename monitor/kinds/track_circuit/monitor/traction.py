@@ -7,11 +7,13 @@ from typing import Any
 
 from monitor.events import AlarmKey
 from monitor.station.outlet import Finding, Outlet
-from rules.track_causes import UNBALANCED_PCT
+from rules.choke import impedance_share
+from rules.track_causes import FALLEN, UNBALANCED_PCT
 
 CODE = "TC_TRACTION"
 _UPSETTING = ("EMC_CHOKE", "EMC_ASYMMETRY")
 _SETTLED_TICKS = 5
+_BETWEEN_PULSES_S, _PULSE_LAG_S = 3.0, 1.0
 _SHOWN = ("asymmetry_pct", "magnetising_a")
 
 
@@ -22,6 +24,9 @@ class TractionLink:
         self._return = return_current
         self._own = own
         self._unbalanced_ticks = 0
+        self._chokes_matter = carrier_hz == 25
+        self._pulsed_s = (-math.inf, -math.inf)
+        """When the latest run of DC pulses began, and when it was last seen."""
         self._band_code = f"EMC_{carrier_hz or 0:g}"
 
     @property
@@ -46,6 +51,20 @@ class TractionLink:
     @property
     def band_alarm(self) -> AlarmKey:
         return AlarmKey(asset=self._return.asset, code=self._band_code)
+
+    def listen(self, now_s: float) -> None:
+        """Call before the circuit is judged. `magnetising_a` holds each pulse for a second."""
+        if impedance_share(self._return.values.get("magnetising_a") or 0) < FALLEN:
+            first_s, last_s = self._pulsed_s
+            self._pulsed_s = (first_s if now_s - last_s <= _BETWEEN_PULSES_S else now_s, now_s)
+
+    def with_dc_pulses(self, since_s: float, now_s: float) -> bool:
+        """Whether trouble that began at `since_s` came with the pulses of an arc."""
+        first_s, last_s = self._pulsed_s
+        # One pulse alone may be a locomotive switching on.
+        repeated = (self._return.values.get("dc_pulse_count") or 0) > 1
+        together = first_s - _PULSE_LAG_S <= since_s and now_s - last_s <= _BETWEEN_PULSES_S
+        return self._chokes_matter and repeated and together
 
     def upsetting(self) -> list[AlarmKey]:
         """The return current's alarms that can be one incident with the circuit's."""
