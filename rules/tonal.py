@@ -1,5 +1,6 @@
 """What the raw signal of a tonal track circuit should look like."""
 
+import math
 from dataclasses import dataclass
 
 CARRIERS_HZ = (420.0, 480.0, 580.0, 720.0, 780.0, 4545.0, 5000.0, 5555.0)
@@ -64,3 +65,8 @@ class TonalLimits:
 
 def exceeds(value: float, limit: float, raised: bool) -> bool:
     return value > limit * (1 - HYSTERESIS * raised)
+
+
+def delay_ms(sent_rad: float, received_rad: float, modulation_hz: float) -> float:
+    """From the keying's phase at both ends, within half a keying period either way."""
+    return 1000 * math.remainder(sent_rad - received_rad, math.tau) / (math.tau * modulation_hz)

@@ -41,6 +41,10 @@ class ToneReading:
     stray_hz: float | None = None
     """The strongest keyed carrier of all, where it lies outside the band."""
     stray_level: float = 0.0
+    keying_rad: float | None = None
+    """The keying's phase, by which the pauses were placed. It holds the signal's delay."""
+    window: int = 0
+    """Inputs of one source with the same number here were measured over the same time."""
 
 
 @dataclass(frozen=True, slots=True)

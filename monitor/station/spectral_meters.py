@@ -152,6 +152,7 @@ class SpectralMeters:
             "depth": tones.depth,
             "phase_rad": np.angle(tones.phasor),
             "stray_hz": tones.stray_hz,
+            "keying_rad": tones.keying_rad,
         }
         results = []
         for place, row in enumerate(_known(np.column_stack(list(columns.values())))):
@@ -163,6 +164,7 @@ class SpectralMeters:
                 neighbours={hz: neighbour for hz, neighbour, other in neighbours if other},
                 keyed=bool(tones.keyed[place]) if heard else None,
                 heard=heard,
+                window=self._ticks,
                 stray_level=float(tones.stray_level[place]),
                 **found,
             )

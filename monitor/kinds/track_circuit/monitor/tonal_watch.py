@@ -18,6 +18,7 @@ from rules import tonal
 _WITNESSES = ("generator", "filter", "receiver", "feed_current")
 # Noise in so narrow a band swings widely from one window to the next.
 _INTERFERENCE_TICKS = 11
+_DELAY_WINDOWS = 15
 
 
 def requests_for(
@@ -60,6 +61,8 @@ class TonalWatch:
         self._in_rails = self._witness not in ("generator", "filter")
         self._audible = (shunt_max_v if self._witness == "receiver" else None) or tonal.AUDIBLE
         self._interference_v: deque[float] = deque(maxlen=_INTERFERENCE_TICKS)
+        self._delays_ms: deque[float] = deque(maxlen=_DELAY_WINDOWS)
+        self._timed = -1
         # The meters hand back the same readings while nothing changes, and the verdicts then stand.
         self._last: tuple[ToneReading | None, ToneReading | None] | None = None
         self._verdicts: dict[str, tuple[bool | None, dict[str, Any]]] = {}
@@ -118,12 +121,24 @@ class TonalWatch:
         if self._phased:
             both = (self._signals[name].measured for name in (self._witness, "receiver"))
             self._outlet.values["phase_deg"] = self.phase_deg = _phase_deg(*both)
+            self._time_signal(sent, received)
         if "receiver" in self._requests:
             self._judge_interference(received, self._miskeyed)
 
     def _tone(self, name: str) -> ToneReading | None:
         measured = self._signals[name].measured if name in self._requests else None
         return measured.tone if measured else None
+
+    def _time_signal(self, sent: ToneReading | None, got: ToneReading | None) -> None:
+        delays_ms, values = self._delays_ms, self._outlet.values
+        if not (sent and got) or sent.keying_rad is None or got.keying_rad is None:
+            delays_ms.clear()
+            values["signal_delay_ms"] = None
+        elif sent.window == got.window != self._timed and sent.modulation_hz:
+            self._timed = got.window
+            delays_ms.append(tonal.delay_ms(sent.keying_rad, got.keying_rad, sent.modulation_hz))
+            # Finer steps are noise, and would only load the link.
+            values["signal_delay_ms"] = round(statistics.median(delays_ms), 2)
 
     def _judge_sender(self, tone: ToneReading | None) -> tuple[float | None, bool]:
         """Returns the carrier being sent, and whether its keying is wrong."""
