@@ -44,4 +44,5 @@ KINDS = (
     Kind("wheel_sensor", "wheel_sensors", ("AX_",), "WheelSensor"),
     Kind("level", "levels", ("LV_",), "Level"),
     Kind("timing", "timings", ("TM_",), "Timing"),
+    Kind("hump_track", "hump_tracks", ("HP_",), "HumpTrack"),
 )

@@ -28,6 +28,7 @@ EVERY_KIND = HEAD + (
     "Signal;Н;червоний;ttyS2;;0;> 2,5 V;;\n;;зелений;ttyS2;;1;< 2,5 V;;\n"
     "Return current;DT;current;audio USB rate_hz=12000;;3;1000 A;;traction=ac\n"
     "Wheel sensor;W;signal;audio USB;;0;10 V;;\n"
+    "Hump track;21;transmitter;audio USB;;1;1 V;;length_m=450\n;;resistor;audio USB;;2;1 V;;\n"
     "Point;2;power;ttyS2;;2;0-1,5 kW;0-10 V;\nCircuit;1П;relay_contact;ttyS1;2;coil 2;;;\n"
 )
 LAYOUT = (
@@ -104,7 +105,8 @@ def test_a_sheet_gives_the_layout(tmp_path):
 @pytest.mark.parametrize(("blank", "language"), [("b.csv", "uk"), ("b.xlsx", "en")])
 def test_a_blank_sheet_offers_every_input_and_reads_back(tmp_path, blank, language):
     needed = {"batteries": "cells = 12\n", "return_currents": "traction = 'ac'\n"}
-    names = ("=1+1", "1/3", "01", "'a", "a;b", "-x", "@y", "1.5", "Н")
+    needed["hump_tracks"] = "length_m = 450\n"
+    names = ("=1+1", "1/3", "01", "'a", "a;b", "-x", "@y", "1.5", "Н", "21")
     site = tmp_path / "south.toml"
     site.write_text(
         "site.id = 's'\n"

@@ -6,7 +6,11 @@ from monitor.kinds import KINDS
 from tests.support.circuits import LIMITS
 from tests.support.stations import Arrays, of_type, raised, run
 
-NEEDED = {"batteries": {"cells": 12}, "return_currents": {"traction": "ac"}}
+NEEDED = {
+    "batteries": {"cells": 12},
+    "return_currents": {"traction": "ac"},
+    "hump_tracks": {"length_m": 450},
+}
 
 
 def wire(channel):
