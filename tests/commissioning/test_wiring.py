@@ -26,7 +26,7 @@ EVERY_KIND = HEAD + (
     "Level;T1;value;ttyS1;1;IR 0;-50..150 °C;0-4000;limits.max=35,5\n"
     "Timing;NS;start;ttyS1;2;coil 0;;;\n;;end;ttyS1;2;coil 20;;;invert=true\n"
     "Signal;Н;червоний;ttyS2;;0;> 2,5 V;;\n;;зелений;ttyS2;;1;< 2,5 V;;\n"
-    "Return current;DT;current;audio USB rate_hz=12000;;3;1000 A;;traction=ac\n"
+    "Return current;DT;current;audio USB rate_hz=16000;;3;1000 A;;traction=ac\n"
     "Wheel sensor;W;signal;audio USB;;0;10 V;;\n"
     "Hump track;21;transmitter;audio USB;;1;1 V;;length_m=450\n;;resistor;audio USB;;2;1 V;;\n"
     "Point;2;power;ttyS2;;2;0-1,5 kW;0-10 V;\nCircuit;1П;relay_contact;ttyS1;2;coil 2;;;\n"
@@ -78,7 +78,7 @@ def test_every_kind_is_wired_on_every_sort_of_device(tmp_path):
         (2, "coil", 0, 3, False),
         (2, "coil", 20, 1, False),
     ]
-    assert (card.device, card.channels, card.rate_hz) == ("USB", 4, 12000)
+    assert (card.device, card.channels, card.rate_hz) == ("USB", 4, 16000)
     current, level = site.return_currents[0].inputs.current, site.levels[0]
     assert (current.kind, current.scale) == ("waveform", 1000)
     assert (level.unit, level.inputs.value.scale, level.inputs.value.offset) == ("°C", 0.05, -50)

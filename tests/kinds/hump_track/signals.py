@@ -6,7 +6,7 @@ RATE_HZ, TICK = 16_000, 4000
 
 
 def tick_of(line, axles, rng):
-    """A source of 0.1 V of noise. Each input adds 0.5 mV, and the rails 20 mV of 50 Hz harmonics."""
+    """The source is 0.1 V. Each input adds 0.5 mV of noise, and the rails 20 mV of harmonics."""
     source_v = rng.normal(0, 0.1, TICK)
     orders = np.arange(1, 140, 2)[:, None]
     angles = 2 * np.pi * (50 * orders * np.arange(TICK) / RATE_HZ + rng.uniform(size=orders.shape))
