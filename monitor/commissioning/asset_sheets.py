@@ -18,13 +18,32 @@ from monitor.commissioning.spelling import is_ditto, letters_of
 
 HEADINGS = {
     "kind": ("Kind", "Тип", "Type", "Вид", "Тип об'єкта", "Тип объекта"),
-    "asset": ("Asset", "Об'єкт", "Объект", "Name", "Id", "Назва", "Найменування", "Наименование"),
+    "asset": (
+        "Asset",
+        "Об'єкт",
+        "Объект",
+        "Name",
+        "Asset name",
+        "Id",
+        "Назва",
+        "Найменування",
+        "Наименование",
+    ),
     "signal": ("Signal", "Сигнал", "Input", "Вхід", "Вход", "Параметр"),
     "device": ("Device", "Пристрій", "Устройство", "Port", "Порт", "Прилад", "Прибор"),
-    "unit": ("Unit", "Адреса Modbus", "Modbus unit", "Адрес Modbus", "Адреса", "Адрес", "Модуль"),
+    "unit": (
+        "Unit",
+        "Адреса Modbus",
+        "Modbus unit",
+        "Unit id",
+        "Адрес Modbus",
+        "Адреса",
+        "Адрес",
+        "Модуль",
+    ),
     "terminal": ("Terminal", "Клема", "Клемма", "Channel", "Канал", "Регістр", "Регистр"),
     "range": ("Range", "Діапазон", "Диапазон"),
-    "output": ("Output", "Вихід", "Выход", "Вихід перетворювача", "Выход преобразователя"),
+    "output": ("Output", "Вихід", "Выход", "Output range", "Output signal"),
     "left": ("Left", "Ліворуч", "Зліва", "Слева"),
     "right": ("Right", "Праворуч", "Справа"),
     "neighbours": ("Neighbours", "Сусідні", "Neighbors", "Сусіди", "Соседние"),
@@ -39,7 +58,22 @@ HEADINGS = {
 """Each column's English heading, its Ukrainian one, and other spellings."""
 
 _COLUMN_OF = {letters_of(text): key for key, texts in HEADINGS.items() for text in texts}
+# Words that a heading may add to one of those, and the stems of its other grammatical forms.
+_FILLER = re.compile(
+    r"\(.*\)|\[.*\]|\b(номер|number|no|вимірюван\w+|измер\w+|measur\w+|контрол\w+|датчика"
+    r"|перетворювача|преобразователя|transducer|підключення|подключения)\b",
+    re.IGNORECASE,
+)
+_STEMS = {
+    "asset": "(назва|найменування|наименование|название)?объ?[єе]кт[ау]",
+    "signal": "(назва|наименование|тип|вид)?(сигнал|вход)[ау]",
+    "unit": "адреса?(модуля|пристрою|устройства)|модуля",
+    "terminal": "клем+[иы]|канал[ау]|рег[іи]стр[ау]",
+    "output": "(вихідний|выходной)(сигнал|д[іи]апазон)",
+}
 _DEEPEST_HEADER = 60
+# As a transducer's label has them. The range needs its unit: "0/10 V" is not this.
+_RANGE_AND_OUTPUT = re.compile(r"(.*\d.*[^\W\d]|.*\d ?[°%]) ?(?:/|→|->) ?([-+−±]?\d.*)")
 _NO_VALUE = re.compile(r"[-–—−]+")
 
 
@@ -76,8 +110,11 @@ def read_asset_rows(path: Path, found: Findings) -> list[AssetRow]:
 
 
 def _column_of(heading: str) -> str | None:
-    plain = re.sub(r"\(.*\)|\[.*\]", "", heading)
-    return _COLUMN_OF.get(letters_of(plain)) if plain else None
+    if not heading:
+        return None
+    letters = letters_of(_FILLER.sub("", heading).replace("№", "") or heading)
+    inflected = (key for key, stems in _STEMS.items() if re.fullmatch(stems, letters))
+    return _COLUMN_OF.get(letters_of(heading)) or _COLUMN_OF.get(letters) or next(inflected, None)
 
 
 def _is_header(row: list[str]) -> bool:
@@ -99,7 +136,10 @@ def _rows(sheet: Sheet, first: int, place: str, found: Findings) -> Iterator[Ass
             for key in {key for key in columns if columns.count(key) > 1} - {None, "note"}:
                 found.problem(where, w("two columns give {key}: remove one", key=key))
             continue
-        if len(filled) < 2 or numbers_columns(line) or TOTAL_ROW.match(filled[0]):
+        # A lone cell is a section's heading, unless it looks like an id under "Asset".
+        name = "".join(line[columns.index("asset") :][:1])
+        heads = len(filled) < 2 and not re.fullmatch(r"\S*\d\S*", name)
+        if heads or numbers_columns(line) or TOTAL_ROW.match(filled[0]):
             continue
         cells = {}
         for x, (key, heading, cell) in enumerate(zip_longest(columns, headings, line)):
@@ -122,12 +162,10 @@ def _rows(sheet: Sheet, first: int, place: str, found: Findings) -> Iterator[Ass
                 cause = w("this ditto mark has no value above it: type the value")
                 found.problem(f"{where}, {column}", cause)
         # A name that was merged over its rows is saved to CSV in the first of them alone.
-        if (
-            "signal" in cells
-            and "asset" in above
-            and not "".join(line[columns.index("asset") :][:1])
-        ):
+        if "signal" in cells and "asset" in above and not name:
             cells["asset"] = above["asset"]
+        if "output" not in cells and (both := _RANGE_AND_OUTPUT.fullmatch(cells.get("range", ""))):
+            cells["range"], cells["output"] = both.groups()
         if "asset" in cells:
             yield AssetRow(where, cells)
         elif cells:

@@ -15,14 +15,17 @@ from monitor.commissioning.values import Values
 from monitor.kinds.track_circuit.table import TrackCircuit, TrackLimits
 
 _LABEL = r"(?:(?:відг\w*|отв\w*|branch)\.? ?)?([^\W\d]|\d)"
-_WITH_BRANCH = re.compile(rf"(.*?) ?\({_LABEL}\)|(.*\D)[-–/., ]{_LABEL}", re.IGNORECASE)
+_WITH_BRANCH = re.compile(
+    rf"(.*?) ?\({_LABEL}\)|(.*\D(?=[-–/., ])|.*[сc]п(?=[абвгд]))[-–/., ]*{_LABEL}", re.IGNORECASE
+)
 _ONLY_BRANCH = re.compile(r"(?:відг\w*|отв\w*|branch)\.? ?(\w?)|([абвгдabcd])\)?", re.IGNORECASE)
 _POINT_SECTION = re.compile(r"(\d+(?:[-/]\d+)*)[ав]?(?:сп|sр)")
 _TYPES = {
-    "phase": r"фазочу|дсш|phase.sens",
+    "phase": r"фазочу|дсш|\bфч ?р[цк]|phase.sens",
     "coded": r"кодов\w+ (р[ек]|рц|кол|цеп)|числов|[іи]мвш|[іи]вг|coded",
     "tonal": r"тонал|\bтр[цк]|tonal",
 }
+_LOW_CARRIER = re.compile(r"\b(25|50|75) ?(?:гц|hz)", re.IGNORECASE)
 _OF_A_BRANCH = ("receiver_", "shunt_", "relay_", "phase_")
 _AS_RELAY = {
     "receiver_min_v": "relay_min_v",
@@ -199,17 +202,23 @@ def _type_of(row: Row, settings: dict[str, Any], limits: Values, found: Findings
     carrier_hz = settings.get("carrier_hz")
     if carrier_hz and carrier_hz >= _LOWEST_TONAL_HZ:
         return "tonal"
+    lowest_v = limits.get("receiver_min_v") or limits.get("relay_min_v") or 0
     told = "phase" if any(key.startswith("phase_") for key in limits) else None
     for text in (row.equipment, *reversed(row.section.split("\n"))):
         named = [name for name, words in _TYPES.items() if re.search(words, text.casefold())]
-        if len(named) == 1 and not (carrier_hz and named == ["tonal"]):
-            told = told or named[0]
-            if told != "tonal" and len(hz := re.findall(r"(?i)\b(25|50|75) ?(?:гц|hz)", text)) == 1:
-                settings.setdefault("carrier_hz", float(hz[0]))
+        stated_hz = _LOW_CARRIER.findall(text)
+        if len(named) > 1 or (named == ["tonal"] and carrier_hz):
+            continue
+        if named == ["tonal"]:
             break
+        # "25 Гц" over a receiver's low voltage is the carrier of its cab codes.
+        if len(stated_hz) == 1 and (named or told or lowest_v > _HIGHEST_RECEIVER_V):
+            carrier_hz = settings.setdefault("carrier_hz", float(stated_hz[0]))
+        if named:
+            return told or named[0]
     if told:
         return told
-    lowest_v = limits.get("receiver_min_v") or limits.get("relay_min_v") or 0
+    # A heading of tonal circuits may stand far above, so a high voltage outweighs it.
     if lowest_v < _LOWEST_PHASE_RELAY_V and not carrier_hz:
         return "tonal"
     guess = "phase" if lowest_v >= _LOWEST_PHASE_RELAY_V else "coded"
@@ -229,7 +238,8 @@ def _completed(given: Values, circuit_type: str, name: str, found: Findings) -> 
     assumed: Values = {}
     if circuit_type == "tonal":
         # Uпр is written both for a receiver and for a track relay.
-        if "receiver_min_v" not in limits and limits.get("relay_max_v", 9) < _HIGHEST_RECEIVER_V:
+        lowest_v = limits.get("relay_min_v") or limits.get("relay_max_v")
+        if "receiver_min_v" not in limits and lowest_v and lowest_v < _HIGHEST_RECEIVER_V:
             moved = {relay: key for key, relay in _AS_RELAY.items() if key not in limits}
             limits = {moved.get(key, key): value for key, value in limits.items()}
             found.check(
@@ -251,8 +261,12 @@ def _completed(given: Values, circuit_type: str, name: str, found: Findings) -> 
             assumed["relay_max_v"] = widest * lowest_v
         else:
             found.check(name, w("The table has no value for {columns}", columns="relay_min_v"))
-        if circuit_type == "phase":
-            assumed |= {"phase_deg": 90, "phase_tolerance_deg": 20}
+    if circuit_type == "phase":
+        assumed |= {"phase_deg": 90, "phase_tolerance_deg": 20}
+    else:
+        for key in [key for key in limits if key.startswith("phase_")]:
+            value = f"{limits.pop(key):g}"
+            found.check(name, w("{key} = {value} is not imported", key=key, value=value))
     for key in [key for key in assumed if key not in limits]:
         limits[key] = float(f"{assumed[key]:.3g}")
         found.check(name, w("{key} = {value} is assumed", key=key, value=f"{limits[key]:g}"))

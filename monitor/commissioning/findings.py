@@ -10,6 +10,13 @@ from drivers.errors import InputError
 from monitor.presentation.wording import Wording
 
 _MOST_PROBLEMS_SHOWN = 200
+_SIGNS = {
+    ("less", False): "<",
+    ("less", True): "≤",
+    ("greater", False): ">",
+    ("greater", True): "≥",
+}
+_TRUTHS = "true, false"
 
 
 @dataclass(slots=True)
@@ -56,8 +63,26 @@ def worded(cause: str, w: Wording) -> str:
             r"(\S+ \([^)]*\)) should be below (.+)",
             lambda m: w("{low} should be below {high}", low=m[1], high=m[2]),
         ),
-        (r"(\S+) needs (limits\..+)", lambda m: w("{name} needs {keys}", name=m[1], keys=m[2])),
-        (r"this key is required", lambda m: w("this key is required")),
+        (
+            r"(\S+) needs (limits\..+)",
+            lambda m: w("{name} needs {keys}, from the table or Settings", name=m[1], keys=m[2]),
+        ),
+        (
+            r"(\w+): this key is required",
+            lambda m: w("{key} is required, as {key}=… under Settings", key=m[1]),
+        ),
+        (
+            r"should be (less|greater) than (or equal to )?(\S+)",
+            lambda m: w("should be {what}", what=f"{_SIGNS[m[1], bool(m[2])]} {m[3]}"),
+        ),
+        (
+            r"should be ('[^ ]+'(?:, '[^ ]+')*) or ('[^ ]+')",
+            lambda m: w("should be one of {values}", values=f"{m[1]}, {m[2]}"),
+        ),
+        (r"should be a valid integer.*", lambda m: w("should be a whole number")),
+        (r"should be a valid number.*", lambda m: w("should be a number")),
+        (r"should be a valid boolean.*", lambda m: w("should be one of {values}", values=_TRUTHS)),
+        (r"a value needs limits.*", lambda m: w("a value needs limits.max, nominal or a preset")),
         (r"unknown key", lambda m: w("unknown key")),
         (r"did you mean (\w+)\?", lambda m: w("did you mean {key}?", key=m[1])),
         (

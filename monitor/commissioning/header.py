@@ -14,6 +14,7 @@ NOTE_BELOW = re.compile(r"\*|[¹²³]|\d\) |приміт|примеч|note", re.
 
 _DEEPEST_START = 60
 _TALLEST = 4
+_TITLE = re.compile(r"таблиц|станці|станци|\bст\. |\btable\b|\bstation\b", re.IGNORECASE)
 _VALUE = re.compile(r"[≤≥<>=~ ]*\d[\d\W]*( ?\w{1,3})?")
 
 
@@ -103,15 +104,21 @@ def holds_values(row: list[str]) -> bool:
 
 
 def _candidates(above: Sheet) -> list[Sheet]:
-    """Ever taller headers that end with these rows. A title has one cell, in the first column."""
+    """Ever taller headers that end with these rows."""
     while above and sum(map(bool, above[-1])) == 1 and not _is_lower_tier(above):
         above = above[:-1]
     rows: Sheet = []
     for row in reversed(above[-_TALLEST:]):
-        if holds_values(row) or not any(row[1:]):
+        if holds_values(row) or _is_title(row):
             break
         rows.insert(0, row)
     return [rows[start:] for start in reversed(range(len(rows)))]
+
+
+def _is_title(row: list[str]) -> bool:
+    """One cell that stands in the first column, or that names a table or a station."""
+    filled = [x for x, cell in enumerate(row) if cell]
+    return len(filled) == 1 and bool(filled[0] == 0 or _TITLE.search(row[filled[0]]))
 
 
 def _is_lower_tier(above: Sheet) -> bool:

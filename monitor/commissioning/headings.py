@@ -39,7 +39,7 @@ _ASIDE = (
 _QUANTITIES = {
     "aside": _ASIDE,
     "code_current_min_a": r"^(струм|ток|current|[iі]) ?(алс|код|cab|code)(?!.*(max|макс))",
-    "": r"^(струм|ток|current|опір|сопротивл|resist|ємн|[её]мкост)| (ма|ом|мкф|ma|ohm)$"
+    "": r"^(струм|ток|current|опір|сопротивл|resist|ємн|емкост)| (ма|ом|мкф|ma|ohm)$"
     r"|м[іе]сцев|местн|local|\bu ?м[еэ]\b",
     "branch": r"^(відгалуж|ответвл|branch)\w*$",
     "phase_tolerance_deg": r"розлад|расстро|[βδ]|(відхил|отклон|допуск).*(кут|угл|фаз|град)",
@@ -53,7 +53,7 @@ _QUANTITIES = {
     r"|\bcab\b|\balsn\b",
     "generator": r"\bu ?(г|ген|гп|g|gen)\b|генератор|\bgen(erator)?\b|\bгп\d?\b",
     "filter": r"\bu ?(ф|фпм|f)\b|фільтр|фильтр|filt|\bфпм\b",
-    "receiver": r"\bu ?(пп|nn|pp|rx|rec)\b|приймач|при[её]мник|receiver|\b(rx|пп)\b",
+    "receiver": r"\bu ?(пп|nn|pp|rx|rec)\b|приймач|приемник|receiver|\b(rx|пп)\b",
     "relay": r"\bu ?([кп] ?р|[кп][еэ]|р|[kn]?p|реле|relay)\b|реле\b|relay|дсш"
     r"|(колійн|путев)\w+ [еэ]лемент",
     "any frequency": r"частот|freq|^f\b",
@@ -70,7 +70,7 @@ _BOUNDS = {
 _GLUED_BOUND = re.compile(r"(?<=\w)(min|max|мін|мин|макс)\b")
 # A narrow column breaks its words: "гене- ратора".
 _BROKEN_WORD = re.compile(r"(?<=[а-яіїє]{2})- ?(?=[а-яіїє]{2})")
-_SIGNS = str.maketrans({"≥": " min ", "≤": " max ", "\u200b": ""})
+_SIGNS = str.maketrans({"≥": " min ", "≤": " max ", "\u200b": "", "ё": "е"})
 _LOWEST_AND_HIGHEST = {
     "generator": ("generator_min_v", "generator_max_v"),
     "filter": ("filter_min_v", "filter_max_v"),
@@ -132,8 +132,9 @@ def meaning_of(headings: Sequence[str]) -> Meaning | None:
 
 
 def is_aside(heading: str) -> bool:
-    """Whether a column is known to hold no limit."""
-    return bool(re.search(_ASIDE, _words(heading)))
+    """Whether a column is known to hold no limit. "Measured, at most" may hold one."""
+    words = _words(heading)
+    return bool(re.search(_ASIDE, words)) and not _bounds(words)
 
 
 def is_remark(heading: str) -> bool:

@@ -46,7 +46,8 @@ def take_sheets(merge: Merge, paths: Mapping[str, list[Path]], found: Findings) 
         present = present | {k: v for k, v in tables["sources"].items() if k not in present}
     merge.take(said)
     _follow_moved_channels(merge, before, found)
-    _try_out(merge, {name: asset.places for name, asset in assets.listed.items()}, found)
+    places = {name: [*each.places, each.listed_at][0] for name, each in assets.listed.items()}
+    _try_out(merge, places, found)
 
 
 def _said(tables: Table, found: Findings, paths: Sequence[Path] = ()) -> Said:
@@ -76,7 +77,7 @@ def _follow_moved_channels(merge: Merge, before: Table, found: Findings) -> None
             found.problem(f"{merge.file.path}: {'.'.join(key)}", cause)
 
 
-def _try_out(merge: Merge, places: Mapping[str, list[str]], found: Findings) -> None:
+def _try_out(merge: Merge, places: Mapping[str, str], found: Findings) -> None:
     """Build the station as `run` would. An asset that is refused is unwired, to find the next."""
     from monitor.station.assembly import assemble, read_layouts
 
@@ -102,9 +103,8 @@ def _try_out(merge: Merge, places: Mapping[str, list[str]], found: Findings) -> 
             # A row that was refused leaves its asset incomplete, which is no second problem.
             told = any(f" ({name[:40]}): " in problem for problem in found.problems[:known])
             if not told and not (known and line.startswith("sources.")):
-                rows = places.get(name) or [str(path)]
                 cause = w("{cause}: correct the sheet or the site file", cause=worded(line, w))
-                found.problem(rows[0], cause)
+                found.problem(places.get(name) or str(path), cause)
             asset.pop("inputs", None)
             asset.pop("branches", None)
         if values == untried:

@@ -13,6 +13,7 @@ _SPAN = re.compile(
 )
 _RESISTOR = re.compile(rf"(.*?(?:mA|мА))[ ,;×x*/]*(?:on |на )?({_NUMBER}) ?(?:ohm|ом|Ω)", re.I)
 _LIMIT = re.compile(rf"([<>≤≥])=? ?({_NUMBER}) ?({_UNIT})")
+_SORT_OF_CURRENT = re.compile(r"^[~=] ?| ?(~|(?<=[VAВА ])(AC|DC|АС|rms))$")
 _BASES = {"V": ("v", "в", "b"), "A": ("a", "а"), "W": ("w", "вт"), "Hz": ("hz", "гц")}
 _PREFIXES = {"": 1.0, "m": 1e-3, "м": 1e-3, "k": 1e3, "к": 1e3}
 _UNITS = {
@@ -75,6 +76,7 @@ def scale_of(measured: Span, output: Span) -> dict[str, float]:
 
 def _plain(cell: str) -> str:
     text = re.sub("[–—−]", "-", unicodedata.normalize("NFKC", cell[:80])).replace("+/-", "±")
+    text = _SORT_OF_CURRENT.sub("", text)
     return re.sub(r"(?<=\d) (?=\d{3}\b)", "", text)
 
 

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import logging
 import re
 import warnings
 import zipfile
@@ -11,8 +12,10 @@ from typing import Any
 
 from drivers.cells import declared_separator, find_separator, split
 from drivers.errors import InputError
-from drivers.text import decode_text, read_small_file
+from drivers.text import decode_text, detect_encoding, read_small_file
 from monitor.presentation.wording import Wording
+
+log = logging.getLogger(__name__)
 
 Sheet = list[list[str]]
 
@@ -42,13 +45,15 @@ class Merged(str):
 
 def read_sheets(path: Path, w: Wording) -> dict[str, Sheet]:
     """Every visible sheet by name. A CSV file is one sheet with no name. Raises `InputError`."""
+    if not path.exists():
+        raise InputError(w("{file}: there is no such file: check its name and folder", file=path))
     data = read_small_file(path, MAX_FILE_BYTES)
     if not data:
         raise InputError(w("{file}: is empty", file=path))
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(w("{file}: an old or encrypted Excel file: save it as XLSX", file=path))
     if not data.startswith(b"PK\3\4"):
-        return {"": _text_sheet(decode_text(data, str(path)), path, w)}
+        return {"": _text_sheet(_decoded(data, path, w), path, w)}
     try:
         return _workbook(data, path, w)
     except InputError:
@@ -66,6 +71,22 @@ def column_letter(index: int) -> str:
 
 def _too_long(path: Path, w: Wording) -> InputError:
     return InputError(w("{file}: more than the limit of {n} rows", file=path, n=MAX_ROWS))
+
+
+def _decoded(data: bytes, path: Path, w: Wording) -> str:
+    try:
+        encoding = detect_encoding(data, str(path))
+    except InputError:
+        text = w("{file}: not text in a known encoding: save it as XLSX, or as UTF-8", file=path)
+        raise InputError(text) from None
+    if not encoding.startswith("utf"):
+        text = w(
+            "{file}: read as {encoding}. If names look wrong, save it as UTF-8",
+            file=path,
+            encoding=encoding,
+        )
+        log.info("%s", text)
+    return decode_text(data, str(path), encoding)
 
 
 def _text_sheet(text: str, path: Path, w: Wording) -> Sheet:

@@ -8,9 +8,12 @@ from functools import lru_cache
 LATIN, CYRILLIC = "aceiopxkmhbt", "асеіорхкмнвт"
 
 _TO_CYRILLIC = str.maketrans(LATIN + "–—−‑", CYRILLIC + "----")
+_DASH = "[-‐‑‒–—―−_~]"
 _DITTO = re.compile(
-    r"""[-–—−_ ]*(/ ?/|\\\\|\|\||["'«»„“”‘’″〃]{1,2}|,,)[-–—−_ ]*|[-–—−]+ ?(ii|іі|ll|/) ?[-–—−]+"""
-    r"|т[ое] ?(же?|саме?|самое)\.?|так само|ditto|idem|same",
+    rf"""{_DASH}*([/\\|]{{2,3}}|["'`´«»„“”‘’″〃]{{1,2}}|,,|[‖↑]|==){_DASH}*"""
+    # Alone, these would be a number or a name.
+    rf"|{_DASH}+(ii|іі|ll|11|[/=]){_DASH}+"
+    r"|(т[ое]|так)(же?)?(саме?|само|самое)\.?|т[ое]же?\.?|т[./]ж\.?|аналог[іи]чно|ditto|idem|same",
     re.IGNORECASE,
 )
 
@@ -23,7 +26,7 @@ def folded(name: str) -> str:
 
 def is_ditto(cell: str) -> bool:
     """Whether a cell says that it holds the same as the one above."""
-    return bool(_DITTO.fullmatch(cell))
+    return bool(_DITTO.fullmatch(cell.replace(" ", "")))
 
 
 def letters_of(text: str) -> str:

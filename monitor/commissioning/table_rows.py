@@ -19,9 +19,12 @@ log = logging.getLogger(__name__)
 
 _SIGNATURE = re.compile(
     r"(склав|склала|перевір|затвер|погод|состав|провер|утвер|соглас|розроб|разраб|дата"
-    r"|продовж|продолж|аркуш|лист\b)",
+    r"|продовж|продолж|аркуш|лист\b|начальник|ш[нч]\w{0,2}\b|виконав|выполнил|исполнит"
+    r"|((ст|гол|гл)\w*\.? ?)?([еэ]лектромехан|[іи]нженер))",
     re.IGNORECASE,
 )
+# Unlike a heading such as "Колії 6-8", an id has no word in it.
+_ID_ALONE = re.compile(r"(?!.*([a-zа-яіїє]{3}|[^\W\d]{4} |(?i:гц|hz)))(?=.*\d|.*П$).{1,10}")
 
 
 @dataclass(slots=True)
@@ -106,7 +109,7 @@ def read_rows(
             continue
         lone_words = lone and len(re.findall(r"[^\W\d]", text)) > 5
         if lone_words or not any(re.search(r"\d", cell) or is_ditto(cell) for cell in own):
-            if name and len(name) <= 10 and re.search(r"\d|П$", name):
+            if _ID_ALONE.fullmatch(name):
                 yield Row(where, name, branch, section, text, [{}], {c.letter: c for c in valued})
             else:
                 section = f"{section}\n{text}"

@@ -18,13 +18,19 @@ _AT_LEAST = r"≥|>=?|не (?:менше?|менее|нижче|ниже)|від
 _QUALIFIER = re.compile(rf"^(?:({_AT_MOST})|({_AT_LEAST})|[=~≈]) *")
 _BETWEEN = re.compile(r"(?<=\S) *(?:\.{2,3}|[-–—−÷/\\]| до | to ) *(?=\d)")
 _PLUS_MINUS = re.compile(r" *(?:±|\+/?[-−]) *")
-_BETWEEN_BRANCHES = re.compile(r" *[/\\;] *|(?:(?<=[.,]\d)|(?<=[.,]\d\d)),? +(?=\d+[.,]\d)")
+# The lines of a cell arrive with a space between them, which must not split "1 100" or "1, 15".
+_BETWEEN_BRANCHES = re.compile(
+    r" *[/\\;] *|(?:(?<=[.,]\d)|(?<=[.,]\d\d)),? +(?=\d+[.,]\d)"
+    r"|(?<=\d\d) (?=\d\d\b)|(?<=\d\d[.,]\d) (?=\d\d\b)"
+)
+_LETTER_AFTER = re.compile(r"([^()]+?) ?\((\w)\)[ ,;/]*")
+_LETTER_BEFORE = re.compile(r"\(?([^\W\d]) ?[-–—:=)] ?(\d.*?)(?:[ ,;/]+(?=\(?[^\W\d] ?[-–—:=)])|$)")
 _WITH_UNIT = re.compile(r"^(.*?) *([^\W\d]*|°|%)\.?$")
 _EXPONENT = re.compile(r"\d(\.\d+)?e[-+]?\d+")
 _NONE = re.compile(r"[-–—−xх]+|нема[єе]?|нет")
 _LONGEST_CELL = 60
 _LONGEST_CIRCUIT_KM = 10
-_OF_A_BRANCH = ("receiver_", "shunt_", "relay_", "length_")
+_OF_A_BRANCH = ("receiver_", "shunt_", "relay_", "phase_", "length_")
 # Two values that are closer than this are those of two branches, and no working range.
 _NARROWEST_RANGE = 1.15
 # Far outside any real circuit: a value past these has lost its unit or its decimal mark.
@@ -61,14 +67,28 @@ def read_cell(cell: str, meaning: Meaning, w: Wording) -> list[Values]:
     plain = number(text)
     if _NONE.fullmatch(text) or (plain is not None and math.isnan(plain)):
         return []
-    parts = _BETWEEN_BRANCHES.split(text)
-    of_a_branch = (meaning.pair or (meaning.key,))[0].startswith(_OF_A_BRANCH)
-    # Under a heading that asks for a range, `0,4/1,2` is that range.
-    if not of_a_branch or not (meaning.key or all(map(_BETWEEN.search, parts))):
-        parts = [text]
+    parts = _branches(_PLUS_MINUS.sub("±", text), meaning)
     # In "440/460 мВ" the unit stands once for both.
     unit = UNITS.get(meaning.unit, {}).get(_WITH_UNIT.findall(text)[0][1]) or meaning.factor
     return [_values(part, cell, meaning, unit, w) for part in parts]
+
+
+def _branches(text: str, meaning: Meaning) -> list[str]:
+    """The cell's text for each branch."""
+    if not (meaning.pair or (meaning.key,))[0].startswith(_OF_A_BRANCH):
+        return [text]
+    # Values are given to branches by their order, so their letters must be in that order too.
+    for pattern, value, letter in ((_LETTER_AFTER, 0, 1), (_LETTER_BEFORE, 1, 0)):
+        found = pattern.findall(text)
+        letters = "".join(each[letter] for each in found).replace("a", "а")
+        in_order = "абвгде".startswith(letters) or "аbcdef".startswith(letters)
+        if len(found) > 1 and in_order and not pattern.sub("", text):
+            return [each[value] for each in found]
+    parts = _BETWEEN_BRANCHES.split(text.replace("+", "/") if meaning.unit == "km" else text)
+    # Under a heading that asks for a range, `0,4/1,2` and `70/110` are that range.
+    one_is_enough = meaning.key not in ("", "phase_deg")
+    whole = all("±" in part or _BETWEEN.search(part) for part in parts)
+    return parts if one_is_enough or whole else [text]
 
 
 def _values(text: str, cell: str, meaning: Meaning, unit: float | None, w: Wording) -> Values:

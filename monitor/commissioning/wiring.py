@@ -13,6 +13,7 @@ from monitor.commissioning.findings import Findings
 from monitor.commissioning.layout import layout_keys, layout_of
 from monitor.commissioning.names import (
     input_named,
+    input_worded,
     kind_named,
     kinds_with,
     matching,
@@ -40,6 +41,8 @@ class Listed:
     """Its keys in the site file now."""
     places: list[str] = field(default_factory=list)
     """The rows that say something of it."""
+    listed_at: str = ""
+    """The first row that names it."""
 
 
 class Assets:
@@ -71,21 +74,25 @@ class Assets:
 
     def _kind_of(self, rows: list[AssetRow]) -> Kind | None:
         w, name = self._found.words, rows[0]["asset"]
+        known = ", ".join(w.kind(kind.name) for kind in KINDS)
         if stated := [row["kind"] for row in rows if row["kind"]]:
-            if kind := next(filter(None, map(kind_named, stated)), None):
-                return kind
-        else:
-            signals = [row["signal"] for row in rows if row["signal"]]
-            kinds = kinds_with(signals, (key for row in rows for key in layout_keys(row)))
-            # A circuit that the adjustment table lacks is more likely a slip of the pen.
-            if len(kinds) == 1 and (model_of(kinds[0]).needs_inputs() or not self.listed):
-                return kinds[0]
+            if not (kind := next(filter(None, map(kind_named, stated)), None)):
+                cause = w(
+                    "{cell} is no kind: choose from {kinds}", cell=repr(stated[0]), kinds=known
+                )
+                self._found.problem(rows[0].place, cause)
+            return kind
+        signals = [row["signal"] for row in rows if row["signal"]]
+        kinds = kinds_with(signals, (key for row in rows for key in layout_keys(row)))
+        # A circuit that the adjustment table lacks is more likely a slip of the pen.
+        if len(kinds) == 1 and (model_of(kinds[0]).needs_inputs() or not self.listed):
+            return kinds[0]
         near = "".join(f" ({each}?)" for each in get_close_matches(name, self.listed, n=1))
         cause = w(
             "{name} is not known{near}: correct the name, or give its kind: {kinds}",
             name=name,
             near=near,
-            kinds=", ".join(w.kind(kind.name) for kind in KINDS),
+            kinds=known,
         )
         self._found.problem(rows[0].place, cause)
         return None
@@ -111,6 +118,7 @@ def tables_of(rows: Sequence[AssetRow], assets: Assets, devices: Devices, found:
         own = tables.setdefault(asset.kind.table, {}).setdefault(asset.id, {})
         if row.cells.keys() - {"kind", "asset", "signal"}:
             asset.places.append(row.place)
+        asset.listed_at = asset.listed_at or row.place
         try:
             if row["kind"] and kind_named(row["kind"]) != asset.kind:
                 raise ValueError(
@@ -222,9 +230,8 @@ def _input_name(text: str, part: str, asset: Listed, model: Asset, found: Findin
     elif model.input_type(text):
         found.check(asset.id, w("{name} is not a usual input of this kind", name=text))
         return text
-    raise ValueError(
-        w("it has no input {cell}: choose from {names}", cell=repr(text), names=", ".join(offered))
-    )
+    names = ", ".join(input_worded(name, asset.kind, w) for name in offered)
+    raise ValueError(w("it has no input {cell}: choose from {names}", cell=repr(text), names=names))
 
 
 def _in_unit_of(name: str, measured: Span, kind: Kind, found: Findings) -> Span:
@@ -269,7 +276,7 @@ def _output(written: Span | None, terminal: Terminal, found: Findings) -> Span:
     if written and (not written.unit or as_written or terminal.device.get("driver") == "file"):
         return written
     raise ValueError(
-        w("give the output as the numbers that the device reads at the ends, such as 0-27648")
+        w("under Output, give the numbers that the device reads at the ends, such as 0-27648")
     )
 
 

@@ -45,6 +45,7 @@ DITTOS = (
     "-ІІ-",
     "то же",
     "Те саме",
+    *('- " -', "--//--", "~//~", "‒//‒", "-///-", "-``-", "-11-", "-=-", "т.ж.", "те ж саме"),
 )
 
 
@@ -79,6 +80,7 @@ SAME = {
             ("1-3СП(А)", "(Б)"),
             ("1-3СП-А", "1-3СП-Б"),
             ("1-3СП А", "1-3CП Б"),
+            ("1-3СПА", "1-3СПБ"),
             ("1-3СП", "1-3СП (Б)"),
             ("1-3СП", "відг. Б"),
             ("1-3СП", "ответвление"),
@@ -95,6 +97,12 @@ SAME = {
     "branches in a cell": in_one_row("0,44/0,46", "1,10/1,12"),
     "branches on two lines": in_one_row('"0,44\n0,46"', '"1,10\n1,12"'),
     "branches in millivolts": in_one_row("440/460 мВ", "1100/1120 мВ"),
+    "letters after the values": in_one_row("0,44 (А) 0,46 (Б)", "1,10(А)/1,12(Б)"),
+    "letters before the values": in_one_row("А-0,44 Б-0,46", "А: 1,10, Б: 1,12"),
+    "lengths of the branches": in_one_row("0,44/0,46", "1,10/1,12").replace("210", "210+95"),
+    "signatures": CLEAN + "Ст. електромеханік;;;ШН;12.03.2020\nНачальник дистанції;;;2020\n",
+    "heading with a number": CLEAN.replace(SECTION, SECTION + "Колії 5-8\n"),
+    "frozen ballast": HEAD + TONAL_ROWS + OWN_TABLE.replace("промерзлому", "промёрзшем"),
     "branches as ranges": in_one_row("0,44-1,10 / 0,46-1,12", ""),
     "no section row": CLEAN.replace(SECTION, ""),
     "section off the margin": CLEAN.replace(SECTION, ";;;" + SECTION[:-4] + "\n"),
@@ -119,6 +127,7 @@ REFUSED = {
     "name forgotten": (CLEAN.replace(";95;780/8", ";95;420/8"), "row 4: it has no name"),
     "name twice": (named("1-3СП", "1-3CП"), r"row 4: .* name branches as in"),
     "letter twice": (named("1-3СП (А)", "1-3СП (A)"), "two of its branches have one name"),
+    "letters out of order": (in_one_row("Б-0,46 А-0,44", "1,1/1,12"), "row 3, column E"),
     "uneven branches": (in_one_row("0,44/0,46", "1,1/1,12/1,2"), "different numbers of branches"),
     "range or branches": ("РК;Uг;Uпп\n1-3СП;3,8;0,44/0,46\n", "a range or two branches"),
     "footnote in a number": (CLEAN.replace("0,46", "0,4¹6"), "is not a number"),

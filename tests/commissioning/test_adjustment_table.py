@@ -71,11 +71,40 @@ STATION = station_tables.CLEAN
         (STATION.replace("15,0;22,0", "15,0;"), "5П", "relay_max_v = 30 is assumed"),
         (STATION.replace("0,46;1,12", "0,46;"), "1-3СП", "A branch has no receiver_max_v"),
         ("РЦ;Частота;Uр min;Uр max\n1П;25;4,1;9\n", "1П", "type = coded is assumed"),
+        (STATION.replace("1,20;;;", "1,20;;;90"), "3П", "phase_deg = 90 is not imported"),
+        (CLEAN.replace("Uф", "Измеренное, не более"), "", "column E"),
+        ("РЦ;Частота;Uпр min;Uпр max\n1П;480/8;0,4;2,6\n", "1П", "read as a receiver's"),
     ],
-    ids=range(19),
+    ids=range(22),
 )
 def test_no_limit_is_dropped_or_assumed_without_a_mark(tmp_path, table, circuit, mark):
     assert mark in imported(written(tmp_path, table))[1][circuit]
+
+
+@pytest.mark.parametrize(("heading", "carrier_hz"), [("РК 25 Гц\n", 25), ("", None)])
+def test_a_relay_of_15_v_is_not_tonal_for_a_heading_far_above(tmp_path, heading, carrier_hz):
+    table = f"РК;Uпп;Uкр;Uзал\nТональні кола\n1П;0,4-1,2;;0,2\n{heading}5П;;15-22;7\n"
+    (tonal, other), marks = imported(written(tmp_path, table))
+    assert tonal.settings == {}
+    assert (other.settings["type"], other.settings.get("carrier_hz")) == ("phase", carrier_hz)
+    assert "type = phase is assumed" in marks["5П"]
+
+
+def test_each_branch_of_a_cell_has_its_own_angle(tmp_path):
+    table = 'РК;Uкр min;Uкр max;Кут\n1-3СП;15/15,5;"22\n23";90+/-20 / 85±15\n'
+    (circuit,), _ = imported(written(tmp_path, table))
+    keys = ("relay_min_v", "relay_max_v", "phase_deg", "phase_tolerance_deg")
+    ends = [tuple(map(limits.get, keys)) for limits in circuit.branches.values()]
+    assert ends == [(15, 22, 90, 20), (15.5, 23, 85, 15)]
+
+
+def test_a_title_off_the_margin_is_no_heading(tmp_path):
+    table = ";Регулювальна таблиця рейкових кіл\n" + "".join(
+        f";{number};{row}\n" for number, row in zip("№123", CLEAN.splitlines(), strict=True)
+    )
+    circuits, marks = imported(written(tmp_path, table))
+    assert by_id(circuits) == EXPECTED
+    assert "not imported" not in marks[""]
 
 
 def test_a_whole_table_gets_no_mark_on_any_circuit(tmp_path):

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 
+from drivers.errors import InputError
 from monitor.commissioning.site_editing import SiteFile
 from monitor.config.site import load_site, parse_site
 from tests.commissioning.tables import CLEAN, SAME
@@ -46,6 +47,20 @@ def test_every_commented_example_is_valid(tmp_path, language):
     site = parse_site(tomllib.loads(text), path)
     assert [asset.id for _, asset in site.assets()] == ["DT1", "1P", "1/3"]
     assert site.site.language == language
+
+
+@pytest.mark.parametrize(
+    "table",
+    [None, b"\x98\xff\x01\x81" * 9, "РК;Uкр;Кут\n5П;15-22;90±200\n".encode("cp1251")],
+    ids=["missing", "not text", "past a key's limit"],
+)
+def test_a_refusal_in_ukrainian_has_no_english_sentence(tmp_path, caplog, table):
+    caplog.set_level("INFO")
+    path = written(tmp_path, table) if table else tmp_path / "none.csv"
+    with pytest.raises(InputError) as refusal:
+        init(tmp_path / "south.toml", "--table", path, "--language", "uk")
+    said = "\n".join([str(refusal.value), *caplog.messages])
+    assert re.findall("[a-z]+ [a-z]+", said) == []
 
 
 def test_a_filled_sheet_is_not_replaced_by_a_blank_one(tmp_path):

@@ -85,6 +85,12 @@ SAME = {
     "own source name": changed(
         *("/dev/ttyUSB3;;0", "ttyUSB3 id=left;;0", "/dev/ttyUSB3", "left"),
     ),
+    "longer headings": "Тип;Назва об'єкта;Вимірюваний сигнал;Пристрій (порт);Адреса модуля;"
+    "№ клеми;Діапазон вимірювання;Вихідний сигнал;Параметри\n" + BODY,
+    "output in the range's cell": changed(
+        *(";Output", "", " V;0-1", " V / 0-1", "V;4-20", "V → 4-20", "A;±", "A/±", ";;;\n", ";;\n")
+    ),
+    "sort of current": changed("0-2 V", "~0-2 V", "±20 A", "±20 A DC"),
     "xlsx": workbook(CLEAN),
     "xlsx merged": workbook(CLEAN, ["A2:A4", "A5:A8", "B5:B7", "D2:D3", "D6:D8", "E6:E7"]),
 }
@@ -92,9 +98,12 @@ REFUSED = {
     "no headings": (BODY, "made by --blank"),
     "misspelt name": (changed("Circuit;1-3СП", ";1-3СР"), r"row 3: 1-3СР is not known \(1-3СП\?\)"),
     "kind in doubt": (changed("Point;5", ";5"), "row 8: 5 is not known.* give its kind"),
+    "name alone": (CLEAN + ";7\n", "row 9: 7 is not known"),
+    "unknown kind": (changed("Point;5", "Gate;5"), "row 8: 'Gate' is no kind: choose from"),
+    "setting lacking": (CLEAN + "Battery;GB\n", "row 9: .* as cells=… under Settings"),
     "wrong kind": (changed("Circuit;3П", "Point;3П"), "is of the kind Circuit"),
-    "no such input": (changed("relay", "voltage"), "row 4 .* choose from generator, relay"),
-    "branch not named": (changed("receiver.Б", "receiver"), "choose from receiver.А, receiver.Б"),
+    "no such input": (changed("relay", "voltage"), "row 4 .* choose from Generator, Track relay"),
+    "branch not named": (changed("receiver.Б", "receiver"), "from Receiver \\(А\\), Receiver"),
     "wired twice": (CLEAN + BODY, "row 9 .* another row wires receiver too"),
     "channel from 1": (changed("USB3;;2", "USB3;;4"), "count from 0 to 3"),
     "no terminal": (changed("USB3;;2", "USB3;;"), "fill all three"),

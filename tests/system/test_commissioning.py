@@ -96,7 +96,8 @@ class Room:
 def test_a_station_goes_from_its_sheets_to_a_live_diagram_and_an_alarm(tmp_path, processes):
     lines = "".join(re.findall("```sh\n(.*?)```", PAGE, re.DOTALL)).splitlines()
     commands = [shlex.split(line)[1:] for line in lines]
-    first, second, *_, run = (each for each in commands if each[0] in ("init", "run"))
+    assert len(commands) <= 5
+    first, second, check, run = commands
     (tmp_path / "table.csv").write_text(TABLE, encoding="cp1251")
     with ExitStack() as stack:
         rack = stack.enter_context(SimulatedBus("tcp"))
@@ -111,6 +112,7 @@ def test_a_station_goes_from_its_sheets_to_a_live_diagram_and_an_alarm(tmp_path,
         fill_in(tmp_path / "south-layout.csv", place_of)
         built = wayside(*second, cwd=tmp_path).stdout
         assert "Track circuits: 30, wired: 29\n  Points: 12, wired: 11" in built
+        wayside(*check, cwd=tmp_path)
         station = processes.wayside(*run, cwd=tmp_path)
 
         page = new_page(stack.enter_context(chromium()))
