@@ -1,8 +1,8 @@
 """Imports a station's adjustment tables: every table on every sheet of the files."""
 
-import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 from drivers.errors import InputError
 from monitor.commissioning.circuits import Circuit, circuits_of
@@ -13,6 +13,15 @@ from monitor.commissioning.spelling import folded
 from monitor.commissioning.table_rows import read_rows
 from monitor.config.site import MAX_ASSETS
 from monitor.kinds.track_circuit.table import TrackLimits
+
+
+class _Table(NamedTuple):
+    place: str
+    title: str
+    sheet: Sheet
+    numbers: list[int]
+    """The indexes of its rows in the sheet."""
+    header: Header
 
 
 def read_adjustment_tables(
@@ -78,10 +87,10 @@ def _chosen(
 
 def _tables(
     sheets: dict[str, Sheet], named: Mapping[str, str], path: Path, found: Findings
-) -> Iterator[tuple[str, str, Sheet, range, Header]]:
-    """Each table's place, the titles above it, its sheet, its rows and its header."""
-    w = found.words
-    for name, sheet in sheets.items():
+) -> list[_Table]:
+    w, tables = found.words, list[_Table]()
+    for name, cells in sheets.items():
+        sheet = list(map(_titles_once, cells))
         place = f"{path} [{name}]" if len(sheets) > 1 else str(path)
         for span in table_spans(sheet):
             rows = sheet[span.start : span.stop]
@@ -95,10 +104,24 @@ def _tables(
                     row=" | ".join(filter(None, numeric[0]))[:80],
                 )
                 found.check("", text)
-            if header:
-                titles = (" ".join(row) for row in passed if sum(map(bool, row)) == 1)
-                title = "\n".join([name, *titles])
-                yield place, re.sub(" +", " ", title), sheet, span[header.first_row :], header
+            if not header:
+                continue
+            titles = [n for n in span[: header.first_row] if sum(map(bool, sheet[n])) == 1]
+            numbers, last = span[header.first_row :], tables[-1] if tables else None
+            if last and last.sheet is sheet and last.header.columns == header.columns:
+                # The header is repeated on a new page, and ditto marks and branches go on.
+                last.numbers.extend([*titles, *numbers])
+            else:
+                title = "\n".join([name, *("".join(sheet[n]) for n in titles)])
+                tables.append(_Table(place, title, sheet, list(numbers), header))
+    return tables
+
+
+def _titles_once(row: list[str]) -> list[str]:
+    """Some programs save a merged title into each of its cells."""
+    filled = [cell for cell in row if cell]
+    repeated = len(filled) > 2 and len(set(filled)) == 1 and row[0] and not holds_values(row)
+    return row[:1] if repeated else row
 
 
 def _mark_defaults(circuits: Sequence[Circuit], found: Findings) -> None:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from itertools import zip_longest
 from pathlib import Path
 
-from drivers.cells import TOTAL_ROW
+from drivers.cells import TOTAL_ROW, number
 from drivers.errors import InputError
 from monitor.commissioning.findings import Findings
 from monitor.commissioning.header import numbers_columns
@@ -74,6 +74,7 @@ _STEMS = {
 _DEEPEST_HEADER = 60
 # As a transducer's label has them. The range needs its unit: "0/10 V" is not this.
 _RANGE_AND_OUTPUT = re.compile(r"(.*\d.*[^\W\d]|.*\d ?[°%]) ?(?:/|→|->) ?([-+−±]?\d.*)")
+_WHOLE_NUMBER = re.compile(r"\d+[.,]0|\d(\.\d+)?E\+0\d")
 _NO_VALUE = re.compile(r"[-–—−]+")
 
 
@@ -164,6 +165,10 @@ def _rows(sheet: Sheet, first: int, place: str, found: Findings) -> Iterator[Ass
         # A name that was merged over its rows is saved to CSV in the first of them alone.
         if "signal" in cells and "asset" in above and not name:
             cells["asset"] = above["asset"]
+        # A column of numbers with gaps is often exported as 1.0, 2.0.
+        for key in cells.keys() & {"unit", "terminal"}:
+            if _WHOLE_NUMBER.fullmatch(cells[key]) and (value := number(cells[key])) is not None:
+                cells[key] = f"{value:.12g}"
         if "output" not in cells and (both := _RANGE_AND_OUTPUT.fullmatch(cells.get("range", ""))):
             cells["range"], cells["output"] = both.groups()
         if "asset" in cells:

@@ -1,7 +1,7 @@
 """Makes circuits of a table's rows: joins branches, tells types, and marks what is assumed."""
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -14,15 +14,17 @@ from monitor.commissioning.table_rows import Row
 from monitor.commissioning.values import Values
 from monitor.kinds.track_circuit.table import TrackCircuit, TrackLimits
 
-_LABEL = r"(?:(?:відг\w*|отв\w*|branch)\.? ?)?([^\W\d]|\d)"
+_BRANCH_WORD = r"(?:(?:відг\w*|отв\w*|branch)\.? ?)?"
 _WITH_BRANCH = re.compile(
-    rf"(.*?) ?\({_LABEL}\)|(.*\D(?=[-–/., ])|.*[сc]п(?=[абвгд]))[-–/., ]*{_LABEL}", re.IGNORECASE
+    rf"(.*?) ?\({_BRANCH_WORD}([^\W_]|(?:осн|бо[кч]|біч|гол|гл|прям)\w*)\.?\)"
+    rf"|(.*\D(?=[-–/., ])|.*[сc]п(?=[абвгд]))[-–/., ]*{_BRANCH_WORD}([^\W_])",
+    re.IGNORECASE,
 )
 _ONLY_BRANCH = re.compile(r"(?:відг\w*|отв\w*|branch)\.? ?(\w?)|([абвгдabcd])\)?", re.IGNORECASE)
 _POINT_SECTION = re.compile(r"(\d+(?:[-/]\d+)*)[ав]?(?:сп|sр)")
 _TYPES = {
     "phase": r"фазочу|дсш|\bфч ?р[цк]|phase.sens",
-    "coded": r"кодов\w+ (р[ек]|рц|кол|цеп)|числов|[іи]мвш|[іи]вг|coded",
+    "coded": r"кодов(і|ые)\b|кодов\w+ (р[ек]|рц|кол|цеп)|числов|[іи]мвш|[іи]вг|coded",
     "tonal": r"тонал|\bтр[цк]|tonal",
 }
 _LOW_CARRIER = re.compile(r"\b(25|50|75) ?(?:гц|hz)", re.IGNORECASE)
@@ -99,11 +101,16 @@ def _grouped(rows: Sequence[Row], found: Findings) -> list[list[Row]]:
     w = found.words
     splits = [_split(row.name) for row in rows]
     sharing = Counter(folded(name) for name, _ in splits)
+    # Branches have one generator, so `2П (1)` and `2П (2)` on two carriers are two circuits.
+    carriers = defaultdict[str, set[float | None]](set)
+    for row, (name, _) in zip(rows, splits, strict=True):
+        carriers[folded(name)] |= {row.ends[0].get("carrier_hz")} - {None}
     groups: dict[str, list[Row]] = {}
     last: list[Row] = []
     for n, (row, (name, branch)) in enumerate(zip(rows, splits, strict=True)):
         followed = n + 1 < len(rows) and not splits[n + 1][0]
-        if branch and (not name or followed or sharing[folded(name)] > 1):
+        branched = (followed or sharing[folded(name)] > 1) and len(carriers[folded(name)]) < 2
+        if branch and (branched or not name):
             row.name, row.branch = name, branch
         elif not name:
             row.name = ""

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from itertools import pairwise, takewhile
 
+from drivers.cells import number
 from monitor.commissioning.headings import Meaning, is_bound, meaning_of, meaning_of_key
 from monitor.commissioning.sheets import Sheet, column_letter
 from monitor.commissioning.spelling import is_ditto
@@ -95,8 +96,8 @@ def _with_names(header: Header, sheet: Sheet) -> Header:
 
 def numbers_columns(row: list[str]) -> bool:
     """Whether this is the row 1, 2, 3... that printed forms put under their headings."""
-    cells = [cell for cell in row if cell]
-    return len(cells) > 2 and cells == [str(number + 1) for number in range(len(cells))]
+    values = [number(cell) for cell in row if cell]
+    return len(values) > 2 and set(values) == set(range(1, len(values) + 1))
 
 
 def holds_values(row: list[str]) -> bool:

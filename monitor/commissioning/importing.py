@@ -31,7 +31,10 @@ def take_sheets(merge: Merge, paths: Mapping[str, list[Path]], found: Findings) 
     w = found.words
     rows, remarks, said = {}, {}, {}
     for name, own in paths.items():
+        known = len(found.problems)
         rows[name] = [row for path in own for row in read_asset_rows(path, found)]
+        if not rows[name] and len(found.problems) == known:
+            found.problem(str(own[0]), w("it has no rows under its headings: fill it, and save it"))
         remarks[name] = found.take_checks()
     before = by_id(merge.file.values())
     assets = Assets(before, [row for own in rows.values() for row in own], found)

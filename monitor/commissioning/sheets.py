@@ -99,10 +99,11 @@ def _text_sheet(text: str, path: Path, w: Wording) -> Sheet:
         separator = declared_separator(lines[0]) or find_separator(rows or lines) or ";"
         # A lone quote that was typed as a ditto mark would swallow the rows below it.
         edge = re.escape(separator)
-        lone_quote = re.compile(f'(?<={edge})"(?={edge}|$)|^"(?={edge}[^"]*$)')
+        whole_cell = f'(?<![^{edge}])"(?!{edge})(?:[^"]|"")*"(?={edge}|$)'
+        lone_quote = re.compile(f'({whole_cell})|(?<={edge})"(?={edge}|$)|^"(?={edge}[^"]*$)')
         mended, quoted = [], False
         for line in lines:
-            mended.append(line if quoted else lone_quote.sub("〃", line))
+            mended.append(line if quoted else lone_quote.sub(lambda m: m[1] or "〃", line))
             quoted ^= (len(re.findall('"', mended[-1])) - mended[-1].count('-"-')) % 2 == 1
         sheet = list(split((line + "\n" for line in mended), separator))
     except csv.Error as error:

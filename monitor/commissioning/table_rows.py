@@ -3,7 +3,7 @@
 import logging
 import re
 import unicodedata
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import chain, repeat
 
@@ -12,7 +12,7 @@ from monitor.commissioning.findings import Findings
 from monitor.commissioning.header import NOTE_BELOW, Column, Header, numbers_columns
 from monitor.commissioning.headings import NAMING_KEYS, is_aside, is_remark
 from monitor.commissioning.sheets import DATE_MARK, Merged, Sheet
-from monitor.commissioning.spelling import is_ditto
+from monitor.commissioning.spelling import folded, is_ditto
 from monitor.commissioning.values import FOOTNOTE, Values, read_cell
 
 log = logging.getLogger(__name__)
@@ -25,6 +25,7 @@ _SIGNATURE = re.compile(
 )
 # Unlike a heading such as "Колії 6-8", an id has no word in it.
 _ID_ALONE = re.compile(r"(?!.*([a-zа-яіїє]{3}|[^\W\d]{4} |(?i:гц|hz)))(?=.*\d|.*П$).{1,10}")
+_STEM = re.compile(r"[^(]*п|[^(]*\d")
 
 
 @dataclass(slots=True)
@@ -49,8 +50,11 @@ class Row:
 def check_columns(header: Header, rows: Sheet, place: str, found: Findings) -> list[Column]:
     """Say how each column is read, and give those that are."""
     w, used, taken = found.words, [], dict[str, Column]()
+    stated = {meaning.key for meaning in header.meanings}
     for x, column in enumerate(header.columns):
-        if not (meaning := column.meaning):
+        # "Uкр" beside "Uкр min" and "Uкр max" is the nominal value.
+        meaning = column.meaning
+        if not meaning or (not meaning.key and stated.issuperset(meaning.pair or ())):
             numeric = any(re.search(r"\d", cell) for row in rows for cell in row[x : x + 1])
             if numeric and not (column.skipped or is_aside(column.heading)):
                 text = w(
@@ -85,14 +89,14 @@ def check_columns(header: Header, rows: Sheet, place: str, found: Findings) -> l
 
 
 def read_rows(
-    sheet: Sheet, numbers: range, header: Header, title: str, place: str, found: Findings
+    sheet: Sheet, numbers: Sequence[int], header: Header, title: str, place: str, found: Findings
 ) -> Iterator[Row]:
     """`numbers` are the indexes of the rows under the header, and `title` stands above it."""
     w, section = found.words, title
     used = check_columns(header, [sheet[n] for n in numbers], place, found)
     naming = {c.meaning.key: c.letter for c in used if c.meaning and c.meaning.key in NAMING_KEYS}
     valued = [column for column in used if column.letter not in naming.values()]
-    above: dict[str, str] = {}
+    above, circuit = dict[str, str](), ""
     for n in numbers if used else ():
         line, where = sheet[n], w("{file}: row {n}", file=place, n=n + 1)
         filled = zip(header.columns, chain(line, repeat("")), strict=False)
@@ -124,12 +128,15 @@ def read_rows(
             found.problem(
                 where, w("the spreadsheet has turned this into a date: retype it as text")
             )
+        # A ditto mark reaches past a branch's empty cell, but not past another circuit's.
+        stem = _STEM.match(folded(row.name))
+        begins, circuit = stem and stem[0] != circuit, stem[0] if stem else circuit
         for column in header.columns:
             if column.letter in naming.values():
                 continue
-            if is_ditto(cell := cells[column.letter]) and column.letter in above:
-                cells[column.letter] = above[column.letter]
-            elif cell and not is_ditto(cell):
+            if is_ditto(cell := cells[column.letter]):
+                cells[column.letter] = above.get(column.letter, cell)
+            elif cell or begins:
                 above[column.letter] = cell
         _fill(row, cells, header, valued, found)
         yield row
@@ -139,7 +146,7 @@ def _fill(
     row: Row, cells: Mapping[str, str], header: Header, valued: list[Column], found: Findings
 ) -> None:
     w, read = found.words, list[list[Values]]()
-    if FOOTNOTE.search(row.name):
+    if FOOTNOTE.search(row.name) and not re.search(r"\([^)]*\)$", row.name):
         row.doubts.append(w("{cell} has a footnote: read it in the table", cell=repr(row.name)))
         row.name = FOOTNOTE.sub("", row.name)
     for column in header.columns:

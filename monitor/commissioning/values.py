@@ -25,6 +25,7 @@ _BETWEEN_BRANCHES = re.compile(
 )
 _LETTER_AFTER = re.compile(r"([^()]+?) ?\((\w)\)[ ,;/]*")
 _LETTER_BEFORE = re.compile(r"\(?([^\W\d]) ?[-–—:=)] ?(\d.*?)(?:[ ,;/]+(?=\(?[^\W\d] ?[-–—:=)])|$)")
+_IN_BRACKETS = re.compile(r"\(([^()]*±[^()]*)\)")
 _WITH_UNIT = re.compile(r"^(.*?) *([^\W\d]*|°|%)\.?$")
 _EXPONENT = re.compile(r"\d(\.\d+)?e[-+]?\d+")
 _NONE = re.compile(r"[-–—−xх]+|нема[єе]?|нет")
@@ -64,6 +65,7 @@ def read_cell(cell: str, meaning: Meaning, w: Wording) -> list[Values]:
     if len(text) > _LONGEST_CELL or re.search("[¹²³⁴⁵⁶⁷⁸⁹]", text):
         raise _not_a_number(cell, w)
     text = unicodedata.normalize("NFKC", text).casefold()
+    text = _IN_BRACKETS.sub(r"\1", text)
     plain = number(text)
     if _NONE.fullmatch(text) or (plain is not None and math.isnan(plain)):
         return []
@@ -84,7 +86,9 @@ def _branches(text: str, meaning: Meaning) -> list[str]:
         in_order = "абвгде".startswith(letters) or "аbcdef".startswith(letters)
         if len(found) > 1 and in_order and not pattern.sub("", text):
             return [each[value] for each in found]
-    parts = _BETWEEN_BRANCHES.split(text.replace("+", "/") if meaning.unit == "km" else text)
+    parts = _BETWEEN_BRANCHES.split(
+        re.sub(r"(?<!e)\+", "/", text) if meaning.unit == "km" else text
+    )
     # Under a heading that asks for a range, `0,4/1,2` and `70/110` are that range.
     one_is_enough = meaning.key not in ("", "phase_deg")
     whole = all("±" in part or _BETWEEN.search(part) for part in parts)

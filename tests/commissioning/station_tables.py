@@ -80,6 +80,7 @@ SAME = {
             ("1-3СП(А)", "(Б)"),
             ("1-3СП-А", "1-3СП-Б"),
             ("1-3СП А", "1-3CП Б"),
+            ("1-3СП (відг. А)", "1-3СП (отв. Б)"),
             ("1-3СПА", "1-3СПБ"),
             ("1-3СП", "1-3СП (Б)"),
             ("1-3СП", "відг. Б"),
@@ -100,6 +101,16 @@ SAME = {
     "letters after the values": in_one_row("0,44 (А) 0,46 (Б)", "1,10(А)/1,12(Б)"),
     "letters before the values": in_one_row("А-0,44 Б-0,46", "А: 1,10, Б: 1,12"),
     "lengths of the branches": in_one_row("0,44/0,46", "1,10/1,12").replace("210", "210+95"),
+    "page ends in a circuit": HEAD
+    + PLAIN
+    + FIRST
+    + "Аркуш 2\n"
+    + HEAD
+    + SECOND.replace("0,23", "-//-")
+    + SECTION
+    + SENSITIVE,
+    "section in every cell": CLEAN.replace(SECTION, "Фазочутливі 25 Гц;" * 10 + "\n"),
+    "nominal beside the limits": HEAD[:-1] + ";Uкр норма\n" + BODY.replace("7,0", "7,0;18"),
     "signatures": CLEAN + "Ст. електромеханік;;;ШН;12.03.2020\nНачальник дистанції;;;2020\n",
     "heading with a number": CLEAN.replace(SECTION, SECTION + "Колії 5-8\n"),
     "frozen ballast": HEAD + TONAL_ROWS + OWN_TABLE.replace("промерзлому", "промёрзшем"),
@@ -113,7 +124,7 @@ SAME = {
     "relay as a middle": CLEAN.replace("15,0;22,0", "18,5±3,5;"),
     **{
         f"angle {a}": CLEAN.replace("90±20", a)
-        for a in ("90° ± 20°", "90+/-20", "70…110", "90º±20º")
+        for a in ("90° ± 20°", "90+/-20", "70…110", "90º±20º", "(90±20)°")
     },
     "angle headed φ": CLEAN.replace("Кут, град", "φ, °"),
     "a table for each type": HEAD + TONAL_ROWS + "\n" + OWN_TABLE,

@@ -98,6 +98,26 @@ def test_each_branch_of_a_cell_has_its_own_angle(tmp_path):
     assert ends == [(15, 22, 90, 20), (15.5, 23, 85, 15)]
 
 
+def test_a_ditto_mark_reaches_past_a_branch_but_not_past_another_circuit(tmp_path):
+    rows = ("1СП (А);3;0,4-1", "1СП (Б);;0,4-1", "2П;-//-;0,4-1", "3П;;0,4-1", "4П;-//-;0,4-1")
+    circuits, marks = imported(written(tmp_path, "\n".join(["РК;Uг;Uпп", *rows])))
+    assert [each.limits.get("generator_max_v") for each in circuits] == [3, 3, None, None]
+    assert "no value for Uг" in marks["4П"]
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "branches"),
+    [
+        ("1СП (отв. 1);480", "1СП (отв. 2);480", {"1СП": ["1", "2"]}),
+        ("1СП (осн.);480", "1СП (бок.);", {"1СП": ["осн", "бок"]}),
+        ("2П (1);480", "2П (2);580", {"2П (1)": [], "2П (2)": []}),
+    ],
+)
+def test_rows_of_one_name_are_branches_on_one_carrier(tmp_path, first, second, branches):
+    circuits, _ = imported(written(tmp_path, f"РК;Fн;Uпп\n{first};0,4-1\n{second};0,5-1\n"))
+    assert {each.id: list(each.branches) for each in circuits} == branches
+
+
 def test_a_title_off_the_margin_is_no_heading(tmp_path):
     table = ";Регулювальна таблиця рейкових кіл\n" + "".join(
         f";{number};{row}\n" for number, row in zip("№123", CLEAN.splitlines(), strict=True)

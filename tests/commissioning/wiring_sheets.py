@@ -90,6 +90,9 @@ SAME = {
     "output in the range's cell": changed(
         *(";Output", "", " V;0-1", " V / 0-1", "V;4-20", "V → 4-20", "A;±", "A/±", ";;;\n", ";;\n")
     ),
+    "numbers as floats": changed(
+        ";2;DI", ";2.0;DI", "USB3;;1;", "USB3;;1,0;", ";1;IR", ";1E+00;IR"
+    ),
     "sort of current": changed("0-2 V", "~0-2 V", "±20 A", "±20 A DC"),
     "xlsx": workbook(CLEAN),
     "xlsx merged": workbook(CLEAN, ["A2:A4", "A5:A8", "B5:B7", "D2:D3", "D6:D8", "E6:E7"]),
@@ -98,6 +101,7 @@ REFUSED = {
     "no headings": (BODY, "made by --blank"),
     "misspelt name": (changed("Circuit;1-3СП", ";1-3СР"), r"row 3: 1-3СР is not known \(1-3СП\?\)"),
     "kind in doubt": (changed("Point;5", ";5"), "row 8: 5 is not known.* give its kind"),
+    "headings alone": (HEAD, "no rows under its headings"),
     "name alone": (CLEAN + ";7\n", "row 9: 7 is not known"),
     "unknown kind": (changed("Point;5", "Gate;5"), "row 8: 'Gate' is no kind: choose from"),
     "setting lacking": (CLEAN + "Battery;GB\n", "row 9: .* as cells=… under Settings"),
