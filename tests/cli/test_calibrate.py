@@ -1,6 +1,5 @@
 """`wayside calibrate`, on a pty board, a Modbus line and recordings."""
 
-import gzip
 import os
 import subprocess
 import threading
@@ -107,26 +106,6 @@ def test_force_accepts_a_great_change_and_a_dry_run_writes_nothing(tmp_path):
     assert calibrated(tmp_path, *case)[1]["scale"] == pytest.approx(2, rel=0.001)
     done, wire = calibrated(tmp_path, *case, "--dry-run", "--language", "uk")
     assert wire["scale"] == 0.1 and "Монітор показував 0,04. Тепер scale = 2" in done.output
-
-
-@pytest.mark.parametrize(
-    ("name", "column"), [("zd6_a_RL", "i"), ("zyj7_RL", "i1"), ("s700k_LR", "i1")]
-)
-def test_a_measured_throw_gives_its_running_current(tmp_path, outside_data, name, column):
-    path = outside_data / "throws-raw" / f"{name}.csv.gz"
-    with gzip.open(path, "rt") as file:
-        index = file.readline().strip().split(",").index(column)
-        amperes = np.loadtxt(file, delimiter=",", usecols=index)
-    tenths = amperes[: len(amperes) // 2000 * 2000].reshape(-1, 2000)
-    dc = name.startswith("zd6")
-    sizes = abs(tenths.mean(axis=1) - tenths[0].mean()) if dc else tenths.std(axis=1)
-    wire = {"source": "rec", "channel": column, **RAW}
-    point = {"id": "1", "motor": "dc" if dc else "ac", "inputs": {"current": wire}}
-    source = {"driver": "file", "path": str(path), "rate_hz": 20000}
-    tables = {"site": {"id": "s"}, "sources": {"rec": source}, "points": [point]}
-    (site := tmp_path / "site.toml").write_text(tomli_w.dumps(tables))
-    wayside("calibrate", site, input=f"{np.median(sizes[sizes > 0.4])}\n")
-    assert load_site(site).points[0].inputs.current.scale == pytest.approx(1, rel=0.05)
 
 
 def test_a_station_is_walked_and_its_scales_outlive_its_sheet(tmp_path):

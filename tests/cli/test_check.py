@@ -15,6 +15,7 @@ from monitor.commissioning.shared_channels import shared_channels
 from monitor.config.site import parse_site
 from monitor.kinds.track_circuit.simulation.tables import LIMITS, circuit_table
 from monitor.presentation.wording import Wording
+from monitor.simulation.demo_site import demo_tables
 from monitor.station.pipeline import Pipeline
 from rules.catalogue import entries
 from rules.track_sight import SIGHTS
@@ -134,6 +135,15 @@ def test_a_ukrainian_site_is_checked_in_ukrainian(station):
     with (station / "s.toml").open("a") as file:
         file.write("[web]\nprot = 1\n")
     assert "невідомий ключ" in wayside("check", "s.toml", cwd=station, status=2).stderr
+
+
+def test_all_that_the_demo_lacks_is_worded_in_ukrainian():
+    site = site_of(**demo_tables(60))
+    layouts = {name: source.layout() for name, source in site.sources.items()}
+    monitors = Pipeline(site, layouts).monitors.values()
+    lacks = {lack for monitor in monitors for lack in monitor.rules().values() if lack}
+    assert len(lacks) > 20
+    assert [lack for lack in lacks if worded_lack(lack, Wording("uk")) == lack] == []
 
 
 @pytest.mark.parametrize(
