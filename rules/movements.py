@@ -27,6 +27,9 @@ CHANGEOVER_S = 1.3
 PICK_UP_S = 1.5
 """A track relay may need this long to pick up once its signal is back."""
 
+LEVEL_LAG_S = 0.4
+"""A transducer and the tick may together lengthen a loss of signal by this much."""
+
 MOVING_S = 300.0
 """A train that has crossed no border for longer is taken to be standing."""
 

@@ -13,6 +13,9 @@ from typing import NamedTuple
 FALLEN = 0.9
 """A level has fallen when it is below this share of its usual value."""
 
+UNMOVED = 0.03
+"""A receiver within this share of its usual level has not moved."""
+
 SIGNAL_LOST = 0.4
 """With less of the receiver's usual level than this, more than a jumper has failed."""
 
@@ -163,15 +166,18 @@ CAUSES = (
     Row(Cause.BROKEN_RAIL,      "stepped feed_fell"),
     Row(Cause.FAILED_JOINT,     "neighbour_carrier_rose"),
     Row(Cause.CHOKE_SATURATION, "choke_saturated -sagged"),
+    # Rain that fell during a train's passage looks like a step.
+    Row(Cause.WET_BALLAST,      "fell ballast_low sag_shared -signal_lost"),
     Row(Cause.UNDETERMINED,     "shorted joint_hidden"),
     Row(Cause.SHORT_CIRCUIT,    "shorted feed_rose feed_moved"),
     Row(Cause.SHORT_CIRCUIT,    "shorted balanced feed_held feed_moved -unkeyed_energy -relay_up"),
     Row(Cause.INTERFERENCE,     "unkeyed_energy"),
     Row(Cause.INTERFERENCE,     "traction_in_band -fell"),
+    # The relay may be right about the train, while something holds the receiver's reading up.
+    Row(Cause.UNDETERMINED,     "train moved -phase_wrong", "TC_FALSE_OCCUPIED"),
     Row(Cause.WET_BALLAST,      "ballast_low -stepped"),
     Row(Cause.WET_BALLAST,      "sagged leaking -stepped -shunted"),
     Row(Cause.EQUIPMENT,        "phase_wrong feed_held -feed_rose -fell"),
-    # The relay is right about the train, and something else holds the receiver's reading up.
     Row(Cause.UNDETERMINED,     "good_signal train feed_rose feed_moved", "TC_FALSE_OCCUPIED"),
     Row(Cause.EQUIPMENT,        "good_signal -phase_wrong", "FR12 TC_FALSE_OCCUPIED"),
 )  # fmt: skip
@@ -245,13 +251,14 @@ def _unbalanced(seen: Symptoms) -> bool:
 SIGNS: dict[str, Callable[[Symptoms], bool]] = {
     "fell": _fell,
     "dipped": lambda seen: _fell(seen) and (seen.receiver_ratio or 0) > SATURATION_LEAVES,
+    "moved": lambda seen: abs((seen.receiver_ratio or 1) - 1) > UNMOVED,
     "stepped": lambda seen: _fell(seen) and seen.sharp,
     "signal_lost": _signal_lost,
     "shorted": _shorted,
     "feed_fell": _feed_fell,
     "feed_rose": _feed_rose,
     # Far from the feed neither a short nor a break moves its current, but a break unbalances.
-    "feed_held": lambda seen: seen.feed_left is not None and seen.feed_left >= FEED_FALLEN,
+    "feed_held": lambda seen: min(seen.feed_left or 0, seen.feed_ratio or 1) >= FEED_FALLEN,
     # A fault in the receiver's own cable does not move it at all.
     "feed_moved": lambda seen: min(_feed_changes(seen), default=0) > 0.015,
     "feed_still": _feed_still,

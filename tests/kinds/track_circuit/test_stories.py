@@ -65,3 +65,25 @@ def test_a_move_that_resembles_a_dangerous_fault_raises_nothing(seed, wiring):
 def test_brief_drops_are_one_call_for_an_intermittent_fault(case, wiring):
     (trial,) = trials(fault_story(CASES.index(case)), [wiring])
     assert (trial.raised[0].code, trial.calls) == ("TC_INTERMITTENT", 1), str(trial)
+
+
+@pytest.mark.parametrize(
+    ("seed", "wiring", "mark"),
+    [
+        (404, "levels", "right cause"),
+        (338, "levels", "right cause"),
+        (381, "levels", "no cause"),
+        (309, "everything", "right cause"),
+        (321, "everything", "right cause"),
+    ],
+    ids=[
+        "losses of supply a little longer than a changeover",
+        "a lost shunt under a train that has stood for long",
+        "interference under a train",
+        "a short on a coded circuit",
+        "a missed train that the occupancy relay saw",
+    ],
+)
+def test_a_fault_is_not_blamed_on_sound_equipment(seed, wiring, mark):
+    (trial,) = trials(fault_story(seed), [wiring])
+    assert trial.mark == mark, str(trial)

@@ -38,6 +38,7 @@ from monitor.station.measurements import WaveRequest
 from monitor.station.naps import Nap
 from monitor.station.outlet import Finding, Tick
 from rules.fault_functions import FUNCTIONS, UNEXPLAINED, any_holds
+from rules.movements import LEVEL_LAG_S
 from rules.track_criteria import Check, Criteria, Occupancy
 
 _STRIDE = 0.03
@@ -63,6 +64,7 @@ class TrackCircuitMonitor(AssetMonitor):
         generator = network.generators[circuit.id] = wiring.generator_of(circuit, signals)
         vicinity = self._vicinity = Vicinity(self._ends, network)
         place = self._place = vicinity.place
+        place.timed = "receiver" in signals and first.inputs.period_s("receiver") <= LEVEL_LAG_S
         shared_hz = wiring.shared_carriers_hz(circuit, site)
         self._symptoms = SymptomReader(vicinity, outlet, circuit.carrier_hz, shared_hz)
         diagnosis = self._diagnosis = Diagnosis(vicinity, self._symptoms, generator, outlet)
@@ -221,6 +223,7 @@ class TrackCircuitMonitor(AssetMonitor):
         return EndState(self.outlet.asset, inputs, reader, moves, stillness=stillness)
 
     def _measure(self, end: EndState, tick: Tick, elapsed_s: float) -> None:
+        end.hold(tick.end_s - tick.length_s)
         levels, end.contact = end.inputs.read(tick)
         end.levels = levels
         if "code" in levels:

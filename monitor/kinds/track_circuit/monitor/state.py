@@ -54,9 +54,17 @@ class EndState:
     stillness: dict[str, Stillness] = field(default_factory=dict)
     _low_s: float = -math.inf
     _relay_up_s: float = 0.0
+    _taken_s: float = -math.inf
+
+    def hold(self, until_s: float) -> None:
+        """The last state lasted until then, although the circuit was not looked at."""
+        for name in ("poor_signal_s", "starved_s", "_low_s", "_relay_up_s"):
+            if getattr(self, name) == self._taken_s > -math.inf:
+                setattr(self, name, max(until_s, self._taken_s))
 
     def take(self, criteria: Criteria, now_s: float) -> None:
         """Take this tick's criteria, which go with `levels` and `contact`."""
+        self._taken_s = now_s
         if criteria != self.criteria:
             self._enter(criteria, now_s)
         if not self.good_signal:
@@ -173,7 +181,8 @@ class EndState:
         if not self.good_signal and criteria.occupancy is Occupancy.OCCUPIED:
             return True
         # A relay that is still down, or drops late, is only following a signal that was low.
-        return down and (not self.good_signal or self._relay_up_s - self._low_s > RELAY_LAG_S)
+        unfit = not self.good_signal or self.phase_wrong
+        return down and (unfit or self._relay_up_s - self._low_s > RELAY_LAG_S)
 
 
 def _since(since_s: float | None, holds: bool, now_s: float) -> float | None:

@@ -10,11 +10,11 @@ from monitor.station.outlet import Outlet
 from rules.movements import PICK_UP_S
 from rules.phase_sensitive import REVERSED_DEG
 from rules.rail_line import rail_ohm_per_km
-from rules.track_causes import FALLEN, FEED_RISEN, Symptoms, feed_reaches
+from rules.track_causes import FALLEN, FEED_RISEN, UNMOVED, Symptoms, feed_reaches
 from rules.track_criteria import Check, Occupancy, Receiver, Relay, within
 from rules.track_inputs import Witnesses
 
-_UNMOVED, _UNMOVED_S = 0.03, 120.0
+_UNMOVED_S = 120.0
 _HIGHEST_USUAL_HZ, _LONG_KM, _POOR_OHM_KM = 780.0, 1.0, 1.0
 """Assumed where the site file and the inputs do not say."""
 _SAGGED = 0.95
@@ -82,7 +82,8 @@ class SymptomReader:
             feed_ratio=usual.dry_ratio("feed_current") if sagged else usual.ratio("feed_current"),
             sharp=sharp,
             feed_left=usual.feed_left(),
-            feed_step=usual.feed_step(),
+            # A level that is held between pulses falls later than the feed current moves.
+            feed_step=None if end.inputs.between_pulses_s else usual.feed_step(),
             feed_reaches=feed_reaches(
                 vicinity.place.section.length_km or _LONG_KM,
                 self._rail_ohm_per_km,
@@ -133,7 +134,7 @@ class SymptomReader:
             contact=not end.contact if own_contact else None,
             occupancy=criteria.occupancy is Occupancy.OCCUPIED,
             feed_moved=_feed_moved(end),
-            receiver_usual=unmoved and abs((end.usual.ratio("receiver") or 0) - 1) < _UNMOVED,
+            receiver_usual=unmoved and abs((end.usual.ratio("receiver") or 0) - 1) < UNMOVED,
             train=vicinity.place.train is True,
             train_proved=bool(
                 unmoved and stay and stay.proved and end.poor_signal_s < stay.start_s

@@ -111,7 +111,7 @@ def was_skipped(occupancy: Occupancy, between: list[Place], train: Occupancy) ->
 def dismiss(twin: Occupancy, outage_s: float) -> None:
     """It flickered together with a neighbour: they share a joint, a cable or the supply."""
     stretch = Span(twin.since_s, (twin.end_s or 0.0) - twin.since_s)
-    changeover = stretch.duration_s <= times.CHANGEOVER_S + times.PICK_UP_S
+    changeover = twin.place.like_a_changeover(stretch)
     at_once = abs(twin.start_s - outage_s) <= times.TOGETHER_S
     twin.briefs = [] if changeover and at_once else [stretch]
     twin.proved = twin.lost = twin.ever_held = False
@@ -127,7 +127,7 @@ def blame(places: list[Place], train: Occupancy) -> None:
 def patience_s(lost: Occupancy, end_s: float) -> float:
     """How long to wait for a train that has vanished."""
     ahead = _ahead(lost)
-    if sum(place.doubted for place in ahead) == 1:
+    if sum(map(_suspect, ahead)) == 1:
         return _DOUBTED_S
     longest_km = max((place.section.length_km or 0.0 for place in ahead), default=0.0)
     return times.reappearance_s(end_s - lost.start_s, longest_km)
@@ -139,7 +139,7 @@ def give_up(lost: Occupancy) -> None:
     lost.in_sequence = False
     for place in ahead:
         place.suspicions += 1
-    suspects = [place for place in ahead if place.doubted]
+    suspects = [place for place in ahead if _suspect(place)]
     if len(ahead) == 1 and (lost.place.ramped or ahead[0].suspicions > 1):
         suspects = ahead
     if len(suspects) == 1:
@@ -165,6 +165,11 @@ def blame_entry(train: Occupancy) -> None:
         blame(suspects, train)
     else:
         place.news.append(News("appeared", train))
+
+
+def _suspect(place: Place) -> bool:
+    """Its receiver has stopped moving, or its occupancy relay shows a train that it does not."""
+    return place.doubted or bool(place.held and place.known is False)
 
 
 def _ahead(train: Occupancy) -> list[Place]:

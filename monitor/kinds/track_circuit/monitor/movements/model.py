@@ -236,8 +236,7 @@ class StationModel:
         if occupancy.origin is Origin.TOGETHER:
             self._upset_s = now_s
         if not occupancy.may_be_train and not (ran_on and occupancy.origin is not Origin.TOGETHER):
-            changeover = stretch.duration_s <= times.CHANGEOVER_S + times.PICK_UP_S
-            if not (occupancy.origin is Origin.TOGETHER and changeover):
+            if not (occupancy.origin is Origin.TOGETHER and place.like_a_changeover(stretch)):
                 occupancy.briefs.append(stretch)
             self._close(occupancy)
             return

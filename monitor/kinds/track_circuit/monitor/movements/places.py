@@ -6,7 +6,7 @@ from enum import Enum, auto
 from typing import Literal, NamedTuple
 
 from monitor.kinds.track_circuit.table.layout import Section
-from rules.movements import HANDOVER_S, MOVING_S
+from rules.movements import CHANGEOVER_S, HANDOVER_S, LEVEL_LAG_S, MOVING_S, PICK_UP_S
 
 
 class Origin(Enum):
@@ -158,6 +158,8 @@ class Place:
     """Its own inputs show that a fault, and not a train, has taken the signal."""
     held: bool | None = None
     """The occupancy relay, where it is wired."""
+    timed: bool = False
+    """What it shows follows a level, which has no relay's delay."""
     ramped: bool = False
     """Its level last moved in a ramp, as it does when a train draws near or away."""
     rolling: bool = False
@@ -215,6 +217,10 @@ class Place:
             place.misses_trains or place.blind_s >= moment_s - HANDOVER_S
             for place in self.neighbours
         )
+
+    def like_a_changeover(self, stretch: Span) -> bool:
+        lag_s = LEVEL_LAG_S if self.timed else PICK_UP_S
+        return stretch.duration_s <= CHANGEOVER_S + lag_s
 
     def joined(self, other: "Place") -> bool:
         """Whether the points allow a run between the two."""
