@@ -29,11 +29,14 @@ def _channel(value: object) -> int | str:
     raise ValueError("should be a channel's name, or its index from 0")
 
 
+Channel = Annotated[int | str, PlainValidator(_channel)]
+
+
 class Input(Settings):
     """One channel of one source. Its value is `sample * scale + offset`."""
 
     source: str
-    channel: Annotated[int | str, PlainValidator(_channel)]
+    channel: Channel
     kind: Literal["level", "waveform"] = "level"
     scale: float = 1.0
     offset: float = 0.0
