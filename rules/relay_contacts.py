@@ -24,7 +24,7 @@ Curve = NDArray[np.float64]
 Side = Literal["back", "front"]
 
 GF_PER_N = 1000 / g
-LOWEST_RATE_HZ = 5000
+LOWEST_RATE_HZ = 10_000
 MISFIT_MAX_PCT = 1.0
 _SMOOTHING_S, _REST_S = 0.0015, 0.02
 _OFF_STOP_SHARE = 0.02
@@ -107,7 +107,7 @@ class Pressure:
 def switched_at(contact: Contact) -> int:
     """When a front contact first touches, or a back contact last does.
 
-    Bounce can only open a contact that is pressed. One stray sample is ignored.
+    Bounce can only open a contact that is pressed.
     """
     edge = max(2, len(contact.trace) // 50)
     before, after = contact.trace[:edge], contact.trace[-edge:]
@@ -115,9 +115,8 @@ def switched_at(contact: Contact) -> int:
     if abs(step) <= 8 * max(before.std(), after.std()):
         raise BenchError(f"contact {contact.name} does not switch from one steady state to another")
     changed = (contact.trace - np.median(before)) / step > 0.5
-    closed = changed == (contact.side == "front")
-    touching = np.flatnonzero(closed[:-1] & closed[1:])
-    return int(touching[0] if contact.side == "front" else touching[-1] + 1)
+    touching = np.flatnonzero(changed == (contact.side == "front"))
+    return int(touching[0] if contact.side == "front" else touching[-1])
 
 
 def pressures(

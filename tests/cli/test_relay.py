@@ -49,10 +49,10 @@ def test_a_contact_left_out_makes_the_pressures_unknown(tmp_path, made):
     [
         (lambda rows: rows[:4000], "the gap should rest"),
         (lambda rows: rows[:100], "too short"),
-        (lambda rows: rows[::10], "needs 5000 samples/s, and has 2000"),
-        (lambda rows: rows[::4] * (np.arange(11) != 4), "contact K43 does not switch"),
-        (lambda rows: rows[::4] * (np.arange(11) != 1), "no coil current"),
-        (lambda rows: rows[::4] - 0.5 * (np.arange(11) == 2), "add the residual gap"),
+        (lambda rows: rows[::10], "needs 10000 samples/s, and has 2000"),
+        (lambda rows: rows[::2] * (np.arange(11) != 4), "contact K43 does not switch"),
+        (lambda rows: rows[::2] * (np.arange(11) != 1), "no coil current"),
+        (lambda rows: rows[::2] - 0.5 * (np.arange(11) == 2), "add the residual gap"),
         (lambda rows: np.delete(rows[:3000], range(2000, 2100), 0), "missing at 0.1"),
     ],
 )
