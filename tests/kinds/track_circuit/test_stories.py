@@ -45,8 +45,20 @@ def test_a_fault_that_resembles_a_short_is_not_named_one(seed, mark):
 
 @pytest.mark.parametrize(
     ("seed", "wiring"),
-    [(205, "levels"), (421, "contact"), (240, "everything")],
-    ids=["a follower's ramps", "a follower at an open end", "a coded circuit's slow repeater"],
+    [
+        (205, "levels"),
+        (421, "contact"),
+        (240, "everything"),
+        (1022, "everything"),
+        (1124, "everything"),
+    ],
+    ids=[
+        "a follower's ramps",
+        "a follower at an open end",
+        "a coded circuit's slow repeater",
+        "a follower that never lets the relay pick up",
+        "a changeover as the first train draws near",
+    ],
 )
 def test_a_move_that_resembles_a_dangerous_fault_raises_nothing(seed, wiring):
     (trial,) = trials(healthy_story(seed), [wiring])

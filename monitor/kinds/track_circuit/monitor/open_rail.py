@@ -79,7 +79,9 @@ class OpenRailWatch:
             self._trains_seen = True
         self._trains_seen |= self._shunted and self._drew_more and bool(last and last.proved)
         self._rolled_s, self._still_ratio = -math.inf, 0.0
-        self._proven |= self._shunted or end.usual.rested_s > _PROOF_S
+        # A loss of supply is no train, so a train may still be drawing near.
+        passed = self._shunted and self._now_s - end.starved_s > RELAY_LAG_S
+        self._proven |= passed or end.usual.rested_s > _PROOF_S
         self._drew_more = ratio is not None and ratio > _FEED_RISEN
         self._least_now, self._shunted, self.broken, self._agreed_since_s = 1.0, False, False, None
         self._outlet.judge(CODE, False, self._why)

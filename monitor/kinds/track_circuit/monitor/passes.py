@@ -91,7 +91,7 @@ class PassWatch:
             if tick.end_s - occupancy.since_s <= _RELAY_FOLLOWS_S:
                 self._pass.timed = loss
             elif occupancy.proved or occupancy.ever_held or self._no_doubt():
-                self._pass.doubtful.append((tick.end_s - loss.duration_s, loss))
+                self._pass.doubtful.append((tick.end_s - loss.age_s, loss))
                 if loss.duration_s < _RELAY_FOLLOWS_S or not self._may_be_leaving(occupancy):
                     self._raise_doubtful(self._pass)
 

@@ -18,6 +18,8 @@ _FASTEST_HZ = 200.0
 @dataclass(slots=True)
 class Loss:
     duration_s: float = 0.0
+    age_s: float = 0.0
+    """Since the level first rose above the shunt limit."""
     peak_v: float = 0.0
     lasted: bool = False
     """It was more than a stray sample."""
@@ -44,6 +46,8 @@ class ShuntLossDetector:
         self._occupied_throughout = occupied and (self._occupied_throughout or not self._loss)
         ended = None
         for level_v in levels_v:
+            if self._loss:
+                self._loss.age_s += period_s
             if math.isnan(level_v):
                 self._shunted_s = self._run_s = 0.0
                 self._loss = None
