@@ -4,10 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from drivers.source import Samples
-from monitor.dsp.arrays import Phasors
 
 _WAGON_M, _WAGON_AXLES_M = 14, (0, 2, 9, 11)
 _BOND_OHM = 0.02
@@ -35,7 +34,7 @@ class SortingTrack:
     resistor_ohm: float = 1.0
     broken_at_m: int | None = None
 
-    def response(self, hz: Samples, axles: Mapping[int, float]) -> Phasors:
+    def response(self, hz: Samples, axles: Mapping[int, float]) -> NDArray[np.complex128]:
         """The resistor's voltage over the source's."""
         turn, relative = 2j * np.pi * hz, hz / 4000
         series = self.ohm_per_km * 1e-3 * relative**self.resistance_power
