@@ -9,7 +9,7 @@ from collections.abc import Collection, Mapping
 from functools import partial
 
 from monitor.kinds.track_circuit.monitor.coding import Coding
-from monitor.kinds.track_circuit.monitor.diagnosis import Diagnosis
+from monitor.kinds.track_circuit.monitor.diagnosis import DISAGREEMENTS, Diagnosis
 from monitor.kinds.track_circuit.monitor.false_clear import FalseClearWatch
 from monitor.kinds.track_circuit.monitor.state import RELAY_LAG_S, EndState
 from monitor.kinds.track_circuit.monitor.vicinity import Vicinity
@@ -57,11 +57,14 @@ class TableAlarms:
         # The supply's alarm goes first, so that it leads its consequences.
         self._codes = sorted(codes, key="FR15".__ne__)
         self._vicinity, self._coding, self._outlet = vicinity, coding, outlet
-        self._explain, self._blames_the_receiver = diagnosis.explain, diagnosis.blames_the_receiver
+        self._diagnosis, self._explain = diagnosis, diagnosis.explain
         self._waits_at_open_end = waits_at_open_end
         self._false_clears = [FalseClearWatch(end) for end in vicinity.ends]
         self._outside_s = -math.inf
         self._seen_under_train: set[str] = set()
+        self._of_the_input: set[str] = set()
+        """Alarms of a failed transducer that only trains show. They stay until one proves it."""
+        self._followed_a_train = False
         self._now_s, self._unsupplied_s, self._changeover = 0.0, -math.inf, False
 
     def step(self, now_s: float) -> None:
@@ -71,6 +74,8 @@ class TableAlarms:
         if sound and outlet.calm and not any(false_clear):
             return
         tables = [self._table(*pair) for pair in zip(ends, false_clear, strict=True)]
+        if self._of_the_input:
+            self._watch_the_input(tables)
         for code in self._codes:
             if code in outlet.active:
                 self._follow(code, tables)
@@ -79,6 +84,16 @@ class TableAlarms:
             elif outlet.pending(code):
                 holds = None if any(table[code] is None for table in tables) else False
                 self._judge(code, holds, ends[0])
+
+    def _watch_the_input(self, tables: list[Mapping[str, bool | None]]) -> None:
+        ends = self._vicinity.ends
+        if any(table[code] for table in tables for code in DISAGREEMENTS):
+            lasted = any(self._now_s - end.changed_s > RELAY_LAG_S for end in ends)
+            self._followed_a_train &= not lasted
+        elif all(within(end.criteria.receiver, Receiver.NO_SIGNAL) for end in ends):
+            self._followed_a_train = True
+        elif self._followed_a_train and all(healthy(end.criteria) for end in ends):
+            self._of_the_input.clear()
 
     def _table(self, end: EndState, false_clear: bool) -> Mapping[str, bool | None]:
         table = dict(verdicts(end.criteria))
@@ -133,6 +148,10 @@ class TableAlarms:
         if code in outlet.active:
             # A poor shunt shows only under a train, so a train cannot be what hides it.
             under_train = _under_train(end) and code != "FR9"
+            by_trains = self._diagnosis.found_swapped or code in ("TC_FALSE_OCCUPIED", "FR9")
+            if code in DISAGREEMENTS and by_trains and self._diagnosis.blames_the_receiver():
+                self._of_the_input.add(code)
+                self._followed_a_train = False
             (self._seen_under_train.add if under_train else self._seen_under_train.discard)(code)
 
     def _follow(self, code: str, tables: list[Mapping[str, bool | None]]) -> None:
@@ -247,13 +266,20 @@ class TableAlarms:
         criteria, holds = end.criteria, table[code]
         if holds is not False:
             return holds
+        if code in self._of_the_input:
+            return None
+        if code == "FR10" and within(criteria.receiver, Receiver.NO_SIGNAL):
+            # A train that runs over the fault brings the occupancy relay up.
+            place = self._vicinity.place
+            if place.trains_beside() or (place.present and place.present.arrivals):
+                return None
         if code in ("FR1", "FR2"):
             return None if criteria.generator is criteria.filter is Check.FAILED else False
         if code == "FR14":
             return None if end.reader.code_low else False
         if code == GENERATOR_DEAD:
             return None if end.dead("generator") else False
-        if code in ("TC_FALSE_CLEAR", "FR10") and self._blames_the_receiver():
+        if code in ("TC_FALSE_CLEAR", "FR10") and self._diagnosis.blames_the_receiver():
             # Under a train a dead transducer agrees with the relay.
             return None if end.shows else False
         hidden = code in _HIDDEN_BY_TRAINS and code not in self._seen_under_train

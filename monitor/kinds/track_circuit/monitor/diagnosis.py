@@ -44,7 +44,7 @@ _LIMITS_SHOWN = {
     "TC_LEFT_OCCUPIED": ("receiver_min_v",),
 }
 """Where all the limits of an alarm's inputs would be too many to read."""
-_DISAGREEMENTS = ("TC_FALSE_CLEAR", "TC_FALSE_OCCUPIED", "FR9", "FR10")
+DISAGREEMENTS = ("TC_FALSE_CLEAR", "TC_FALSE_OCCUPIED", "FR9", "FR10")
 _OF_A_FAILED_INPUT = ("failed_input", "swapped_with")
 _OF_THE_WHOLE_STATION = (Cause.POWER_SUPPLY, Cause.WET_BALLAST)
 _OF_THE_TRACTION = (Cause.BROKEN_RAIL, Cause.BURNT_JUMPER, Cause.CHOKE_SATURATION, Cause.ICING)
@@ -74,6 +74,8 @@ class Diagnosis:
     ) -> None:
         self._vicinity, self._symptoms = vicinity, symptoms
         self._generator, self._outlet = generator, outlet
+        self.found_swapped = False
+        """The receiver that was last blamed seemed to be another circuit's."""
         self._blamed: tuple[str | None, float] = (None, 0.0)
 
     def explain(
@@ -94,7 +96,9 @@ class Diagnosis:
         partners += self._vicinity.upset_together(end)
         if failed := self._failed_input(code, inputs, end):
             evidence["failed_input"] = failed
-            if other := self._vicinity.swapped_with(end):
+            other = self._vicinity.swapped_with(end)
+            self.found_swapped = other is not None
+            if other:
                 evidence["swapped_with"] = other
                 partners.append(other)
         seen = replace(
@@ -178,7 +182,7 @@ class Diagnosis:
             self._blamed = (failed, now_s if now_s - end.changed_s >= PICK_UP_S else -math.inf)
         # A train can hide the contradiction, but it does not mend the transducer.
         blamed, blamed_s = self._blamed
-        return blamed if failed or (code in _DISAGREEMENTS and now_s - blamed_s < 3600) else None
+        return blamed if failed or (code in DISAGREEMENTS and now_s - blamed_s < 3600) else None
 
     def _places(self, cause: Cause, observed: Observation) -> Iterator[Hashable]:
         own, seen, traction = self._vicinity.place, observed.seen, self._symptoms.traction

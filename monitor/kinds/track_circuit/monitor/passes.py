@@ -13,7 +13,7 @@ from monitor.kinds.track_circuit.monitor.movements.places import Occupancy, Span
 from monitor.kinds.track_circuit.monitor.shunt_loss import Loss, ShuntLossDetector
 from monitor.kinds.track_circuit.monitor.vicinity import Vicinity
 from monitor.station.outlet import Finding, Outlet, Tick
-from rules.track_criteria import Receiver, Relay, within
+from rules.track_criteria import Receiver, within
 
 CODE = "TC_SHUNT_LOSS"
 _SHORTEST_S = 1.0
@@ -154,7 +154,7 @@ class PassWatch:
             train.ramps.append(move)
         after_gap = occupancy.start_s < occupancy.since_s >= now_s - _RELAY_FOLLOWS_S
         if occupancy.end_s is not None or after_gap:
-            train.picked_up |= all(within(e.criteria.relay, Relay.PICKED) for e in self._ends)
+            train.picked_up |= all(end.picked_up for end in self._ends)
             if level_v is not None:
                 train.gap_peak_v = max(train.gap_peak_v or 0.0, level_v)
         if (residual_v := self._outlet.values.get("residual_v")) is not None:

@@ -87,6 +87,13 @@ class EndState:
         return within(self.criteria.receiver, Receiver.GOOD_SIGNAL)
 
     @property
+    def picked_up(self) -> bool:
+        """The relay is up. The coil of a phase-sensitive or coded one is judged as a receiver."""
+        if self.criteria.relay is None and self.inputs.limit_names:
+            return self.good_signal and not self.phase_wrong
+        return within(self.criteria.relay, Relay.PICKED)
+
+    @property
     def phase_error_deg(self) -> float | None:
         lag_deg = self.levels.get("phase")
         return None if lag_deg is None else error_deg(lag_deg, self.inputs.limits["phase_deg"])

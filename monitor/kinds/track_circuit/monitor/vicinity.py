@@ -82,8 +82,7 @@ class Vicinity:
         began = (s.supply_failed_since_s for s in states if "supply" not in s.failed_inputs)
         if any(_together(own.unhealthy_since_s, since_s) for since_s in began):
             return True
-        occupancy = self.place.present
-        if occupancy and occupancy.origin is Origin.TOGETHER:
+        if self._dropped_with_others():
             return own.levels.keys().isdisjoint(_AT_THE_FEED) or own.feed_failed_since_s is not None
         lost_s = _feed_lost_s(own)
         lost = {network.generators[s.id] for s in states if _together(lost_s, _feed_lost_s(s))}
@@ -131,6 +130,16 @@ class Vicinity:
             if own and together and _disagreement(other) == -own:
                 return other.id
         return None
+
+    def _dropped_with_others(self) -> bool:
+        """A slow relay, such as a coded circuit's repeater, drops a little after the rest."""
+        own = self.place.present
+        if own is None or own.origin is Origin.TOGETHER:
+            return own is not None
+        others = (place.occupancy for place in self._network.model.places.values())
+        return not own.proved and any(
+            o and o.origin is Origin.TOGETHER and _together(o.start_s, own.since_s) for o in others
+        )
 
     def _nearby(self) -> list[EndState]:
         states = self._network.states

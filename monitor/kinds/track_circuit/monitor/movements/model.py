@@ -103,8 +103,9 @@ class StationModel:
         for occupancy in ended:
             if twin := reasoning.twin_of(occupancy, self._now_s):
                 for each in (occupancy, twin):
-                    misses.dismiss(each, self.outage_s)
-                    self._close(each)
+                    if not each.closed:
+                        misses.dismiss(each, self.outage_s)
+                        self._close(each)
             elif not occupancy.closed:
                 self._clear(occupancy)
         # A logger that has restarted shows the trains where they have got to meanwhile.
