@@ -23,7 +23,7 @@ MISFIT_MAX_PCT = 3.0
 UNCERTAINTY_MAX_M = 40.0
 """A vaguer length is not given. The older pulse device is this good at its worst."""
 
-_FEWEST_BANDS = 7
+_FEWEST_BANDS, _LEAST_H = 7, 0.3e-6
 _LOSS_MAX_NP = 0.9
 """Beyond this, a wet patch of ballast can pass for a wagon."""
 _MIDDLE_HZ, _RAIL_OHM_PER_KM, _FARAD_PER_KM = 4000.0, 4.0, 1e-6
@@ -101,9 +101,17 @@ def fit(hz: NDArray[Any], ratio: NDArray[Any], error: NDArray[Any], track: Track
     model_m = _MODEL_ERROR * np.linalg.norm(metres) * np.sqrt(len(hz))
     left = np.sum(found.fun**2 - (both * np.tile(error, 2)) ** 2) / np.sum(weights**2)
     misfit_pct = 100 * float(np.sqrt(max(left, 0)))
+    if _one_voltage(hz, ratio, track):
+        misfit_pct = 100.0
     distance_m, siemens_per_km, _ = found.x.tolist()
     loss_np = distance_m * (np.pi * _MIDDLE_HZ * track.rail_mh_per_km * siemens_per_km / 1e9) ** 0.5
     return Fit(distance_m, 3 * float(noise_m), float(model_m), misfit_pct, loss_np)
+
+
+def _one_voltage(hz: NDArray[Any], ratio: NDArray[Any], track: Track) -> bool:
+    """Both inputs carry the same voltage. Even a wheelset at the entry has some inductance."""
+    henries = (track.resistor_ohm / ratio).imag / (2 * np.pi * hz)
+    return bool(abs(np.median(henries)) < _LEAST_H and abs(np.median(abs(ratio)) - 1) < 0.05)
 
 
 def uncertainty_m(found: Fit, rail_share: float) -> float:

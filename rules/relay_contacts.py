@@ -28,6 +28,7 @@ LOWEST_RATE_HZ = 10_000
 MISFIT_MAX_PCT = 1.0
 _SMOOTHING_S, _REST_S = 0.0015, 0.02
 _OFF_STOP_SHARE = 0.02
+_CERTAIN_RATIO, _LOAD_MAX_N = 1.5, 200.0
 _CONSTANTS_SHARE = 0.05
 """Allowed in every range for the errors of the constants. Assumed."""
 
@@ -103,6 +104,11 @@ class Pressure:
     low_gf: float | None
     high_gf: float | None
 
+    @property
+    def certain(self) -> bool:
+        """The range is narrow enough to judge the contact by."""
+        return bool(self.low_gf and self.high_gf and self.high_gf <= _CERTAIN_RATIO * self.low_gf)
+
 
 def switched_at(contact: Contact) -> int:
     """When a front contact first touches, or a back contact last does.
@@ -146,6 +152,8 @@ def pressures(
         raise BenchError("the pick-up is too quick to follow: lower the coil's voltage")
     if load.mean() < 1e-3 * relay.armature_g * g / 10:
         raise BenchError("there is next to no coil current: check its channel and its scale")
+    if load.mean() > _LOAD_MAX_N:
+        raise BenchError(f"the pull is {load.mean():.0f} N: check the scales of current and gap")
     # The weight, the moving springs and the friction are linear, and are projected out.
     basis = np.linalg.qr(np.column_stack([np.ones(len(rows)), smooth(travel), smooth(speed)]))[0]
 

@@ -109,6 +109,12 @@ def as_text(found: list[Pressure], misfit_pct: float, w: Wording) -> str:
         if each.pressure_gf is not None:
             gf, low, high = (round(n or 0) for n in (each.pressure_gf, each.low_gf, each.high_gf))
             pressure = w("pressure {gf} gf (possible: {low} to {high})", gf=gf, low=low, high=high)
+            if not each.certain:
+                pressure = w(
+                    "pressure uncertain, {low} to {high} gf: check it with a gauge",
+                    low=low,
+                    high=high,
+                )
         lines.append(f"{each.contact}, {side}: {follow}, {pressure}")
     lines.append(w("Unbalanced force: {pct}% of the load.", pct=round(misfit_pct, 1)))
     if misfit_pct > relay_contacts.MISFIT_MAX_PCT:

@@ -35,6 +35,12 @@ def test_the_pressures_are_those_of_the_simulated_contacts(tmp_path, made):
         assert each["low_gf"] < true_gf < each["high_gf"]
     # This front contact closes long before the others, so its knee can be no other's.
     assert found[6]["high_gf"] < 1.2 * found[6]["low_gf"]
+    assert found[6]["certain"] and not found[0]["certain"]
+
+
+def test_a_wide_range_is_not_printed_as_one_number(tmp_path, made):
+    lines = as_text(*measure(*files(tmp_path, made)), Wording("en")).splitlines()
+    assert "pressure uncertain" in lines[0] and "pressure uncertain" not in lines[6]
 
 
 def test_a_contact_left_out_makes_the_pressures_unknown(tmp_path, made):
@@ -52,6 +58,7 @@ def test_a_contact_left_out_makes_the_pressures_unknown(tmp_path, made):
         (lambda rows: rows[::10], "needs 10000 samples/s, and has 2000"),
         (lambda rows: rows[::2] * (np.arange(11) != 4), "contact K43 does not switch"),
         (lambda rows: rows[::2] * (np.arange(11) != 1), "no coil current"),
+        (lambda rows: rows[::2] * (1 + 999 * (np.arange(11) == 1)), "check the scales"),
         (lambda rows: rows[::2] - 0.5 * (np.arange(11) == 2), "add the residual gap"),
         (lambda rows: np.delete(rows[:3000], range(2000, 2100), 0), "missing at 0.1"),
     ],

@@ -28,6 +28,6 @@ def command(
         print(as_text(found, misfit_pct, Wording(language)))
         return
     for each in found:
-        fields = asdict(each) | {"unbalanced_pct": misfit_pct}
+        fields = asdict(each) | {"certain": each.certain, "unbalanced_pct": misfit_pct}
         rounded = {k: round(v, 3) if isinstance(v, float) else v for k, v in fields.items()}
         print(json.dumps(rounded, ensure_ascii=False))

@@ -101,3 +101,9 @@ def test_a_slow_source_is_refused():
     columns = dict.fromkeys(("transmitter", "resistor"), np.zeros(8))
     with pytest.raises(InputError, match="needs 16000 samples/s, and has 8000"):
         run_asset("hump_tracks", 8000, columns, length_m=450)
+
+
+def test_one_voltage_on_both_inputs_is_no_length():
+    columns = recorded(SortingTrack(), [wagons(200, 2, 0.05)] * 8)
+    codes, readings = watched(columns | {"resistor": columns["transmitter"]})
+    assert (codes, readings[-1]["free_length_m"]) == (["HP_NO_FIT"], None)
