@@ -16,6 +16,15 @@ _RELAY_WORDS = {
     **dict.fromkeys(("dn", "down", "dropped", "de-energised", "de-energized"), 0.0),
     **dict.fromkeys(("без струму", "без тока"), 0.0),
 }
+_CLEAR = "clear free vacant unoccupied вільна вільне вільно вільний свободна свободно свободен"
+_OCCUPIED = "occupied зайнята зайняте зайнято зайнятий занята занято занят"
+TRACK_RELAY_WORDS = (
+    CONTACT_WORDS
+    | _RELAY_WORDS
+    | dict.fromkeys(_CLEAR.split(), 1.0)
+    | dict.fromkeys(_OCCUPIED.split(), 0.0)
+)
+"""For a reader that knows that its channels are track relays, which are up while clear."""
 _TRANSITION = re.compile(r".+?(?: to | ?(?:-+>|=>|→) ?)(.+)")
 
 

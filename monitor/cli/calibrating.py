@@ -14,6 +14,7 @@ from monitor.commissioning.scaling import meter_reading, refuse_unreadable
 from monitor.commissioning.site_editing import SiteFile
 from monitor.config.site import Site
 from monitor.presentation.wording import Wording
+from monitor.storage.backup_copy import back_up
 from monitor.storage.output_file import OutputFile
 
 _THROW_WITHIN_S = 30
@@ -178,5 +179,5 @@ class Calibration:
             for name, value in keys.items():
                 file.set((*key, name), value)
         if not self.done:
-            OutputFile(self.path.with_name(f"{self.path.name}.bak")).write(self.path.read_bytes())
+            back_up(self.path)
         file.save()

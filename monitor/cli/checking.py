@@ -8,12 +8,13 @@ from pathlib import Path
 
 from drivers.source import Layout
 from monitor.commissioning.blind_spots import BlindSpots
+from monitor.commissioning.doubts import one_sided_borders
 from monitor.commissioning.importing import CHECK
-from monitor.commissioning.names import input_worded
+from monitor.commissioning.names import input_quoted, input_worded, with_inputs_quoted
 from monitor.commissioning.shared_channels import shared_channels
 from monitor.config.loading import read_toml_text
 from monitor.config.site import Site
-from monitor.kinds import KINDS
+from monitor.kinds import KINDS, Kind
 from monitor.presentation.wording import Wording
 from monitor.station.asset_monitor import AssetMonitor
 
@@ -78,12 +79,12 @@ class CheckReport:
                 wired=len(wired),
             )
             if kind.name != "track_circuit":
-                line += self._greatest_lack(wired)
+                line += self._greatest_lack(wired, kind)
             yield line
         if unwired := [asset.id for _, asset in self._site.assets() if not asset.wired()]:
             yield w("Not wired, so not monitored: {names}", names=self._listed(unwired))
 
-    def _greatest_lack(self, assets: list[str]) -> str:
+    def _greatest_lack(self, assets: list[str], kind: Kind) -> str:
         """Outside track circuits, a code is a fault. A rule for another machine lacks nothing."""
         off: dict[str, list[tuple[str, str]]] = defaultdict(list)
         for asset in assets:
@@ -98,7 +99,7 @@ class CheckReport:
             "Off on {n}: {codes} ({lack})",
             n=len(names),
             codes=self._listed(codes, 2),
-            lack=worded_lack(lack, self._words),
+            lack=with_inputs_quoted(worded_lack(lack, self._words), kind, self._words),
         )
 
     def _sight(self) -> Iterator[str]:
@@ -111,7 +112,7 @@ class CheckReport:
         if advice := blind.advice():
             yield w(
                 "One more input that would help most: {input}, on {names}. It would show: {faults}",
-                input=advice.input,
+                input=input_quoted(advice.input, _KIND_OF_TABLE["track_circuits"], w),
                 names=self._listed(advice.circuits, 3),
                 faults="; ".join(w.name("fault", fault) for fault in advice.faults),
             )
@@ -137,6 +138,11 @@ class CheckReport:
             )
         if len(shared) > len(shown):
             yield w("WARNING: more shared channels: {n}", n=len(shared) - len(shown))
+        borders = [text for _, text in one_sided_borders(self._site, w)]
+        for text in borders[: None if self._details else _MOST_WARNINGS]:
+            yield w("WARNING: {text}", text=text)
+        if not self._details and len(borders) > _MOST_WARNINGS:
+            yield w("WARNING: {text}", text=w("and {n} more", n=len(borders) - _MOST_WARNINGS))
         if marks := read_toml_text(file).count(f"\n# {CHECK}"):
             yield w("Lines marked CHECK: {n}. Read each, then remove it.", n=marks)
 
@@ -150,7 +156,7 @@ class CheckReport:
             yield f"\n{kind.replace('_', ' ') if w.language == 'en' else w.kind(kind)} {asset.id}"
             yield "  " + w("on:  {codes}", codes=", ".join(by_lack.pop(None, [w("no rule")])))
             for lack, codes in by_lack.items():
-                why = worded_lack(str(lack), w)
+                why = with_inputs_quoted(worded_lack(str(lack), w), _KIND_OF_TABLE[table], w)
                 yield "  " + w("off: {codes} ({lack})", codes=", ".join(codes), lack=why)
             if faults := self._blind.by_circuit.get(asset.id):
                 names = "; ".join(w.name("fault", fault) for fault in faults)

@@ -11,13 +11,23 @@ from monitor.commissioning.adjustment_table import read_adjustment_tables
 from monitor.commissioning.blank_sheets import blank_files, blank_paths
 from monitor.commissioning.findings import Findings
 from monitor.commissioning.headings import KEYS
-from monitor.commissioning.importing import CHECK, take_circuits, take_sheets
-from monitor.commissioning.merging import Merge, Record, Said
+from monitor.commissioning.importing import (
+    CHECK,
+    Places,
+    mark_doubts,
+    refuse_renamed,
+    take_circuits,
+    take_sheets,
+    try_out,
+)
+from monitor.commissioning.losses import losses
+from monitor.commissioning.merging import Merge, Record, Said, by_id
 from monitor.commissioning.site_editing import SiteFile
 from monitor.commissioning.site_text import DEFAULT_PORT, site_text, wiring_by_hand
 from monitor.config.site import Site
 from monitor.kinds import KINDS
 from monitor.presentation.wording import Wording
+from monitor.storage.backup_copy import back_up
 from monitor.storage.output_file import OutputFile
 from rules.catalogue import Language
 
@@ -39,6 +49,7 @@ class Request:
     port: str | None
     dry_run: bool
     force: bool
+    allow_removal: bool
 
     @property
     def inputs(self) -> list[Path]:
@@ -58,7 +69,19 @@ def initialise(request: Request) -> None:
         file = SiteFile(path, site_text(path.stem, w.language))
     merge = Merge(file, Record.beside(path, w) if updating else Record())
     marks_before = set(merge.record.comments())
+    before, said = by_id(file.values()), merge.record.tables()
     _fill(merge, request, updating, Findings(w))
+    lost = [] if request.allow_removal else list(losses(before, by_id(file.values()), said, w))
+    refusal = (
+        "\n  ".join([w("The sheets would remove:"), *lost])
+        + "\n"
+        + w(
+            "Check that you named every sheet, filled in and saved. "
+            "To remove all this, add --allow-removal."
+        )
+    )
+    if lost and not request.dry_run:
+        raise InputError(f"{w('Nothing was written.')} {refusal}")
     site, difference = file.site(), file.difference()
     blanks = _blanks(request, site, updating, w)
 
@@ -69,15 +92,15 @@ def initialise(request: Request) -> None:
     _list(w("These differ from the sheets, and were kept:"), kept, _MOST_KEPT_SHOWN)
     _print_marks([each for each in merge.record.comments() if each not in marks_before])
     if request.dry_run:
-        print(w("Nothing was written, as this is a dry run."))
+        print(*[refusal] * bool(lost), w("Nothing was written, as this is a dry run."), sep="\n")
         return
     # All are opened first: a folder that refuses one file must not get only the others.
     written = {OutputFile(each, request.inputs): content for each, content in blanks.items()}
-    if updating and difference:
-        written[OutputFile(path.with_name(f"{path.name}.bak"))] = path.read_bytes()
     if difference or not updating:
         written[output] = file.text.encode()
     written[OutputFile(Record.path_of(path))] = merge.record.model_dump_json(indent=1).encode()
+    if output in written and path.exists():
+        back_up(path)
     for target, content in written.items():
         target.write(content)
     _print_summary(file, site, changed=output in written, w=w)
@@ -104,6 +127,7 @@ def _refuse_slips(request: Request, updating: bool, w: Wording) -> None:
 
 def _fill(merge: Merge, request: Request, updating: bool, found: Findings) -> None:
     file, circuits = merge.file, []
+    earlier = list(merge.record.sheets.get("table", Said()).tables.get("track_circuits", ()))
     for key, value in (("id", request.site_id), ("language", request.language)):
         if value is not None:
             file.set(("site", key), value)
@@ -121,9 +145,15 @@ def _fill(merge: Merge, request: Request, updating: bool, found: Findings) -> No
         found.raise_problems()
     if not updating and "wiring" not in request.sheets:
         merge.take({"wiring": wiring_by_hand(request.port or DEFAULT_PORT, circuits)})
+    places: Places = {circuit.id: {"": circuit.place} for circuit in circuits}
     if request.sheets:
-        take_sheets(merge, request.sheets, found)
+        places = {**places, **take_sheets(merge, request.sheets, found)}
+    if circuits and not request.allow_removal:
+        refuse_renamed(merge, earlier, circuits, found)
+    if request.sheets or not found.problems:
+        try_out(merge, places, found, build=bool(request.sheets))
     found.raise_problems()
+    mark_doubts(merge, found)
 
 
 def _named(pairs: list[str], w: Wording) -> dict[str, str]:

@@ -8,6 +8,7 @@ from pathlib import Path
 from drivers.errors import InputError
 from monitor.commissioning.service import SETTINGS, UNITS, Plan
 from monitor.presentation.wording import Wording
+from monitor.storage.backup_copy import free_backup_name
 from monitor.storage.output_file import OutputFile
 
 # New files take the folder's group, so the service can still read one that a command rewrites.
@@ -62,7 +63,7 @@ def install(
                 folder.chmod(_FOLDER_MODE if own else 0o755)
         mode = _SETTINGS_MODE if private else _SYSTEM_MODE
         if path in differing:
-            _write(path.with_name(f"{path.name}.bak"), path.read_bytes(), mode)
+            _write(free_backup_name(path), path.read_bytes(), mode)
         _write(path, data, mode)
     if root:
         link = placed(UNITS / "multi-user.target.wants" / plan.unit)

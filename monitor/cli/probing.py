@@ -1,25 +1,87 @@
-"""What `wayside probe` prints."""
+"""The steps of `wayside probe`, and what it prints."""
 
 import json
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from rich.live import Live
+from rich.text import Text
 from serial.tools.list_ports import comports
 
 from drivers.ad7714 import Board
 from drivers.ad7714_frames import NOMINAL_RATES_HZ
 from drivers.audio import sound_library
-from drivers.errors import DeviceError
+from drivers.errors import DeviceError, InputError
 from drivers.modbus import ModbusModule
 from drivers.source import Source
 from drivers.timebase import is_wrong_rate
-from monitor.commissioning.change_survey import ChangeSurvey
+from monitor.cli.sources import first_seconds
+from monitor.commissioning.change_survey import ChangeSurvey, survey_changes
+from monitor.commissioning.scaling import least_live, numbers_by_channel, scaling
 from monitor.commissioning.survey import ChannelView, Survey
+from monitor.config.site import Site, SiteTable
 from monitor.presentation.wording import Wording
 
+_UNWATCHED_S = 5.0
+_REFRESH_S = 1.0
 _MOST_WORDS = 20
 _TABLES = {"input": "IR", "holding": "HR", "discrete": "DI", "coil": "coil"}
+
+
+def probe_each(site: Site, seconds: float | None, w: Wording) -> None:
+    """A source that fails does not stop the others."""
+    failed = []
+    for name, source in site.sources.items():
+        print(w("Source {name}", name=name), flush=True)
+        try:
+            probe(name, source, site.site, seconds or _UNWATCHED_S, w, [], [])
+        except (InputError, DeviceError, OSError) as error:
+            failed.append(name)
+            print(error)
+        print()
+    print(w("To watch one source, add --source and its name."), flush=True)
+    if failed:
+        raise DeviceError(w("these sources could not be read: {names}", names=", ".join(failed)))
+
+
+def probe(
+    name: str,
+    chosen: Source,
+    site: SiteTable,
+    seconds: float | None,
+    w: Wording,
+    meter: list[str],
+    zero: list[str],
+) -> None:
+    """`meter` and `zero` are as their flags give them."""
+    if not meter and (changes := survey_changes(chosen)):
+        print(changes_text(changes, w))
+        return
+    survey = Survey(layout := chosen.layout(), site.mains_hz)
+    zeros = {layout.index(c): v for c, v in numbers_by_channel("--zero", zero, w).items()}
+    meters = {layout.index(c): v for c, v in numbers_by_channel("--meter", meter, w).items()}
+    if not all(meters.values()):
+        raise InputError(
+            "--meter: " + w("a reading of 0 gives no scale. Measure with the signal on")
+        )
+
+    with Live(auto_refresh=False, transient=True) as live:
+        watched, due_s = live.console.is_terminal, _REFRESH_S
+        seconds = seconds or (None if watched and not meters else _UNWATCHED_S)
+        for block in first_seconds(chosen, seconds, w):
+            survey.add(block)
+            if watched and block.start_s >= due_s:
+                due_s = block.start_s + _REFRESH_S
+                live.update(Text(survey_text(chosen, survey, survey.channels(), w)), refresh=True)
+    views = survey.channels()
+    print(survey_text(chosen, survey, views, w))
+    for row, reading in meters.items():
+        label = layout.channels[row]
+        wire = {"source": name, "channel": row if label == str(row) else label}
+        least = least_live(chosen, layout, row)
+        keys = wire | scaling(views[row], reading, zeros.get(row, 0.0), least, w)
+        print(w("to read {value}: {keys}", value=f"{reading:g}", keys=inline_table(keys)))
 
 
 def device_lines(w: Wording) -> Iterator[str]:

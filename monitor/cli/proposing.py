@@ -1,9 +1,10 @@
 """The steps of `wayside neighbours`, and what it says."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 
 from drivers.errors import InputError
+from drivers.file.states import TRACK_RELAY_WORDS
 from drivers.source import Recording
 from monitor.cli.progress import progress_bar
 from monitor.cli.sources import choose_source
@@ -15,34 +16,54 @@ from monitor.config.site import Site
 from monitor.kinds.track_circuit.table import TrackCircuit
 from monitor.kinds.track_circuit.table.layout import sections_of
 from monitor.presentation.wording import Wording
-from monitor.storage.output_file import OutputFile
+from monitor.storage.backup_copy import back_up
 
-_MOST_DOUBTS = 10
+_MOST_DOUBTS, _MOST_NAMES = 10, 40
 
 
 def read_spells(
-    path: Path, site: Site | None, pattern: str | None, w: Wording
+    path: Path, site: Site | None, pattern: str | None, circuits: Collection[str], w: Wording
 ) -> dict[str, list[Spell]]:
+    """`circuits` are the ids that a log's channels are known to be track relays by."""
     with progress_bar(w("Reading")) as on_progress:
         if site:
             if pattern:
                 raise InputError(w("--channels is for a relay log: a site file names its inputs"))
             return spells_of_site(site, path, on_progress, w)
-        _, log, _ = choose_source(path, None, {}, w.language)
-        if not isinstance(log, Recording):
-            raise InputError(w("{file}: is a port. Capture it with `wayside record`", file=path))
+        try:
+            log, worded = _opened(path, None, w), False
+        except InputError as error:
+            try:
+                log, worded = _opened(path, TRACK_RELAY_WORDS, w), True
+            except InputError:
+                raise error from None
         channels = log.layout().channels
-        if len(relays := track_relays(channels, pattern)) < 2:
+        if len(relays := track_relays(channels, pattern, circuits)) < 2:
             raise InputError(
                 w(
                     "{file}: fewer than two channels are track relays. Choose them with "
                     "--channels, from: {names}",
                     file=path,
-                    names=", ".join(channels[:40]),
+                    names=_listed(channels),
                 )
             )
         print(w("Channels taken for track relays: {n} of {all}", n=len(relays), all=len(channels)))
-        return spells_of_log(log, relays, on_progress, w)
+        if others := [name for row, name in enumerate(channels) if row not in relays]:
+            print(w("Left out: {names}. To choose others, use --channels.", names=_listed(others)))
+        return spells_of_log(log, relays, on_progress, w, worded)
+
+
+def _opened(path: Path, states: dict[str, float] | None, w: Wording) -> Recording:
+    _, log, _ = choose_source(path, None, {"states": states}, w.language)
+    if not isinstance(log, Recording):
+        raise InputError(w("{file}: is a port. Capture it with `wayside record`", file=path))
+    log.layout()
+    return log
+
+
+def _listed(names: Sequence[str]) -> str:
+    more = len(names) - _MOST_NAMES
+    return ", ".join(names[:_MOST_NAMES]) + f" … (+{more})" * (more > 0)
 
 
 def proposal_lines(proposal: Proposal, w: Wording) -> Iterator[str]:
@@ -92,13 +113,23 @@ def write_ends(file: SiteFile, proposal: Proposal, w: Wording) -> None:
         for other in end
         if (stated := sections[own].sides.get(ids.get(other, ""))) is not None
     )
-    kept = []
+    kept, new = [], {}
     for name, own in ids.items():
         ends = [[ids[other] for other in end if other in ids] for end in proposal.ends[name]]
         if circuits[own].adjoining():
             kept += [own] * bool({*ends[0], *ends[1]} - {*sections[own].neighbours})
         elif any(ends):
-            file.set(("track_circuits", own, "ends"), ends[::-1] if turn < 0 else ends)
+            new[own] = ends[::-1] if turn < 0 else ends
+    unplaced = [n for n in circuits if n not in ids.values() and not sections[n].neighbours]
+    # An empty end may adjoin an unplaced circuit. Its other borders are named from the far side.
+    unsure = [own for own, ends in new.items() if unplaced and not all(ends)]
+    for own, ends in new.items():
+        if own not in unsure or any(n in unsure or n not in new for n in (*ends[0], *ends[1])):
+            file.set(("track_circuits", own, "ends"), ends)
+    if unplaced and new:
+        print(w("These circuits of the file got no neighbours: {names}", names=_listed(unplaced)))
+    if unsure:
+        print(w("One end is still unknown, and counts as open: {names}", names=_listed(unsure)))
     if kept:
         print(
             w("These have other neighbours in the file, which stay: {names}", names=", ".join(kept))
@@ -107,6 +138,6 @@ def write_ends(file: SiteFile, proposal: Proposal, w: Wording) -> None:
         print(w("{file} was not changed.", file=file.path))
         return
     file.site()
-    OutputFile(file.path.with_name(f"{file.path.name}.bak")).write(file.path.read_bytes())
+    back_up(file.path)
     file.save()
     print(w("Wrote {file}.", file=file.path))

@@ -29,7 +29,9 @@ def source_of_site(site: Site, path: Path, name: str | None, w: Wording) -> tupl
         return next(iter(sources.items()))
     if name is None or name not in sources:
         names = ", ".join(sources) or w("it has none")
-        raise InputError(w("{file}: name one of its sources: {names}", file=path, names=names))
+        raise InputError(
+            w("{file}: name one of its sources with --source: {names}", file=path, names=names)
+        )
     return name, sources[name]
 
 

@@ -31,7 +31,7 @@ def read_adjustment_tables(
     named: Mapping[str, str] | None = None,
 ) -> list[Circuit]:
     """`named` gives the keys of columns by letter or heading. What is wrong goes to `found`."""
-    w, circuits, known = found.words, dict[str, tuple[str, Circuit]](), set[str]()
+    w, circuits, known = found.words, dict[str, Circuit](), set[str]()
     named = {column.casefold(): key for column, key in (named or {}).items()}
     for path in paths:
         before = len(circuits), len(found.problems)
@@ -47,15 +47,15 @@ def read_adjustment_tables(
                 raise InputError(
                     w("{file}: more than the limit of {n} rows", file=path, n=2 * MAX_ASSETS)
                 )
-            for where, circuit in circuits_of(rows, found):
-                first, kept = circuits.setdefault(folded(circuit.id), (where, circuit))
+            for circuit in circuits_of(rows, found):
+                kept = circuits.setdefault(folded(circuit.id), circuit)
                 if kept is not circuit:
                     cause = w(
                         "{name} is also at {place}: remove one, or choose sheets with --sheet",
                         name=circuit.id,
-                        place=first,
+                        place=kept.place,
                     )
-                    found.problem(where, cause)
+                    found.problem(circuit.place, cause)
         if before == (len(circuits), len(found.problems)):
             cause = w(
                 "found no rows of values under headings such as Circuit, Fн/Fмод, Uг, Uпп min "
@@ -65,7 +65,7 @@ def read_adjustment_tables(
     for column in sorted(named.keys() - known) if known else ():
         cause = w("there is no column {name}: give its letter or its heading", name=repr(column))
         found.problem("--column", cause)
-    imported = [circuit for _, circuit in circuits.values()]
+    imported = list(circuits.values())
     _mark_defaults(imported, found)
     return imported
 

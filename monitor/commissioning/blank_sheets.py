@@ -37,6 +37,15 @@ def blank_files(site: Site, wiring: Path, w: Wording) -> dict[Path, bytes]:
         names = (name for name in asset.inputs_to_offer() if name not in asset.wired())
         inputs += [head | {"signal": input_worded(name, kinds[table], w)} for name in names]
         places.append(head | {"circuit": getattr(asset, "circuit", None) or ""})
+    hints = (
+        w(
+            "To add an asset, add a row for each of its inputs. Kind and Signal may be: "
+            "Signal, Red; Feeder, voltage; Battery, voltage, with cells=12 under Settings."
+        ),
+        w("To place a signal, add a row with its Kind, Asset, Approach and Protects."),
+    )
+    for rows, hint in zip((inputs, places), hints, strict=True):
+        rows[:1] = [(rows[0] if rows else {}) | {"note": hint}]
     sheets = {w("Wiring"): _sheet(_WIRING, inputs, w), w("Layout"): _sheet(_LAYOUT, places, w)}
     if len(paths := blank_paths(wiring)) == 1:
         return {wiring: _workbook(sheets)}

@@ -1,9 +1,11 @@
 """Makes circuits of a table's rows: joins branches, tells types, and marks what is assumed."""
 
+import math
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import Any
 
 from pydantic import ValidationError
@@ -12,7 +14,7 @@ from monitor.commissioning.findings import Findings, causes_of, worded
 from monitor.commissioning.spelling import folded
 from monitor.commissioning.table_rows import Row
 from monitor.commissioning.values import Values
-from monitor.kinds.track_circuit.table import TrackCircuit, TrackLimits
+from monitor.kinds.track_circuit.table import LIMITS_OF, TrackCircuit, TrackLimits
 
 _BRANCH_WORD = r"(?:(?:відг\w*|отв\w*|branch)\.? ?)?"
 _WITH_BRANCH = re.compile(
@@ -42,6 +44,9 @@ _WIDEST_RECEIVER_RATIO = 20
 _USUAL_SHUNT_MAX_V = 0.2
 # ДСШ-12 is clear at 14 V, and shunted at 6.3 V.
 _RELEASE_SHARE = 0.45
+# No receiver or relay needs a shunt to take off more than nine tenths of its working voltage.
+_LEAST_RESIDUAL_SHARE = 0.1
+_LOW_CARRIERS_HZ = (25, 50, 75)
 
 
 @dataclass(slots=True)
@@ -52,6 +57,7 @@ class Circuit:
     settings: dict[str, Any]
     limits: Values
     branches: dict[str, Values] = field(default_factory=dict)
+    place: str = field(default="", compare=False)
 
     def table(self) -> dict[str, Any]:
         branches = {name: {"limits": limits} for name, limits in self.branches.items()}
@@ -65,10 +71,15 @@ def points_in(circuit_id: str) -> list[str]:
     return match[1].split("-") if match else []
 
 
-def circuits_of(rows: Sequence[Row], found: Findings) -> Iterator[tuple[str, Circuit]]:
-    """The circuits of one table, each with its place."""
+def circuits_of(rows: Sequence[Row], found: Findings) -> Iterator[Circuit]:
+    """The circuits of one table."""
     w = found.words
     groups = _grouped(rows, found)
+    grouped = {id(row) for group in groups for row in group}
+    for row in rows:
+        if id(row) not in grouped:
+            # Its name was refused, and its values may be wrong as well.
+            _validate(_circuit([row], Findings(w)), [row], found)
     made = [(group, _circuit(group, found)) for group in groups]
     # A column that is empty for every circuit of a type is not meant for that type.
     meant = {
@@ -91,9 +102,8 @@ def circuits_of(rows: Sequence[Row], found: Findings) -> Iterator[tuple[str, Cir
         if lacking:
             text = w("The table has no value for {columns}", columns="; ".join(lacking))
             found.check(circuit.id, text)
-        if not any(row.broken for row in group):
-            _validate(circuit, group[0].place, found)
-        yield group[0].place, circuit
+        _validate(circuit, group, found)
+        yield circuit
 
 
 def _grouped(rows: Sequence[Row], found: Findings) -> list[list[Row]]:
@@ -183,7 +193,7 @@ def _circuit(rows: list[Row], found: Findings) -> Circuit:
             found.check(name, text)
             own |= {key: own_limits[0][key] for key in lent}
     limits = [_completed(own, circuit_type, name, found) for own in own_limits]
-    circuit = Circuit(name, settings, _in_order(shared | limits[0]))
+    circuit = Circuit(name, settings, _in_order(shared | limits[0]), place=rows[0].place)
     if len(ends) > 1:
         labels = _labels([label for label, _ in ends], rows[0], found)
         circuit.branches = dict(zip(labels, map(_in_order, limits), strict=True))
@@ -274,6 +284,15 @@ def _completed(given: Values, circuit_type: str, name: str, found: Findings) -> 
         for key in [key for key in limits if key.startswith("phase_")]:
             value = f"{limits.pop(key):g}"
             found.check(name, w("{key} = {value} is not imported", key=key, value=value))
+    for residual, least in (("shunt_max_v", "receiver_min_v"), ("relay_down_max_v", "relay_min_v")):
+        if limits.get(residual, math.inf) < _LEAST_RESIDUAL_SHARE * limits.get(least, 0):
+            text = w(
+                "{residual} is very low beside {least}, and trains may raise false alarms: "
+                "look for a wrong ditto mark or decimal mark",
+                residual=f"{residual} = {limits[residual]:g}",
+                least=f"{least} = {limits[least]:g}",
+            )
+            found.check(name, text)
     for key in [key for key in assumed if key not in limits]:
         limits[key] = float(f"{assumed[key]:.3g}")
         found.check(name, w("{key} = {value} is assumed", key=key, value=f"{limits[key]:g}"))
@@ -284,8 +303,22 @@ def _in_order(limits: Values) -> Values:
     return {key: limits[key] for key in TrackLimits.model_fields if key in limits}
 
 
-def _validate(circuit: Circuit, place: str, found: Findings) -> None:
-    w, place = found.words, f"{place} ({circuit.id[:40]})"
+def _validate(circuit: Circuit, rows: list[Row], found: Findings) -> None:
+    """List every fault of the values that were read. The model would stop at its first."""
+    if any(row.broken for row in rows):
+        return
+    w, place = found.words, circuit.place + f" ({circuit.id[:40]})" * bool(circuit.id)
+    carrier_hz = circuit.settings.get("carrier_hz") or _LOWEST_TONAL_HZ
+    if carrier_hz < _LOWEST_TONAL_HZ and carrier_hz not in _LOW_CARRIERS_HZ:
+        cause = w(
+            "a carrier of {hz} Hz is neither tonal nor 25, 50 or 75 Hz: is a digit missing?",
+            hz=carrier_hz,
+        )
+        if "modulation_hz" in circuit.settings:
+            found.problem(place, cause)
+        else:
+            found.check(circuit.id, cause)
+    causes = []
     for limits in (circuit.limits, *circuit.branches.values()):
         low_v, high_v = map(limits.get, ("receiver_min_v", "receiver_max_v"))
         if low_v and high_v and high_v > _WIDEST_RECEIVER_RATIO * low_v:
@@ -294,10 +327,18 @@ def _validate(circuit: Circuit, place: str, found: Findings) -> None:
                 low=low_v,
                 high=high_v,
             )
-            return found.problem(place, cause)
+            found.problem(place, cause)
+        for keys in LIMITS_OF.values():
+            causes += [
+                f"{low} ({limits[low]:g}) should be below {high} ({limits[high]:g})"
+                for low, high in pairwise(key for key in keys if key in limits)
+                if limits[low] > limits[high]
+            ]
+    # In place of a cell that was not read, the model would compare a default.
+    ordered = bool(causes) or any(row.partial for row in rows)
     try:
-        TrackCircuit.model_validate({"id": circuit.id} | circuit.table())
+        TrackCircuit.model_validate({"id": circuit.id or "?"} | circuit.table())
     except ValidationError as error:
-        for cause in causes_of(error):
-            found.problem(place, w("{cause}: correct the row", cause=worded(cause, w)))
-    return None
+        causes += [c for c in causes_of(error) if not (ordered and "should be below" in c)]
+    for cause in causes:
+        found.problem(place, w("{cause}: correct the row", cause=worded(cause, w)))

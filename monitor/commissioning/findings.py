@@ -68,6 +68,10 @@ def worded(cause: str, w: Wording) -> str:
             lambda m: w("{name} needs {keys}, from the table or Settings", name=m[1], keys=m[2]),
         ),
         (
+            r"inputs\.(\w+): this key is required",
+            lambda m: w("the input {name} must be wired too", name=m[1]),
+        ),
+        (
             r"(\w+): this key is required",
             lambda m: w("{key} is required, as {key}=… under Settings", key=m[1]),
         ),
@@ -83,6 +87,17 @@ def worded(cause: str, w: Wording) -> str:
         (r"should be a valid number.*", lambda m: w("should be a number")),
         (r"should be a valid boolean.*", lambda m: w("should be one of {values}", values=_TRUTHS)),
         (r"a value needs limits.*", lambda m: w("a value needs limits.max, nominal or a preset")),
+        (
+            r"'(.+)' is (?:no|not a) neighbour of '(.+)'",
+            lambda m: w("{one} is no neighbour of {other}", one=m[1], other=m[2]),
+        ),
+        (r"there is no track circuit '(.+)'", lambda m: w("there is no circuit {name}", name=m[1])),
+        (r"needs `circuit`", lambda m: w("needs the point's own circuit")),
+        (r"a circuit cannot be its own neighbour", lambda m: w("a circuit cannot adjoin itself")),
+        (
+            r"(?:inputs: )?needs (?:either )?(\w+) or (\w+)$",
+            lambda m: w("needs {one} or {other}", one=m[1], other=m[2]),
+        ),
         (r"unknown key", lambda m: w("unknown key")),
         (r"did you mean (\w+)\?", lambda m: w("did you mean {key}?", key=m[1])),
         (

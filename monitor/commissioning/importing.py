@@ -1,24 +1,34 @@
 """One run of `wayside init`: the sheets go into a site file in memory, which is then tried out."""
 
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Collection, Mapping, Sequence
 from copy import deepcopy
+from difflib import get_close_matches
 from pathlib import Path
 
 from drivers.errors import InputError
-from monitor.commissioning.asset_sheets import read_asset_rows
+from monitor.commissioning.asset_sheets import HEADINGS, read_asset_rows
 from monitor.commissioning.circuits import Circuit
 from monitor.commissioning.devices import Devices
+from monitor.commissioning.doubts import narrow_ranges, one_sided_borders
 from monitor.commissioning.findings import Findings, worded
+from monitor.commissioning.layout import KEY_OF_COLUMN
 from monitor.commissioning.merging import Merge, Said, Table, by_id, inputs_in
 from monitor.commissioning.modbus_reads import channels_of
+from monitor.commissioning.names import with_inputs_quoted
 from monitor.commissioning.site_editing import Key
 from monitor.commissioning.wiring import Assets, tables_of
 from monitor.config.site import MAX_ASSETS, parse_site
 from monitor.kinds import KINDS
+from monitor.presentation.wording import Wording
 
 CHECK = "CHECK: "
 
+Places = Mapping[str, Mapping[str, str]]
+"""For each asset, the row that gives each of its keys. Under no key is its first row."""
+
 _MOST_TRIALS = 30
+_BESIDE_CIRCUITS = ("leads_to", "circuit", "approach", "protects")
 
 
 def take_circuits(merge: Merge, circuits: Sequence[Circuit], found: Findings) -> None:
@@ -26,7 +36,7 @@ def take_circuits(merge: Merge, circuits: Sequence[Circuit], found: Findings) ->
     merge.take({"table": _said(tables, found)})
 
 
-def take_sheets(merge: Merge, paths: Mapping[str, list[Path]], found: Findings) -> None:
+def take_sheets(merge: Merge, paths: Mapping[str, list[Path]], found: Findings) -> Places:
     """`paths` has the files of the wiring, of the layout or of both, by those names."""
     w = found.words
     rows, remarks, said = {}, {}, {}
@@ -43,14 +53,46 @@ def take_sheets(merge: Merge, paths: Mapping[str, list[Path]], found: Findings) 
     present = before.get("sources", {})
     for name in paths:
         earlier = merge.record.sheets.get(name, Said()).tables.get("sources", {})
-        tables = tables_of(rows[name], assets, Devices(present, earlier, found), found)
+        tables, ranges = tables_of(rows[name], assets, Devices(present, earlier, found), found)
         found.checks[:0] = remarks[name]
         said[name] = _said(tables, found, paths[name])
+        said[name].ranges = ranges
         present = present | {k: v for k, v in tables["sources"].items() if k not in present}
     merge.take(said)
     _follow_moved_channels(merge, before, found)
-    places = {name: [*each.places, each.listed_at][0] for name, each in assets.listed.items()}
-    _try_out(merge, places, found)
+    listed = (each for each in assets.listed.values() if each.listed_at)
+    return {each.id: each.places | {"": each.listed_at} for each in listed}
+
+
+def refuse_renamed(
+    merge: Merge, earlier: Collection[str], circuits: Sequence[Circuit], found: Findings
+) -> None:
+    """A circuit that has left the table would stay wired, or placed, without its limits."""
+    w, present = found.words, by_id(merge.file.values()).get("track_circuits", {})
+    new = {circuit.id: circuit.place for circuit in circuits if circuit.id not in earlier}
+    named = {circuit.id for circuit in circuits}
+    for name in earlier:
+        own = present.get(name, {})
+        if name in named or not ("ends" in own or any(inputs_in(own))):
+            continue
+        cause = w(
+            "the table no longer has {name}, which is still wired or in the layout. Restore "
+            "that name, or change it in the wiring and layout sheets too, and give all the "
+            "sheets in one run",
+            name=name,
+        )
+        near = get_close_matches(name, new, n=1, cutoff=0)
+        found.problem(f"{new[near[0]] if near else merge.file.path} ({name[:40]})", cause)
+
+
+def mark_doubts(merge: Merge, found: Findings) -> None:
+    """These marks are made anew in each run, because an edit of any sheet may cure them."""
+    site, w = merge.file.site(), found.words
+    ranges = [each for said in merge.record.sheets.values() for each in said.ranges]
+    tables = {asset.id: table for table, asset in site.assets()}
+    doubts = (*narrow_ranges(site, ranges, w), *one_sided_borders(site, w))
+    comments: list[tuple[Key, str]] = [((tables[n], n), CHECK + text) for n, text in doubts]
+    merge.take({"doubts": Said(comments=comments)})
 
 
 def _said(tables: Table, found: Findings, paths: Sequence[Path] = ()) -> Said:
@@ -80,13 +122,16 @@ def _follow_moved_channels(merge: Merge, before: Table, found: Findings) -> None
             found.problem(f"{merge.file.path}: {'.'.join(key)}", cause)
 
 
-def _try_out(merge: Merge, places: Mapping[str, str], found: Findings) -> None:
-    """Build the station as `run` would. An asset that is refused is unwired, to find the next."""
+def try_out(merge: Merge, places: Places, found: Findings, *, build: bool) -> None:
+    """Validate the station, and `build` it as `run` would.
+
+    An asset that is refused is unwired, to find the next.
+    """
     from monitor.station.assembly import assemble, read_layouts
 
     w, path, values = found.words, merge.file.path, deepcopy(merge.file.values())
     assets = {
-        f"{kind.table}[{asset['id']!r}]": asset
+        f"{kind.table}[{asset['id']!r}]": (kind, asset)
         for kind in KINDS
         for asset in values.get(kind.table, ())
     }
@@ -94,21 +139,42 @@ def _try_out(merge: Merge, places: Mapping[str, str], found: Findings) -> None:
     for _ in range(_MOST_TRIALS):
         try:
             site = parse_site(values, path)
-            assemble(site, path, read_layouts(site, path))
+            if build:
+                assemble(site, path, read_layouts(site, path))
             return
         except InputError as error:
             lines = [line.removeprefix(f"{path}: ") for line in str(error).split("\n")]
         untried = deepcopy(values)
         for line in lines:
-            head = next((head for head in assets if line.startswith(head)), "")
-            asset = assets.get(head, {})
-            name = str(asset.get("id"))
-            # A row that was refused leaves its asset incomplete, which is no second problem.
-            told = any(f" ({name[:40]}): " in problem for problem in found.problems[:known])
-            if not told and not (known and line.startswith("sources.")):
-                cause = w("{cause}: correct the sheet or the site file", cause=worded(line, w))
-                found.problem(places.get(name) or str(path), cause)
-            asset.pop("inputs", None)
-            asset.pop("branches", None)
+            if head := next((head for head in assets if line.startswith(head)), ""):
+                kind, asset = assets[head]
+                name, text = str(asset["id"]), line.removeprefix(head).lstrip(".: ")
+                key = re.split("[: ]", text)[0]
+                place = f"{_row_of(key, places.get(name, {})) or path} ({name[:40]})"
+                text = with_inputs_quoted(worded(_by_column(text, w), w), kind, w)
+                # A row that was refused leaves its asset incomplete, which is no second problem.
+                told = any(f" ({name[:40]}): " in problem for problem in found.problems[:known])
+                for each in _BESIDE_CIRCUITS if key in _BESIDE_CIRCUITS else ("inputs", "branches"):
+                    asset.pop(each, None)
+            else:
+                place, text = str(path), worded(line, w)
+                told = bool(known) and line.startswith("sources.")
+            if not told:
+                found.problem(place, w("{cause}: correct the sheet or the site file", cause=text))
         if values == untried:
             return
+
+
+def _row_of(key: str, rows: Mapping[str, str]) -> str | None:
+    """The row that gave this key. None for a place in the layout that no row of this run gave."""
+    own = (row for given, row in rows.items() if given and f"{key}.".startswith(f"{given}."))
+    if (row := next(own, None)) or key in KEY_OF_COLUMN.values():
+        return row
+    return next(iter(rows.values()), None)
+
+
+def _by_column(text: str, w: Wording) -> str:
+    """A complaint about a key of the layout, under the headings of that key's columns."""
+    key, _, cause = text.partition(": ")
+    columns = [HEADINGS[c][w.language == "uk"] for c, own in KEY_OF_COLUMN.items() if own == key]
+    return f"{' / '.join(columns)}: {cause}" if columns else text

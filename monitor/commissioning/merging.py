@@ -20,6 +20,8 @@ from monitor.config.site import ASSET_TABLES
 from monitor.presentation.wording import Wording
 
 Table = dict[str, Any]
+Range = tuple[str, str, float, float]
+"""An asset's id, an input's name, and the lowest and highest value that its transducer gives."""
 
 
 class Said(BaseModel):
@@ -30,6 +32,7 @@ class Said(BaseModel):
     comments: list[tuple[Key, str]] = Field(default_factory=list)
     files: list[str] = Field(default_factory=list)
     """As they were named on the command line."""
+    ranges: list[Range] = Field(default_factory=list)
 
 
 class Record(BaseModel):

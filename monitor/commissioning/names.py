@@ -54,6 +54,9 @@ _INPUTS_ALSO = {
     "end": "конец",
 }
 _WITH_PART = re.compile(r"(.+?) ?\(([^()]+)\)|(.+?)[. ]([^. ]+)")
+_INPUT_IN_TEXT = re.compile(
+    r"(?<![\w.'\"=])`?(?:branches\.([^. ]+)\.)?(?:inputs\.)?([a-z_]+)`?(?![\w.'\"=]| =)"
+)
 
 
 def model_of(kind: Kind) -> type[Asset]:
@@ -98,6 +101,25 @@ def input_worded(name: str, kind: Kind, w: Wording) -> str:
     words = w.input(role, kind.name)
     words = words if input_named(words, kind) == (role, "") else role
     return f"{words} ({part})" if part else words
+
+
+def input_quoted(name: str, kind: Kind, w: Wording) -> str:
+    """For a message. In English the site file's name is a word already."""
+    if w.language == "en":
+        return name
+    words = w.kind(name) if name == "return_current" else input_worded(name, kind, w)
+    return f"«{words}»"
+
+
+def with_inputs_quoted(text: str, kind: Kind, w: Wording) -> str:
+    """A translated message, with words in place of the names of this kind's inputs."""
+    names = {*model_of(kind).input_types(), "return_current"}
+
+    def quoted(match: re.Match[str]) -> str:
+        name = match[2] + (f".{match[1]}" if match[1] else "")
+        return input_quoted(name, kind, w) if match[2] in names else match[0]
+
+    return text if w.language == "en" else _INPUT_IN_TEXT.sub(quoted, text)
 
 
 def split_part(text: str) -> tuple[str, str]:

@@ -1,7 +1,7 @@
 """When each track circuit was occupied: in a site's recordings, or in a bare relay log."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from fnmatch import fnmatchcase
 from pathlib import Path
 
@@ -10,6 +10,7 @@ import numpy as np
 from drivers.errors import InputError
 from drivers.source import Recording
 from monitor.commissioning.adjacency import Spell
+from monitor.commissioning.spelling import folded
 from monitor.config.site import Site
 from monitor.kinds.track_circuit.monitor.network import CircuitNetwork
 from monitor.presentation.wording import Wording
@@ -67,12 +68,15 @@ def spells_of_site(
     return {name: own.spells(occupied=True) for name, own in changes.items()}
 
 
-def track_relays(channels: tuple[str, ...], pattern: str | None) -> dict[int, str]:
+def track_relays(
+    channels: tuple[str, ...], pattern: str | None, circuits: Collection[str] = ()
+) -> dict[int, str]:
     """The circuit of each channel that is a track relay. With none known by its name, all are."""
-    named = {}
+    named, known = {}, set(map(folded, circuits))
     for row, channel in enumerate(channels):
-        match = _TRACK_RELAY.fullmatch(channel)
-        if fnmatchcase(channel, pattern) if pattern else match:
+        own = folded(channel) in known
+        match = None if own else _TRACK_RELAY.fullmatch(channel)
+        if fnmatchcase(channel, pattern) if pattern else own or match:
             named[row] = (match[1] or match[2]) if match else channel
     if len(set(named.values())) < len(named):
         return {row: channels[row] for row in named}
@@ -80,9 +84,9 @@ def track_relays(channels: tuple[str, ...], pattern: str | None) -> dict[int, st
 
 
 def spells_of_log(
-    log: Recording, relays: Mapping[int, str], on_progress: Progress, w: Wording
+    log: Recording, relays: Mapping[int, str], on_progress: Progress, w: Wording, worded: bool
 ) -> dict[str, list[Spell]]:
-    """The state in which most relays spend most of their time is taken for clear."""
+    """Clear is 1 in a `worded` log. In others it is the state that most relays are mostly in."""
     layout, changes = log.layout(), {row: _Changes() for row in relays}
     ones = np.zeros(len(layout.channels))
     for block in log.blocks():
@@ -106,5 +110,5 @@ def spells_of_log(
                 own.add(block.start_s + index / layout.rate_hz, state)
             ones[row] += ((states == 1).mean() - (states == 0).mean()) * len(samples)
         on_progress(block.progress or 0.0)
-    occupied = bool(np.sign(ones).sum() < 0)
+    occupied = not worded and bool(np.sign(ones).sum() < 0)
     return {relays[row]: own.spells(occupied) for row, own in changes.items()}

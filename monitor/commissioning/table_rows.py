@@ -45,6 +45,9 @@ class Row:
     filled: set[str] = field(default_factory=set)
     doubts: list[str] = field(default_factory=list)
     broken: bool = False
+    """Its values may stand in the wrong columns or branches."""
+    partial: bool = False
+    """A cell could not be read. The others are good."""
 
 
 def check_columns(header: Header, rows: Sheet, place: str, found: Findings) -> list[Column]:
@@ -165,7 +168,7 @@ def _fill(
             values = read_cell(cell, column.meaning, w)
         except ValueError as error:
             found.problem(f"{row.place}, {column.named(w)}", error)
-            row.broken = True
+            row.partial = True
             continue
         if not values:
             row.empty[column.letter] = column

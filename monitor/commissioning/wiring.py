@@ -11,8 +11,10 @@ from monitor.commissioning.asset_sheets import AssetRow
 from monitor.commissioning.devices import Devices, Table, Terminal
 from monitor.commissioning.findings import Findings
 from monitor.commissioning.layout import layout_keys, layout_of
+from monitor.commissioning.merging import Range
 from monitor.commissioning.names import (
     input_named,
+    input_quoted,
     input_worded,
     kind_named,
     kinds_with,
@@ -39,8 +41,8 @@ class Listed:
     kind: Kind
     table: Table = field(default_factory=dict)
     """Its keys in the site file now."""
-    places: list[str] = field(default_factory=list)
-    """The rows that say something of it."""
+    places: dict[str, str] = field(default_factory=dict)
+    """The first row that gives each of its keys, such as `leads_to` or `inputs.current`."""
     listed_at: str = ""
     """The first row that names it."""
 
@@ -105,10 +107,13 @@ class _Wire:
     key: tuple[str, ...]
     terminal: Terminal
     settings: Table
+    measured: Span | None
 
 
-def tables_of(rows: Sequence[AssetRow], assets: Assets, devices: Devices, found: Findings) -> Table:
-    """What these rows put into the site file, with each asset under its id."""
+def tables_of(
+    rows: Sequence[AssetRow], assets: Assets, devices: Devices, found: Findings
+) -> tuple[Table, list[Range]]:
+    """What these rows put into the site file, with each asset under its id, and their ranges."""
     w, tables, wires = found.words, dict[str, Table](), dict[tuple[str, str], _Wire]()
     circuits = [name for name, asset in assets.listed.items() if _is_track(asset)]
     for row in rows:
@@ -116,8 +121,6 @@ def tables_of(rows: Sequence[AssetRow], assets: Assets, devices: Devices, found:
             continue
         asset, part = named
         own = tables.setdefault(asset.kind.table, {}).setdefault(asset.id, {})
-        if row.cells.keys() - {"kind", "asset", "signal"}:
-            asset.places.append(row.place)
         asset.listed_at = asset.listed_at or row.place
         try:
             if row["kind"] and kind_named(row["kind"]) != asset.kind:
@@ -133,8 +136,12 @@ def tables_of(rows: Sequence[AssetRow], assets: Assets, devices: Devices, found:
             keys = joined(layout_of(row, asset.kind, circuits, w), settings)
             if wire := _wire(row, asset, part, of_input, keys, devices, found):
                 if (asset.id, wire.name) in wires:
-                    raise ValueError(w("another row wires {name} too: remove one", name=wire.name))
+                    name = input_quoted(wire.name, asset.kind, w)
+                    raise ValueError(w("another row wires {name} too: remove one", name=name))
                 wires[asset.id, wire.name] = wire
+                asset.places[".".join(wire.key)] = row.place
+            for key in keys:
+                asset.places.setdefault(key, row.place)
             if contradicts(own, keys):
                 raise ValueError(w("another row gives this asset other settings: make them agree"))
             own |= joined(own, keys)
@@ -149,7 +156,12 @@ def tables_of(rows: Sequence[AssetRow], assets: Assets, devices: Devices, found:
         source = {"source": wire.terminal.device.id, "channel": wire.terminal.channel}
         place[wire.key[-1]] = source | wire.settings
     _mark_shared_terminals(list(wires.values()), found)
-    return {"sources": sources} | tables
+    ranges = [
+        (*key, min(span.low, span.high), max(span.low, span.high))
+        for key, wire in wires.items()
+        if (span := wire.measured)
+    ]
+    return {"sources": sources} | tables, ranges
 
 
 def _is_track(asset: Listed) -> bool:
@@ -197,6 +209,7 @@ def _wire(
     is_bit = bool(terminal.register and terminal.register.is_bit)
     if is_bit and (spans or threshold or not contact):
         raise ValueError(w("a bit is only a contact, and has no range: correct the terminal"))
+    measured = None
     if threshold:
         settings |= {"threshold": threshold[0]} | ({"invert": True} if threshold[1] else {})
     elif measured := spans.get("range"):
@@ -213,8 +226,9 @@ def _wire(
     if contact and not is_bit and "threshold" not in settings | present:
         found.check(asset.id, w("{key} = {value} is assumed", key=f"{name}.threshold", value="0.5"))
     if not contact and "scale" not in settings | present:
-        found.check(asset.id, w("{name} has no range, so it is not scaled yet", name=name))
-    return _Wire(asset, name, key, terminal, settings)
+        quoted = input_quoted(name, asset.kind, w)
+        found.check(asset.id, w("{name} has no range, so it is not scaled yet", name=quoted))
+    return _Wire(asset, name, key, terminal, settings, measured)
 
 
 def _input_name(text: str, part: str, asset: Listed, model: Asset, found: Findings) -> str:
@@ -245,7 +259,7 @@ def _in_unit_of(name: str, measured: Span, kind: Kind, found: Findings) -> Span:
     raise ValueError(
         w(
             "{name} cannot be in {unit}: give the range of the signal itself, in {expected}",
-            name=name,
+            name=input_quoted(name, kind, w),
             unit=measured.unit,
             expected=expected or "V, A, W, Hz, °",
         )
@@ -285,7 +299,7 @@ def _mark_shared_terminals(wires: Sequence[_Wire], found: Findings) -> None:
     sharing = defaultdict(list)
     for wire in wires:
         sharing[wire.terminal.device.id, wire.terminal.channel].append(
-            f"{wire.asset.id} {wire.name}"
+            f"{wire.asset.id} {input_quoted(wire.name, wire.asset.kind, w)}"
         )
     for (source, channel), inputs in sharing.items():
         if len(inputs) > 1:

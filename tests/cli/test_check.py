@@ -130,7 +130,7 @@ def test_a_station_fits_one_screen(station):
 
 def test_a_ukrainian_site_is_checked_in_ukrainian(station):
     text = wayside("check", "s.toml", "--details", cwd=station).stdout
-    assert "вимкнено: FR15 (потребує supply)" in text and "УВАГА" in text
+    assert "вимкнено: FR15 (потребує «Живлення»)" in text and "УВАГА" in text
     assert not re.findall(r"\b(?:needs|and|or|only|is|as|on|off|the)\b", text)
     with (station / "s.toml").open("a") as file:
         file.write("[web]\nprot = 1\n")
@@ -151,3 +151,13 @@ def test_all_that_the_demo_lacks_is_worded_in_ukrainian():
 )
 def test_in_english_a_lack_stays_as_it_is(lack):
     assert worded_lack(lack, Wording("en")) == lack
+
+
+def test_a_border_that_the_other_circuit_denies_is_a_warning(tmp_path):
+    circuits = [{"id": "A", "ends": [[], ["B"]]}, {"id": "B", "ends": [["C"], []]}, {"id": "C"}]
+    site = tmp_path / "site.toml"
+    site.write_text(tomli_w.dumps({"site": {"id": "s"}, "track_circuits": circuits}))
+    text = wayside("check", site).stdout
+    assert (
+        text.count("WARNING") == 1 and "A names B as a neighbour, but at that end B has C" in text
+    )

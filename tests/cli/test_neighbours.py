@@ -105,3 +105,22 @@ def test_a_recording_of_levels_gives_the_ends_of_branched_circuits(tmp_path):
 def test_a_log_of_levels_is_refused(tmp_path):
     (tmp_path / "r.csv").write_text("time,a,b\n" + "".join(f"{n},0.8,0.7\n" for n in range(9)))
     assert "no relay's contact" in wayside("neighbours", tmp_path / "r.csv", status=2).stderr
+
+
+@pytest.mark.parametrize("words", [("свободна", "занята"), ("Вільна", "Зайнята")])
+def test_a_log_in_words_gives_the_file_s_circuits_and_names_what_is_left(tmp_path, words):
+    names, site = ("1НД", "НП", "1СП", "ЧП"), tmp_path / "site.toml"
+    circuits = [{"id": name} for name in (*names, "1ЧД")]
+    site.write_text(tomli_w.dumps({"site": {"id": "s"}, "track_circuits": circuits}))
+    rows = [(0, name, 0) for name in (*names, "НС")] + [
+        (1000 * train + 20 * step + 30 * state, name, 1 - state)
+        for train in range(1, 7)
+        for step, name in enumerate(names)
+        for state in (0, 1)
+    ]
+    lines = "".join(f"{time_s};{name};{words[state]}\n" for time_s, name, state in sorted(rows))
+    (tmp_path / "log.csv").write_text("time;channel;state\n" + lines)
+    output = wayside("neighbours", tmp_path / "log.csv", "--write", site).stdout
+    assert "Left out: НС." in output and "got no neighbours: 1ЧД" in output
+    ends = [each.ends for each in load_site(site).track_circuits]
+    assert ends == [None, (("1НД",), ("1СП",)), (("НП",), ("ЧП",)), None, None]

@@ -127,3 +127,16 @@ def test_what_is_recorded_replays(tmp_path, name):
     first = next(event for event in analyze(site) if event["type"] == "reading")
     assert first["values"]["supply_v"] == pytest.approx(225)
     assert not first["time"].startswith("1970")
+
+
+def test_each_source_of_a_site_is_probed_although_one_fails(tmp_path):
+    (tmp_path / "r.csv").write_text("time,a\n" + "".join(f"{n},0.75\n" for n in range(9)))
+    site = tmp_path / "site.toml"
+    site.write_text(
+        "site.id = 's'\n"
+        "sources.lost = { driver = 'file', path = 'none.csv' }\n"
+        "sources.rec = { driver = 'file', path = 'r.csv' }\n"
+    )
+    result = wayside("probe", site, status=1)
+    assert "0.75" in result.stdout and "could not be read: lost" in result.stderr
+    assert "--source: lost, rec" in wayside("probe", site, "--meter", "a=1", status=2).stderr

@@ -5,7 +5,15 @@ import pytest
 from drivers.errors import InputError
 from monitor.config.site import load_site
 from tests.commissioning import station_tables
-from tests.commissioning.wiring_sheets import CLEAN, EXPECTED, changed, commissioned, facts, init
+from tests.commissioning.wiring_sheets import (
+    CLEAN,
+    EXPECTED,
+    HEAD,
+    changed,
+    commissioned,
+    facts,
+    init,
+)
 from tests.drivers.recordings import written
 
 BY_HAND = '\n# The centre\'s broker\n[mqtt]\nhost = "127.0.0.1"  # for now\n'
@@ -61,7 +69,7 @@ def test_a_moved_device_keeps_its_source_and_its_settings(site):
 
 
 def test_removed_rows_take_their_inputs_assets_and_sources_and_nothing_else(site):
-    rewired(site, "\n".join(CLEAN.splitlines()[:3]))
+    rewired(site, "\n".join(CLEAN.splitlines()[:3]), "--allow-removal")
     assert {name: list(own) for name, own in facts(site).items()} == {
         "3П": ["receiver"],
         "1-3СП": ["receiver.Б"],
@@ -104,3 +112,58 @@ def test_a_wrong_sheet_leaves_the_file_as_it_was(site):
     with pytest.raises(InputError, match="Nothing was written"):
         rewired(site, changed("IR 2", "X"))
     assert site.read_text() == before
+
+
+@pytest.mark.parametrize(
+    ("sheet", "loss"),
+    [
+        (HEAD + "Circuit;3П;receiver;;;;;;\n", "inputs: 6 of 6"),
+        ("\n".join(CLEAN.splitlines()[:3]), "inputs: 4 of 6"),
+        (changed("/dev/ttyUSB3;;0;0-2 V;0-10 V", ";;;;"), r"calibrated scales: 1 \(3П\)"),
+    ],
+)
+def test_a_sheet_that_would_remove_much_or_a_calibration_needs_the_flag(site, sheet, loss):
+    before = {path: path.read_bytes() for path in site.parent.glob("south*")}
+    with pytest.raises(InputError, match=f"(?s){loss}.*--allow-removal"):
+        rewired(site, sheet)
+    assert "--allow-removal" in rewired(site, sheet, "--dry-run")
+    assert {path: path.read_bytes() for path in site.parent.glob("south*")} == before
+    assert "Wrote" in rewired(site, sheet, "--allow-removal")
+
+
+def test_one_uncalibrated_input_is_removed_without_the_flag(site):
+    rewired(site, changed("192.0.2.10;1;IR 2;0-30 V;0-10000", ";;;;"))
+    assert facts(site)["5П"] == {}
+
+
+def test_a_blank_layout_sheet_does_not_remove_the_layout(site):
+    head = "Asset;Left;Right;Kind\n"
+    init(site, "--layout", written(site.parent, head + "3П;1-3СП;;\n", "l.csv"))
+    with pytest.raises(InputError, match="places in the layout: 1 of 1"):
+        init(site, "--layout", written(site.parent, head + "3П;;;Circuit\n", "l.csv"))
+
+
+def test_every_earlier_file_is_kept_and_as_private_as_it_was(site):
+    site.chmod(0o600)
+    texts = []
+    for top, flags in ((3, ()), (4, ()), (5, ("--force", "--table", site.parent / "t.csv"))):
+        texts.append(site.read_text())
+        rewired(site, changed("0-2 V;0-10 V", f"0-{top} V;0-10 V"), *flags)
+    copies = [site.with_name(f"south.toml.bak{end}") for end in (".1", ".2", "")]
+    assert [copy.read_text() for copy in copies] == texts
+    assert {copy.stat().st_mode & 0o777 for copy in copies} == {0o600}
+
+
+def test_a_renamed_circuit_is_refused_with_its_row_until_every_sheet_agrees(site):
+    table = written(site.parent, station_tables.CLEAN.replace("5П", "5АП"), "t.csv")
+    with pytest.raises(InputError, match=r"t.csv: row 6 \(5П\): .* all the sheets in one run"):
+        init(site, "--table", table)
+    rewired(site, changed("5П", "5АП"), "--table", table)
+    assert facts(site)["5АП"] == EXPECTED["5П"]
+    assert "5П" not in facts(site)
+
+
+def test_a_limit_that_a_wired_input_needs_is_missed_at_its_row(site):
+    table = written(site.parent, station_tables.CLEAN.replace("0,40;1,20", "0,40;"), "t.csv")
+    with pytest.raises(InputError, match=r"рядок 2 \(3П\): «Приймач» потребує limits.receiver_max"):
+        init(site, "--table", table, "--language", "uk")

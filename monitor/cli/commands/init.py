@@ -50,7 +50,13 @@ def command(
         bool, typer.Option("--dry-run", help="Show the difference, and write nothing.")
     ] = False,
     force: Annotated[
-        bool, typer.Option("--force", help="Replace an existing file, and keep nothing of it.")
+        bool, typer.Option("--force", help="Replace an existing file, and keep only a .bak copy.")
+    ] = False,
+    allow_removal: Annotated[
+        bool,
+        typer.Option(
+            "--allow-removal", help="Let the sheets remove most inputs, or calibrated ones."
+        ),
     ] = False,
 ) -> None:
     """Write or update a site file from a station's adjustment table, wiring and layout."""
@@ -70,5 +76,6 @@ def command(
             port=port,
             dry_run=dry_run,
             force=force,
+            allow_removal=allow_removal,
         )
     )

@@ -26,12 +26,14 @@ def command(
     from monitor.commissioning.adjacency import propose
     from monitor.commissioning.site_editing import SiteFile
     from monitor.config.site import load_site
+    from monitor.kinds.track_circuit.table import TrackCircuit
     from monitor.presentation.wording import Wording
 
     site = load_site(file) if file.suffix.lower() == ".toml" else None
     speaker = load_site(write) if write else site
     w = Wording(language or (speaker.site.language if speaker else "en"))
-    proposal = propose(read_spells(file, site, channels, w))
+    circuits = [each.id for each in speaker.assets_of(TrackCircuit)] if speaker else []
+    proposal = propose(read_spells(file, site, channels, circuits, w))
     print("\n".join(proposal_lines(proposal, w)))
     if write:
         write_ends(SiteFile.open(write), proposal, w)
