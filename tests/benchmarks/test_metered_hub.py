@@ -149,7 +149,11 @@ def _serve(broker, hub, fleet_of, span_s):
 
 def test_a_thousand_metered_stations_on_one_hub(processes, line, figure):
     """Each has 60 circuits and 200 trains a day. Five alarms a second change among them.
-    The release's hub gets the same events from as many stations as it can well serve."""
+    The release's hub gets the same events from as many stations as it can well serve.
+
+    The delays are wall time, so they need a machine that is not overloaded. The store's growth
+    includes each asset's first summary rows: for a whole day, see `a_metered_day_in_the_store`.
+    """
     (described, events, batches), broker = line, tuned_mosquitto(processes)
     release = released_command(processes.folder / "tree")
     listing = [event for event in described if event.name == "station"]
@@ -172,8 +176,8 @@ def test_a_thousand_metered_stations_on_one_hub(processes, line, figure):
         figure(
             f"{kind}, {size:,} stations: hub {cores:.1%} of a core and {memory_mb:.0f} MB, "
             f"Mosquitto {broker_cores:.1%}; {len(delays_ms)} alarms: median {median_ms:.0f} ms, "
-            f"p99 {p99_ms:.0f} ms; {stored_mb * 86_400 / size:.0f} MB a day for each station; "
-            f"{written_mb:.1f} MB/s written"
+            f"p99 {p99_ms:.0f} ms at a load of {psutil.getloadavg()[0]:.1f}; the new store grows "
+            f"by {stored_mb * 86_400 / size:.0f} MB a day a station; {written_mb:.1f} MB/s written"
         )
     figure(
         f"a station costs the hub {results['release'][2] / results['metered'][2]:.0f} times less"
