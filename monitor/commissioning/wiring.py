@@ -2,7 +2,8 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 from typing import Any
@@ -122,7 +123,8 @@ def tables_of(
         asset, part = named
         own = tables.setdefault(asset.kind.table, {}).setdefault(asset.id, {})
         asset.listed_at = asset.listed_at or row.place
-        try:
+        causes, settings, keys = list[str](), Table(), Table()
+        with _collected(causes):
             if row["kind"] and kind_named(row["kind"]) != asset.kind:
                 raise ValueError(
                     w(
@@ -131,9 +133,12 @@ def tables_of(
                         kind=w.kind(asset.kind.name),
                     )
                 )
-            settings = read_settings(row["settings"], w)
+            with _collected(causes):
+                settings = read_settings(row["settings"], w)
             of_input = {key: settings.pop(key) for key in _OF_AN_INPUT & settings.keys()}
-            keys = joined(layout_of(row, asset.kind, circuits, w), settings)
+            with _collected(causes):
+                keys = layout_of(row, asset.kind, circuits, w)
+            keys = joined(keys, settings)
             if wire := _wire(row, asset, part, of_input, keys, devices, found):
                 if (asset.id, wire.name) in wires:
                     name = input_quoted(wire.name, asset.kind, w)
@@ -145,9 +150,8 @@ def tables_of(
             if contradicts(own, keys):
                 raise ValueError(w("another row gives this asset other settings: make them agree"))
             own |= joined(own, keys)
-        except ValueError as error:
-            for cause in error.args:
-                found.problem(f"{row.place} ({asset.id[:40]})", cause)
+        for cause in causes:
+            found.problem(f"{row.place} ({asset.id[:40]})", cause)
     sources = devices.sources()
     for wire in wires.values():
         place = tables[wire.asset.kind.table][wire.asset.id]
@@ -162,6 +166,15 @@ def tables_of(
         if (span := wire.measured)
     ]
     return {"sources": sources} | tables, ranges
+
+
+@contextmanager
+def _collected(causes: list[str]) -> Iterator[None]:
+    """One wrong cell must not hide the next."""
+    try:
+        yield
+    except ValueError as error:
+        causes += error.args
 
 
 def _is_track(asset: Listed) -> bool:
@@ -186,23 +199,17 @@ def _wire(
     # Not validated: the asset may be whole only with all its rows.
     model = model_of(asset.kind).model_construct(**asset.table)
     causes, name, terminal = list[str](), "", None
-    try:
+    with _collected(causes):
         name = _input_name(row["signal"], part, asset, model, found)
-    except ValueError as error:
-        causes += error.args
     contact = bool(name) and model.input_type(name) is Contact
-    try:
+    with _collected(causes):
         plain = contact and not (row["range"] or row["output"])
         terminal = devices.terminal(row["device"], row["unit"], row["terminal"], contact=plain)
-    except ValueError as error:
-        causes += error.args
     threshold = read_threshold(row["range"]) if contact else None
     spans: dict[str, Span] = {}
     for column in ("output",) if threshold else ("range", "output"):
-        try:
+        with _collected(causes):
             spans |= {column: read_span(row[column], w)} if row[column] else {}
-        except ValueError as error:
-            causes += error.args
     if causes or not terminal:
         raise ValueError(*causes)
     settings: Table = {"kind": "waveform"} if terminal.device.get("driver") == "audio" else {}

@@ -129,3 +129,9 @@ def test_the_assets_that_a_blank_sheet_suggests_can_be_added(tmp_path, language)
     init(site, "--wiring", written(tmp_path, HEAD + "".join(rows), "w.csv"))
     wired = {table for table, asset in load_site(site).assets() if asset.wired()}
     assert wired == {"signals", "feeders", "batteries"}
+
+
+def test_a_wrong_setting_does_not_hide_the_other_faults_of_a_wiring_row(tmp_path):
+    sheet = changed("IR 2;0-30 V;0-10000;", "X7;?;0-10000;stabling")
+    with pytest.raises(InputError, match="to correct: 3\n"):
+        commissioned(written(tmp_path, sheet))
