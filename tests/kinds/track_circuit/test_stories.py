@@ -51,6 +51,8 @@ def test_a_fault_that_resembles_a_short_is_not_named_one(seed, mark):
         (240, "everything"),
         (1022, "everything"),
         (1124, "everything"),
+        (2072, "contact"),
+        (2276, "contact"),
     ],
     ids=[
         "a follower's ramps",
@@ -58,6 +60,8 @@ def test_a_fault_that_resembles_a_short_is_not_named_one(seed, mark):
         "a coded circuit's slow repeater",
         "a follower that never lets the relay pick up",
         "a changeover as the first train draws near",
+        "a changeover beside a long train",
+        "a changeover just before a train's step",
     ],
 )
 def test_a_move_that_resembles_a_dangerous_fault_raises_nothing(seed, wiring):

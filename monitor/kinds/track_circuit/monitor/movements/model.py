@@ -44,6 +44,8 @@ class StationModel:
         self._begun: deque[Occupancy] = deque()
         self._now_s = 0.0
         self._upset_s = -math.inf
+        self._blackout_s = -math.inf
+        """When nearly all the clear circuits last dropped at once."""
 
     def notice(self, place: Place) -> None:
         """One of the fields that a monitor writes has changed."""
@@ -101,7 +103,10 @@ class StationModel:
         for occupancy in ended:
             occupancy.end_s = self._now_s
         for occupancy in ended:
-            if twin := reasoning.twin_of(occupancy, self._now_s):
+            if not occupancy.closed and self._of_a_changeover(occupancy):
+                misses.dismiss(occupancy, self._blackout_s)
+                self._close(occupancy)
+            elif twin := reasoning.twin_of(occupancy, self._now_s):
                 for each in (occupancy, twin):
                     if not each.closed:
                         misses.dismiss(each, self.outage_s)
@@ -115,6 +120,13 @@ class StationModel:
             self._upset_s = self._now_s
             for occupancy in strays:
                 occupancy.origin, occupancy.skipped = Origin.UNSEEN, None
+
+    def _of_a_changeover(self, occupancy: Occupancy) -> bool:
+        """Beside a train, such a drop can look like one of its steps."""
+        stretch = Span(occupancy.start_s, self._now_s - occupancy.start_s)
+        at_once = abs(stretch.start_s - self._blackout_s) <= times.TOGETHER_S
+        unmarked = occupancy.origin is not Origin.TOGETHER
+        return at_once and unmarked and occupancy.place.like_a_changeover(stretch)
 
     def _change_sight(self, place: Place) -> None:
         place.blind_s = math.inf if place.shows is None else self._now_s
@@ -204,6 +216,8 @@ class StationModel:
         pair = len(begun) == 2 and begun[0].place in occupancy.place.neighbours
         if len(begun) > 1 and not (pair and any(p.known is False for p in self.places.values())):
             self.outage_s = self._now_s
+            if len(begun) >= _MANY * sum(place.shows is False for place in self.places.values()):
+                self._blackout_s = self._now_s
         if len(unexpected) >= _MANY and not all(o.place.section.open_end for o in unexpected):
             together = [o for o in begun if o.occupied]
             for other in together:
