@@ -6,7 +6,7 @@ from functools import lru_cache
 
 _SMOOTHING_S = 2.0
 _LONGEST_PAUSE_S = 15.0
-_NOISY_PATIENCE = 1.6
+_NOISY_PATIENCE, _UNEVEN = 1.6, 1.3
 _SHORTEST_RAMP_S = 3.0
 _LONGEST_RAMP_S = 240.0
 """A train at 2 km/h crosses the longest approach zone, 120 m, in less."""
@@ -85,6 +85,7 @@ class LevelMoves:
         self._smooth: float | None = None
         self._anchor = self._landed = 0.0
         self._creeps = False
+        self._patience_s = _LONGEST_PAUSE_S
         self._settles_s = -math.inf
         self._lowest, self._highest = math.inf, -math.inf
 
@@ -95,9 +96,10 @@ class LevelMoves:
             self._smooth, self._anchor, self._latest = level, level or 0.0, None
             return
         weight, sigmas = _smoothing(tick_s)
-        stride, self.pause_s = self.least_stride, _LONGEST_PAUSE_S
+        stride, self.pause_s = self.least_stride, self._patience_s
         if sigmas * sigma > stride:
-            self.pause_s *= min(sigmas * sigma / stride, _NOISY_PATIENCE)
+            noisy_s = _LONGEST_PAUSE_S * min(sigmas * sigma / stride, _NOISY_PATIENCE)
+            self.pause_s = max(self.pause_s, noisy_s)
             stride = sigmas * sigma
         jumped = abs(level - self._smooth) > stride + 4 * sigma
         self._smooth = level if jumped else self._smooth + weight * (level - self._smooth)
@@ -146,6 +148,9 @@ class LevelMoves:
             return
         if move is None or move.rising != rising:
             move = self._latest = Move([(now_s - tick_s, self._anchor)], rising)
+        # A train's stride may take a little longer than its last one.
+        took_s = min(now_s - move.end_s, _LONGEST_PAUSE_S)
+        self._patience_s = max(_LONGEST_PAUSE_S, _UNEVEN * took_s)
         move.extend(now_s, level, stride)
         self._anchor = level
         if move.substantial:

@@ -8,11 +8,11 @@ from monitor.kinds.track_circuit.monitor.state import RELAY_LAG_S, EndState
 from monitor.kinds.track_circuit.monitor.symptoms import SymptomReader
 from monitor.kinds.track_circuit.monitor.vicinity import Vicinity
 from monitor.station.outlet import Outlet
-from rules.track_causes import FEED_FALLEN, ONE_RAIL_PCT, SIGNAL_LOST
+from rules.track_causes import FEED_FALLEN, FEED_RISEN, ONE_RAIL_PCT, SIGNAL_LOST
 from rules.track_criteria import Occupancy, Receiver, within
 
 CODE = "TC_RAIL_OPEN"
-_FEED_RISEN = 1.15
+_FEED_LOADED = 1.15
 _ROLLING, _ROLLING_S = 0.02, 30.0
 _ROLLING_WITH_SWINGS = 0.06
 """Where the generator is not measured, the supply's swings move the feed current too."""
@@ -81,8 +81,10 @@ class OpenRailWatch:
         self._rolled_s, self._still_ratio = -math.inf, 0.0
         # A loss of supply is no train, so a train may still be drawing near.
         passed = self._shunted and self._now_s - end.starved_s > RELAY_LAG_S
-        self._proven |= passed or end.usual.rested_s > _PROOF_S
-        self._drew_more = ratio is not None and ratio > _FEED_RISEN
+        # A train that crawls towards the feed raises the current for longer than the proof lasts.
+        rested = end.usual.rested_s > _PROOF_S and (ratio or 1) < FEED_RISEN
+        self._proven |= passed or rested
+        self._drew_more = ratio is not None and ratio > _FEED_LOADED
         self._least_now, self._shunted, self.broken, self._agreed_since_s = 1.0, False, False, None
         self._outlet.judge(CODE, False, self._why)
 
@@ -91,7 +93,7 @@ class OpenRailWatch:
         if ratio is None or not end.shows:
             return False
         self._least_now, self._shunted = min(self._least_now, max(ratio, 0.5)), True
-        self._drew_more |= ratio > _FEED_RISEN
+        self._drew_more |= ratio > _FEED_LOADED
         rolling = _ROLLING if "generator" in end.levels else _ROLLING_WITH_SWINGS
         if self._now_s - end.changed_s < RELAY_LAG_S or not self._still_ratio:
             self._still_ratio = ratio

@@ -58,9 +58,10 @@ class EndState:
 
     def hold(self, until_s: float) -> None:
         """The last state lasted until then, although the circuit was not looked at."""
-        for name in ("poor_signal_s", "starved_s", "_low_s", "_relay_up_s"):
-            if getattr(self, name) == self._taken_s > -math.inf:
-                setattr(self, name, max(until_s, self._taken_s))
+        if -math.inf < self._taken_s < until_s:
+            for name in ("poor_signal_s", "starved_s", "_low_s", "_relay_up_s"):
+                if getattr(self, name) == self._taken_s:
+                    setattr(self, name, until_s)
 
     def take(self, criteria: Criteria, now_s: float) -> None:
         """Take this tick's criteria, which go with `levels` and `contact`."""
