@@ -29,7 +29,7 @@ def episodes_chart(traces: Traces, asset: AssetDescription, words: Wording) -> J
         _panel(figure, laid, asset, words)
         for earlier in laid[:-1]:
             _draw(figure, earlier, words("Earlier episodes"), FAINT, legend=True)
-        _draw(figure, laid[-1], words("Latest episode"), INK, legend=True)
+        _draw(figure, laid[-1], words("Last episode shown"), INK, legend=True)
         figure.mark(0, "")
     return figure.json()
 
