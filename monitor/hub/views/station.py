@@ -10,6 +10,7 @@ from pydantic_core import from_json
 
 from monitor.events import STATION_ASSET, Time
 from monitor.hub.handling import Missing
+from monitor.hub.presence import SILENT
 from monitor.hub.views.alarms import AlarmFacts, CurrentAlarm, worded
 from monitor.hub.views.conditions import (
     DELAY_LIMIT_S,
@@ -23,6 +24,8 @@ from monitor.hub.views.conditions import (
 from monitor.hub.views.details import StationDescription, read_station, state_values
 from monitor.hub.views.viewpoint import Viewpoint
 from rules.catalogue import PRIORITIES
+
+_ALIVE_S = 10.0
 
 
 class StationView(BaseModel):
@@ -84,12 +87,18 @@ def station_at(view: Viewpoint, site: str, at: float) -> StationView:
     for alarm in active:
         troubles[alarm.asset].append(Trouble(**vars(alarm), put_aside=alarm.test))
     layout = station_layout(view, site, at)
+    readings = {}
+    for asset in layout.assets:
+        if before := view.event_before(site, asset, "reading", "", at):
+            state = view.event_before(site, asset, "detail", "state", at)
+            readings[asset] = _with_state(before, state)
+    # A station that had only lost its link has sent that time's readings since.
+    alive = any(at - _stamp(reading) <= _ALIVE_S for reading in readings.values())
+    dead = not alive and any(alarm.code == SILENT for alarm in active)
     assets = []
     for asset, kind in layout.assets.items():
-        before = view.event_before(site, asset, "reading", "", at)
-        state = view.event_before(site, asset, "detail", "state", at)
-        reading = _with_state(before, state) if before else None
-        holds = reading and at - _stamp(reading) <= FRESH_S
+        reading = readings.get(asset)
+        holds = reading and at - _stamp(reading) <= FRESH_S and not dead
         doubt: Doubt | None = None if holds else "no_readings"
         assets.append(judge_asset(site, asset, kind, reading, doubt, troubles[asset]))
     return StationView(

@@ -157,6 +157,15 @@ def test_a_station_is_replayed_as_it_stood(hub):
     ]
 
 
+def test_a_station_that_was_dead_is_replayed_as_unknown_unless_it_sends_that_time_later(hub):
+    one_circuit(hub, ago_s=500)
+    hub.store(alarm("south", "system:station", "SYS_STATION_SILENT", hub.now - 490))
+    moment = rfc3339(hub.now - 470)
+    assert condition(hub, at=moment)[0] == "unknown"
+    hub.store(circuit_reading("south", "1P", hub.now - 475))
+    assert condition(hub, at=moment)[0] == "clear"
+
+
 def test_a_time_with_no_offset_is_in_the_dashboards_zone(hub):
     hub.configure(timezone="Europe/Kyiv")
     one_circuit(hub)
