@@ -51,7 +51,7 @@ class Vicinity:
         return coming or bool(own and own.carries)
 
     def outage_at(self, moment_s: float) -> bool:
-        return abs(moment_s - self._network.model.outage_s) <= TOGETHER_S
+        return abs(moment_s - self._network.model.outages.latest_s) <= TOGETHER_S
 
     def undisturbed(self) -> bool:
         """The circuit is fed properly, and no train is known on it or beside it."""

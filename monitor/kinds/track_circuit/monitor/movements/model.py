@@ -4,10 +4,10 @@ It works only when a circuit changes or a time runs out, so a quiet tick costs o
 """
 
 import math
-from collections import deque
 from collections.abc import Callable, Iterable
 
 from monitor.kinds.track_circuit.monitor.movements import misses, reasoning
+from monitor.kinds.track_circuit.monitor.movements.outages import Outages
 from monitor.kinds.track_circuit.monitor.movements.places import (
     Movement,
     News,
@@ -36,16 +36,12 @@ class StationModel:
             place.neighbours = [self.places[name] for name in place.section.neighbours]
         self.due_s = math.inf
         """Until this time `step` does nothing, unless a circuit changes."""
-        self.outage_s = -math.inf
-        """When several circuits last dropped at once, as they do at a changeover."""
+        self.outages = Outages(self.places)
         self._trails = Trails(ended)
         self._changed: dict[str, Place] = {}
         self._open: list[Occupancy] = []
-        self._begun: deque[Occupancy] = deque()
         self._now_s = 0.0
         self._upset_s = -math.inf
-        self._blackout_s = -math.inf
-        """When nearly all the clear circuits last dropped at once."""
 
     def notice(self, place: Place) -> None:
         """One of the fields that a monitor writes has changed."""
@@ -103,13 +99,13 @@ class StationModel:
         for occupancy in ended:
             occupancy.end_s = self._now_s
         for occupancy in ended:
-            if not occupancy.closed and self._of_a_changeover(occupancy):
-                misses.dismiss(occupancy, self._blackout_s)
+            if not occupancy.closed and self.outages.was_a_changeover(occupancy, self._now_s):
+                misses.dismiss(occupancy, self.outages.blackout_s)
                 self._close(occupancy)
             elif twin := reasoning.twin_of(occupancy, self._now_s):
                 for each in (occupancy, twin):
                     if not each.closed:
-                        misses.dismiss(each, self.outage_s)
+                        misses.dismiss(each, self.outages.latest_s)
                         self._close(each)
             elif not occupancy.closed:
                 self._clear(occupancy)
@@ -120,13 +116,6 @@ class StationModel:
             self._upset_s = self._now_s
             for occupancy in strays:
                 occupancy.origin, occupancy.skipped = Origin.UNSEEN, None
-
-    def _of_a_changeover(self, occupancy: Occupancy) -> bool:
-        """Beside a train, such a drop can look like one of its steps."""
-        stretch = Span(occupancy.start_s, self._now_s - occupancy.start_s)
-        at_once = abs(stretch.start_s - self._blackout_s) <= times.TOGETHER_S
-        unmarked = occupancy.origin is not Origin.TOGETHER
-        return at_once and unmarked and occupancy.place.like_a_changeover(stretch)
 
     def _change_sight(self, place: Place) -> None:
         place.blind_s = math.inf if place.shows is None else self._now_s
@@ -173,7 +162,7 @@ class StationModel:
         elif not sources:
             occupancy.skipped = misses.train_beyond(place, now_s)
         self._adopt_early_neighbours(occupancy)
-        self._find_companions(occupancy)
+        self.outages.add(occupancy, now_s)
 
     def _link(self, occupancy: Occupancy, sources: list[Occupancy]) -> None:
         occupancy.origin, occupancy.sources, occupancy.in_sequence = Origin.NEIGHBOUR, sources, True
@@ -206,25 +195,6 @@ class StationModel:
                 if occupancy.origin is Origin.NEIGHBOUR:
                     early.skipped = None
                     self._link(early, [occupancy])
-
-    def _find_companions(self, occupancy: Occupancy) -> None:
-        begun, earliest_s = self._begun, self._now_s - times.TOGETHER_S
-        while begun and begun[0].start_s < earliest_s:
-            begun.popleft()
-        begun.append(occupancy)
-        unexpected = [o for o in begun if all(s.start_s >= earliest_s for s in o.sources)]
-        pair = len(begun) == 2 and begun[0].place in occupancy.place.neighbours
-        if len(begun) > 1 and not (pair and any(p.known is False for p in self.places.values())):
-            self.outage_s = self._now_s
-            if len(begun) >= _MANY * sum(place.shows is False for place in self.places.values()):
-                self._blackout_s = self._now_s
-        if len(unexpected) >= _MANY and not all(o.place.section.open_end for o in unexpected):
-            together = [o for o in begun if o.occupied]
-            for other in together:
-                for source in other.sources:
-                    source.onward[:] = [o for o in source.onward if o is not other]
-                other.origin, other.sources, other.skipped = Origin.TOGETHER, [], None
-                other.companions = together
 
     def _resume(self, occupancy: Occupancy, end_s: float) -> None:
         shown_s, gap_s = end_s - occupancy.since_s, self._now_s - end_s
