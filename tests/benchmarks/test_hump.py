@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from monitor.dsp.response import band_response
-from monitor.kinds.hump_track.simulation import SortingTrack, wagons
 from rules import hump
+from tests.kinds.hump_track.ladder import SortingTrack, wagons
 from tests.kinds.hump_track.signals import RATE_HZ, tick_of
 
 DISTANCES_M, DRAWS = (10, 50, 100, 200, 300, 400), 25

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from drivers.errors import InputError
-from monitor.kinds.hump_track.simulation import SortingTrack, wagons
+from tests.kinds.hump_track.ladder import SortingTrack, wagons
 from tests.kinds.hump_track.signals import RATE_HZ, TICK, tick_of
 from tests.support.room import run_asset, wires
 from tests.support.stations import Arrays, of_type, raised, replay_of
