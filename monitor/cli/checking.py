@@ -14,11 +14,10 @@ from monitor.commissioning.names import input_quoted, input_worded, with_inputs_
 from monitor.commissioning.shared_channels import shared_channels
 from monitor.config.loading import read_toml_text
 from monitor.config.site import Site
-from monitor.kinds import KINDS, Kind
+from monitor.kinds import KIND_OF_TABLE, KINDS, Kind
 from monitor.presentation.wording import Wording
 from monitor.station.asset_monitor import AssetMonitor
 
-_KIND_OF_TABLE = {kind.table: kind for kind in KINDS}
 _WIDTH = 100
 _MOST_NAMES, _MOST_WARNINGS = 5, 3
 _NUMBER = re.compile(r"\d+(?:\.\d+)?")
@@ -112,7 +111,7 @@ class CheckReport:
         if advice := blind.advice():
             yield w(
                 "One more input that would help most: {input}, on {names}. It would show: {faults}",
-                input=input_quoted(advice.input, _KIND_OF_TABLE["track_circuits"], w),
+                input=input_quoted(advice.input, KIND_OF_TABLE["track_circuits"], w),
                 names=self._listed(advice.circuits, 3),
                 faults="; ".join(w.name("fault", fault) for fault in advice.faults),
             )
@@ -127,7 +126,7 @@ class CheckReport:
         shown = shared[: None if self._details else _MOST_WARNINGS]
         for source, channel, uses in shown:
             inputs = (
-                f"{asset.id} ({input_worded(name, _KIND_OF_TABLE[table], w)})"
+                f"{asset.id} ({input_worded(name, KIND_OF_TABLE[table], w)})"
                 for table, asset, name in uses
             )
             yield w(
@@ -152,11 +151,11 @@ class CheckReport:
             by_lack: dict[str | None, list[str]] = {}
             for code, lack in self._rules[asset.id].items():
                 by_lack.setdefault(lack, []).append(code)
-            kind = _KIND_OF_TABLE[table].name
+            kind = KIND_OF_TABLE[table].name
             yield f"\n{kind.replace('_', ' ') if w.language == 'en' else w.kind(kind)} {asset.id}"
             yield "  " + w("on:  {codes}", codes=", ".join(by_lack.pop(None, [w("no rule")])))
             for lack, codes in by_lack.items():
-                why = with_inputs_quoted(worded_lack(str(lack), w), _KIND_OF_TABLE[table], w)
+                why = with_inputs_quoted(worded_lack(str(lack), w), KIND_OF_TABLE[table], w)
                 yield "  " + w("off: {codes} ({lack})", codes=", ".join(codes), lack=why)
             if faults := self._blind.by_circuit.get(asset.id):
                 names = "; ".join(w.name("fault", fault) for fault in faults)

@@ -12,7 +12,7 @@ from monitor.commissioning.names import input_worded
 from monitor.commissioning.sheets import Sheet, column_letter
 from monitor.config.asset import Asset
 from monitor.config.site import Site
-from monitor.kinds import KINDS
+from monitor.kinds import KIND_OF_TABLE
 from monitor.kinds.point.table import Point
 from monitor.kinds.track_circuit.table import TrackCircuit
 from monitor.presentation.wording import Wording
@@ -29,13 +29,12 @@ def blank_paths(wiring: Path) -> list[Path]:
 
 
 def blank_files(site: Site, wiring: Path, w: Wording) -> dict[Path, bytes]:
-    kinds = {kind.table: kind for kind in KINDS}
     assets = [*site.assets(), *(("points", point) for point in _proposed_points(site))]
     inputs, places = [], []
     for table, asset in assets:
-        head = {"kind": w.kind(kinds[table].name), "asset": asset.id}
+        head = {"kind": w.kind(KIND_OF_TABLE[table].name), "asset": asset.id}
         names = (name for name in asset.inputs_to_offer() if name not in asset.wired())
-        inputs += [head | {"signal": input_worded(name, kinds[table], w)} for name in names]
+        inputs += [head | {"signal": input_worded(name, KIND_OF_TABLE[table], w)} for name in names]
         places.append(head | {"circuit": getattr(asset, "circuit", None) or ""})
     hints = (
         w(

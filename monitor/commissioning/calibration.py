@@ -10,7 +10,7 @@ from monitor.commissioning.scaling import least_live, scale_keys
 from monitor.commissioning.site_editing import Key
 from monitor.config.asset import Asset, Contact, Input
 from monitor.config.site import Site
-from monitor.kinds import KINDS, Kind
+from monitor.kinds import KIND_OF_TABLE, Kind
 from monitor.kinds.point.table import Point
 from monitor.kinds.track_circuit.table import TrackCircuit
 from monitor.presentation.wording import Wording
@@ -66,7 +66,6 @@ def targets_of(
 ) -> list[Target]:
     """Every input but the contacts, in the order of the site file."""
     found: dict[Hashable, Target] = {}
-    kinds = {kind.table: kind for kind in KINDS}
     for table, asset in site.assets():
         requests = monitors[asset.id].requests()
         for name, wire in asset.wired().items():
@@ -85,7 +84,7 @@ def targets_of(
                 mains_hz=site.site.mains_hz,
             )
             same = (wire.source, row, table, name, metering)
-            target = found.setdefault(same, Target(kinds[table], name, wire, row, metering))
+            target = found.setdefault(same, Target(KIND_OF_TABLE[table], name, wire, row, metering))
             target.keys[asset.id] = (table, asset.id, *asset.key_of(name))
     return list(found.values())
 

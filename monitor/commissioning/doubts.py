@@ -7,7 +7,7 @@ from monitor.commissioning.merging import Range
 from monitor.commissioning.names import input_quoted
 from monitor.config.asset import Asset
 from monitor.config.site import Site
-from monitor.kinds import KINDS
+from monitor.kinds import KIND_OF_TABLE
 from monitor.kinds.battery.table import Battery
 from monitor.kinds.feeder.table import Feeder
 from monitor.kinds.level.table import Level
@@ -17,8 +17,7 @@ from monitor.presentation.wording import Wording
 
 def narrow_ranges(site: Site, ranges: Sequence[Range], w: Wording) -> Iterator[tuple[str, str]]:
     """Each asset whose transducer saturates before a limit, so that no alarm could be raised."""
-    kinds = {kind.table: kind for kind in KINDS}
-    assets = {asset.id: (kinds[table], asset) for table, asset in site.assets()}
+    assets = {asset.id: (KIND_OF_TABLE[table], asset) for table, asset in site.assets()}
     for asset_id, name, low, high in ranges:
         if asset_id not in assets or name not in assets[asset_id][1].wired():
             continue

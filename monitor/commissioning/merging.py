@@ -13,9 +13,8 @@ from pydantic import BaseModel, Field, ValidationError
 
 from drivers.errors import InputError
 from drivers.text import read_small_file
-from monitor.commissioning.settings_cell import joined
 from monitor.commissioning.site_editing import Key, SiteFile, toml_value
-from monitor.config.loading import MAX_FILE_BYTES
+from monitor.config.loading import MAX_FILE_BYTES, merged
 from monitor.config.site import ASSET_TABLES
 from monitor.presentation.wording import Wording
 
@@ -59,7 +58,7 @@ class Record(BaseModel):
             ) from None
 
     def tables(self) -> Table:
-        return reduce(joined, (said.tables for said in self.sheets.values()), {})
+        return reduce(merged, (said.tables for said in self.sheets.values()), {})
 
     def comments(self) -> dict[tuple[Key, str], None]:
         return dict.fromkeys(each for said in self.sheets.values() for each in said.comments)

@@ -3,6 +3,7 @@
 import re
 from typing import Any
 
+from monitor.config.loading import merged
 from monitor.presentation.wording import Wording
 
 _SETTING = re.compile(r"""([\w.]+) ?= ?("[^"]*"|(?:[^\s;,]|(?<=\d),(?=\d))+)""")
@@ -17,7 +18,7 @@ def split_settings(cell: str) -> tuple[str, dict[str, Any]]:
         value = _value(text)
         for name in reversed(key.split(".")):
             value = {name: value}
-        settings = joined(settings, value)
+        settings = merged(settings, value)
     return " ".join(_SETTING.sub(" ", cell).split()).strip(" ,;"), settings
 
 
@@ -29,17 +30,8 @@ def read_settings(cell: str, w: Wording) -> dict[str, Any]:
     return settings
 
 
-def joined(first: dict[str, Any], second: dict[str, Any]) -> dict[str, Any]:
-    """Both tables in one, key by key. The second wins."""
-    both = dict(first)
-    for key, value in second.items():
-        nested = isinstance(value, dict) and isinstance(both.get(key), dict)
-        both[key] = joined(both[key], value) if nested else value
-    return both
-
-
 def contradicts(first: dict[str, Any], second: dict[str, Any]) -> bool:
-    return joined(first, second) != joined(second, first)
+    return bool(merged(first, second) != merged(second, first))
 
 
 def _value(text: str) -> Any:

@@ -24,10 +24,11 @@ from monitor.commissioning.names import (
     split_part,
 )
 from monitor.commissioning.ranges import Span, read_span, read_threshold, scale_of
-from monitor.commissioning.settings_cell import contradicts, joined, read_settings
+from monitor.commissioning.settings_cell import contradicts, read_settings
 from monitor.commissioning.sheets import Merged
 from monitor.commissioning.spelling import folded
 from monitor.config.asset import Asset, Contact
+from monitor.config.loading import merged
 from monitor.kinds import KINDS, Kind
 from monitor.presentation.quantities import view_of
 
@@ -138,7 +139,7 @@ def tables_of(
             of_input = {key: settings.pop(key) for key in _OF_AN_INPUT & settings.keys()}
             with _collected(causes):
                 keys = layout_of(row, asset.kind, circuits, w)
-            keys = joined(keys, settings)
+            keys = merged(keys, settings)
             if wire := _wire(row, asset, part, of_input, keys, devices, found):
                 if (asset.id, wire.name) in wires:
                     name = input_quoted(wire.name, asset.kind, w)
@@ -149,7 +150,7 @@ def tables_of(
                 asset.places.setdefault(key, row.place)
             if contradicts(own, keys):
                 raise ValueError(w("another row gives this asset other settings: make them agree"))
-            own |= joined(own, keys)
+            own |= merged(own, keys)
         for cause in causes:
             found.problem(f"{row.place} ({asset.id[:40]})", cause)
     sources = devices.sources()

@@ -13,7 +13,7 @@ from drivers.settings import RelativePath, Settings
 from monitor.config.asset import Asset, Id
 from monitor.config.delivery import BrokerSettings, JournalSettings, MqttSettings
 from monitor.config.hub import HubTables
-from monitor.config.loading import read_toml, validate
+from monitor.config.loading import merged, read_toml, validate
 from monitor.config.maintenance import MaintenanceWindow
 from monitor.config.sources import AnySource
 from monitor.events import HUB_SITE, STATION_ASSET, source_asset
@@ -173,11 +173,5 @@ def parse_site(tables: dict[str, Any], path: Path) -> Site:
     if sum(map(len, listed.values())) > MAX_ASSETS:
         raise InputError(f"{path}: more than the limit of {MAX_ASSETS} assets")
     for name, assets in listed.items():
-        tables[name] = [_merged(defaults.get(name, {}), asset) for asset in assets]
+        tables[name] = [merged(defaults.get(name, {}), asset) for asset in assets]
     return validate(Site, tables, path)
-
-
-def _merged(shared: Any, own: Any) -> Any:
-    if not (isinstance(shared, dict) and isinstance(own, dict)):
-        return own
-    return shared | {key: _merged(shared.get(key), value) for key, value in own.items()}

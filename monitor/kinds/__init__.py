@@ -46,3 +46,4 @@ KINDS = (
     Kind("timing", "timings", ("TM_",), "Timing"),
     Kind("hump_track", "hump_tracks", ("HP_",), "HumpTrack"),
 )
+KIND_OF_TABLE = {kind.table: kind for kind in KINDS}

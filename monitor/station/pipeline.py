@@ -15,7 +15,7 @@ from drivers.source import Block, Layout
 from monitor.config.asset import Asset
 from monitor.config.site import Site
 from monitor.events import STATION_ASSET, Alarm, Event, source_asset
-from monitor.kinds import KINDS
+from monitor.kinds import KIND_OF_TABLE, KINDS
 from monitor.station.alarms.incidents import Incidents
 from monitor.station.asset_monitor import AssetMonitor, StationPart, Surroundings, WiringError
 from monitor.station.asset_watch import ASSET_CODES, AssetWatch
@@ -31,7 +31,6 @@ log = logging.getLogger(__name__)
 
 # Named as text, so that a site loads only the libraries of the assets it has.
 MONITORS = {kind.table: f"{kind.package}.monitor:{kind.model}Monitor" for kind in KINDS}
-_KIND_OF_TABLE = {kind.table: kind for kind in KINDS}
 
 TICK_S = 0.25
 """Two whole keying periods at 8 Hz, and three at 12 Hz."""
@@ -197,14 +196,14 @@ class Pipeline:
             monitor: AssetMonitor = (
                 resolve_name(MONITORS[table])(asset, surroundings)
                 if signals or not asset.needs_inputs()
-                else UnwiredMonitor(_KIND_OF_TABLE[table].code_prefixes, surroundings)
+                else UnwiredMonitor(KIND_OF_TABLE[table].code_prefixes, surroundings)
             )
             for name, request in monitor.requests().items():
                 self._sources[signals[name].wire.source].measure(name, signals[name], request)
         except WiringError as error:
             raise InputError(f"{table}[{asset.id!r}].{error}") from None
         self.monitors[asset.id] = monitor
-        return AssetWatch(_KIND_OF_TABLE[table].name, monitor, self._sources)
+        return AssetWatch(KIND_OF_TABLE[table].name, monitor, self._sources)
 
     def _run(self) -> None:
         awaited = [each.framer for each in self._sources.values() if each.awaited]
